@@ -1,0 +1,1 @@
+"""What goes into other systems. Nothing here imports numba or numpy."""

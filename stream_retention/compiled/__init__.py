@@ -1,0 +1,1 @@
+"""What kernels in every stage build on: the decorator, text columns, hashing and tables."""

@@ -1,0 +1,39 @@
+"""The one way to declare a Numba kernel."""
+
+import hashlib
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+@cache
+def _digest(folder: Path) -> str:
+    sources = b"".join(path.read_bytes() for path in sorted(folder.glob("*.py")))
+    return hashlib.sha256(sources).hexdigest()[:8]
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function` on first use and cache it on disk. It runs without the GIL.
+
+    A kernel allocates nothing: its caller passes the output arrays. That lets Numba leave out
+    reference counting, which otherwise costs more than the work in small helpers.
+
+    A kernel may use kernels and constants from its own folder and from this one only.
+    """
+    # Numba notices changes to the kernel's own file alone. The name is part of its cache key,
+    # so these digests retire the cached code when a callee changes or bounds checks are on.
+    own_folder = Path(function.__code__.co_filename).parent
+    checked = "_checked" if numba.config.BOUNDSCHECK else ""
+    function.__qualname__ += f"_{_digest(own_folder)}{_digest(Path(__file__).parent)}{checked}"
+    compiled = numba.njit(nogil=True, error_model="numpy", _nrt=False, no_cfunc_wrapper=True)(
+        function
+    )
+    with suppress(RuntimeError):  # No folder is writable: compile at every start.
+        compiled.enable_caching()
+    return cast(Function, compiled)

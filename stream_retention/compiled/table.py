@@ -1,0 +1,95 @@
+"""An open-addressing hash table in one NumPy array, with linear probing.
+
+A row is a key and its values, side by side so that a look-up costs one cache miss. Key 0 marks
+an empty row, whose values are all 0. Kernels never grow a table: the caller reserves first.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from stream_retention.compiled.arrays import Ints
+from stream_retention.compiled.jit import kernel
+
+PREFETCH_DISTANCE = 16
+_MAX_LOAD = 0.8
+_LOAD_AFTER_RESIZE = 0.55
+_MIN_ROWS = 64
+
+
+class Table:
+    def __init__(self, values: int, room: int = 0) -> None:
+        self.rows: Ints = np.zeros((_rows_for(room), 1 + values), np.int64)
+        self.used = 0
+
+    def has_room(self, more: int) -> bool:
+        return self.used + more <= _MAX_LOAD * len(self.rows)
+
+    def reserve(self, more: int) -> None:
+        if not self.has_room(more):
+            self.resize(self.used + more)
+
+    def resize(self, room: int) -> None:
+        resized = np.zeros((_rows_for(room), self.rows.shape[1]), np.int64)
+        _insert_rows(self.rows, resized)
+        self.rows = resized
+
+    def entries(self) -> Ints:
+        """A copy of the rows in use."""
+        entries: Ints = self.rows[self.rows[:, 0] != 0]
+        return entries
+
+
+def _rows_for(room: int) -> int:
+    return max(_MIN_ROWS, int(room / _LOAD_AFTER_RESIZE))
+
+
+@kernel
+def as_key(hashed: int) -> int:
+    return hashed if hashed != 0 else 1
+
+
+@kernel
+def home(rows: Ints, key: int) -> Any:
+    """Where probing for `key` starts. Multiplying spreads keys that are no hashes."""
+    spread = np.uint64(key) * np.uint64(0x9E3779B97F4A7C15)
+    return np.int64(((spread >> np.uint64(32)) * np.uint64(len(rows))) >> np.uint64(32))
+
+
+@kernel
+def locate(rows: Ints, key: int) -> int:
+    """The row that holds `key`, or the empty row where it belongs."""
+    slot: int = home(rows, key)
+    while rows[slot, 0] != key and rows[slot, 0] != 0:
+        slot = slot + 1 if slot + 1 < len(rows) else 0
+    return slot
+
+
+@kernel
+def copy_row(source: Ints, row: int, target: Ints, slot: int) -> None:
+    for column in range(source.shape[1]):
+        target[slot, column] = source[row, column]
+
+
+@kernel
+def remove(rows: Ints, hole: int) -> None:
+    """Empty a row, and move up the rows that probed past it. No tombstones pile up."""
+    slot = hole
+    while True:
+        slot = slot + 1 if slot + 1 < len(rows) else 0
+        if rows[slot, 0] == 0:
+            break
+        start = home(rows, rows[slot, 0])
+        stays = hole < start <= slot if hole < slot else start > hole or start <= slot
+        if not stays:
+            copy_row(rows, slot, rows, hole)
+            hole = slot
+    for column in range(rows.shape[1]):
+        rows[hole, column] = 0
+
+
+@kernel
+def _insert_rows(source: Ints, target: Ints) -> None:
+    for row in range(len(source)):
+        if source[row, 0] != 0:
+            copy_row(source, row, target, locate(target, source[row, 0]))

@@ -1,0 +1,1 @@
+"""The LSD and LSD/OTB models: fitting, uncertainty and repeat usage. No I/O."""

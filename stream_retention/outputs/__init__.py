@@ -1,0 +1,1 @@
+"""Where snapshots go: metrics, HTTP and reports."""
