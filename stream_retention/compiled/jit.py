@@ -24,7 +24,8 @@ def kernel(function: Function) -> Function:
     A kernel allocates nothing: its caller passes the output arrays. That lets Numba leave out
     reference counting, which otherwise costs more than the work in small helpers.
 
-    A kernel may use kernels and constants from its own folder and from this one only.
+    A kernel may use kernels and constants from its own folder and from this one only. It should
+    avoid `:=`, which Numba fails to type.
     """
     # Numba notices changes to the kernel's own file alone. The name is part of its cache key,
     # so these digests retire the cached code when a callee changes or bounds checks are on.

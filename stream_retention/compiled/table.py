@@ -14,6 +14,7 @@ from stream_retention.compiled.jit import kernel
 PREFETCH_DISTANCE = 16
 _MAX_LOAD = 0.8
 _LOAD_AFTER_RESIZE = 0.55
+_SHRINK_AT = 0.75
 _MIN_ROWS = 64
 
 
@@ -22,22 +23,30 @@ class Table:
         self.rows: Ints = np.zeros((_rows_for(room), 1 + values), np.int64)
         self.used = 0
 
-    def has_room(self, more: int) -> bool:
-        return self.used + more <= _MAX_LOAD * len(self.rows)
+    @classmethod
+    def of(cls, entries: Ints) -> "Table":
+        table = cls(entries.shape[1] - 1, len(entries))
+        _insert_rows(entries, table.rows)
+        table.used = len(entries)
+        return table
 
     def reserve(self, more: int) -> None:
-        if not self.has_room(more):
-            self.resize(self.used + more)
+        if self.used + more > _MAX_LOAD * len(self.rows):
+            self._resize(self.used + more)
 
-    def resize(self, room: int) -> None:
+    def shrink(self, spare: int) -> None:
+        """Give memory back if the table is sparse even with `spare` more rows."""
+        if _rows_for(self.used + spare) < _SHRINK_AT * len(self.rows):
+            self._resize(self.used + spare)
+
+    def _resize(self, room: int) -> None:
         resized = np.zeros((_rows_for(room), self.rows.shape[1]), np.int64)
         _insert_rows(self.rows, resized)
         self.rows = resized
 
     def entries(self) -> Ints:
         """A copy of the rows in use."""
-        entries: Ints = self.rows[self.rows[:, 0] != 0]
-        return entries
+        return self.rows.compress(self.rows[:, 0] != 0, axis=0)
 
 
 def _rows_for(room: int) -> int:

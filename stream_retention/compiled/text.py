@@ -71,6 +71,10 @@ class Text(NamedTuple):
     def select(self, rows: Bools | Ints) -> "Text":
         return Text(self.data, self.starts[rows], self.ends[rows])
 
+    def only(self, rows: Bools) -> "Text":
+        """With the other rows made absent."""
+        return self._replace(ends=np.where(rows, self.ends, self.starts))
+
     def values(self) -> list[bytes]:
         view = self.data.data
         spans = zip(self.starts.tolist(), self.ends.tolist(), strict=True)

@@ -34,7 +34,9 @@ def _with_excess(excess: float) -> Curve:
 
 @kernel
 def fit_lsd(counts: Counts) -> Curve:
-    return _with_excess((counts.repeaters + counts.beyond_two) / (counts.singles + counts.repeaters))
+    return _with_excess(
+        (counts.repeaters + counts.beyond_two) / (counts.singles + counts.repeaters)
+    )
 
 
 @kernel

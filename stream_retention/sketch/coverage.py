@@ -1,0 +1,64 @@
+"""How much of a window was observed: not before the first event, in a gap or in an outage."""
+
+import numpy as np
+
+from stream_retention.compiled.arrays import Ints
+from stream_retention.sketch.rows import State
+from stream_retention.units import LONG_AGO
+
+# A silence is an outage if this many sessions were due in it at the window's mean rate. A night
+# at a tenth of that rate passes for one about once in 500 million.
+_SESSIONS_DUE = 200
+# Shorter silences than this share of a window are not worth keeping.
+_SMALLEST_SHARE = 1 / 500
+
+
+class Coverage:
+    def __init__(self, shortest_window: int, max_silence: int | None) -> None:
+        self._max_silence = max_silence
+        self._notable = max_silence or int(shortest_window * _SMALLEST_SHARE)
+        self._first = -LONG_AGO
+        self._silences: Ints = np.zeros((0, 2), np.int64)
+        self._gaps: Ints = np.zeros((0, 2), np.int64)
+
+    def note_events(self, newest_before: int, newest: Ints, earliest_on_time: int) -> None:
+        """`newest` is the newest time once each event has arrived."""
+        self._first = min(self._first, earliest_on_time)
+        edges = np.insert(newest, 0, newest[0] if newest_before == LONG_AGO else newest_before)
+        jumps = np.flatnonzero(np.diff(edges) > self._notable)
+        if len(jumps):
+            self._silences = np.vstack([self._silences, np.c_[edges[jumps], edges[jumps + 1]]])
+
+    def note_gap(self, start: int, end: int) -> None:
+        """The source lost events from this span."""
+        self._gaps = np.vstack([self._gaps, [[start, end]]])
+
+    def forget_before(self, time: int) -> None:
+        self._silences = self._silences[self._silences[:, 1] > time]
+        self._gaps = self._gaps[self._gaps[:, 1] > time]
+
+    def ratio(self, start: int, end: int, sessions: float) -> float:
+        """The observed share of [start, end), which held `sessions` sessions."""
+        known = np.vstack([self._gaps, [[LONG_AGO, self._first]]])
+        silences = self._silences[self._silences[:, 1] > start]
+        lengths = silences[:, 1] - silences[:, 0]
+        if self._max_silence is None and len(silences):
+            # The rate leaves out the longest silence, or a long outage would excuse itself.
+            active = _uncovered(np.vstack([known, silences[lengths.argmax()]]), start, end)
+            silences = silences[lengths * float(sessions) >= _SESSIONS_DUE * float(active)]
+        return _uncovered(np.vstack([known, silences]), start, end) / (end - start)
+
+    def state(self) -> State:
+        return {"first": self._first, "silences": self._silences, "gaps": self._gaps}
+
+    def restore(self, state: State) -> None:
+        self._first, self._silences, self._gaps = state["first"], state["silences"], state["gaps"]
+
+
+def _uncovered(spans: Ints, start: int, end: int) -> int:
+    """The length of [start, end) that lies in none of `spans`."""
+    length, reached = 0, start
+    for span_start, span_end in sorted(spans.clip(start, end).tolist()):
+        length += max(span_start - reached, 0)
+        reached = max(reached, span_end)
+    return length + end - reached

@@ -1,0 +1,71 @@
+"""Clicks and visits inside the sketch: when, who and what."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stream_retention.compiled.arrays import Bools, Codes, Ints
+from stream_retention.compiled.jit import kernel
+from stream_retention.compiled.table import as_key
+
+# The item that every session visits once.
+SITE = 0
+# In a held click whose item was evicted. The click still counts for its session.
+NO_ITEM = -1
+
+# A part's share of a checkpoint: named arrays and whole numbers.
+State = dict[str, Any]
+
+Array = TypeVar("Array", bound=NDArray[Any])
+
+
+class Rows(NamedTuple):
+    times: Ints
+    visitors: Ints
+    items: Codes
+
+    @classmethod
+    def blank(cls, size: int) -> "Rows":
+        return cls(np.empty(size, np.int64), np.empty(size, np.int64), np.empty(size, np.int32))
+
+    @classmethod
+    def join(cls, parts: Sequence["Rows"]) -> "Rows":
+        if len(parts) < 2:
+            return parts[0] if parts else cls.blank(0)
+        return cls(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+
+    @property
+    def size(self) -> int:
+        return len(self.times)
+
+    def select(self, rows: Bools | Ints | slice) -> "Rows":
+        return Rows(self.times[rows], self.visitors[rows], self.items[rows])
+
+    def in_time_order(self) -> "Rows":
+        """Equal times keep their order."""
+        if (self.times[1:] >= self.times[:-1]).all():
+            return self
+        return self.select(np.argsort(self.times, kind="stable"))
+
+
+def grown(array: Array, size: int) -> Array:
+    """`array` with at least `size` rows. New ones are 0."""
+    if len(array) >= size:
+        return array
+    larger: Any = np.zeros((size + size // 4, *array.shape[1:]), array.dtype)
+    larger[: len(array)] = array
+    result: Array = larger
+    return result
+
+
+@kernel
+def pair_key(visitor: int, item: int) -> int:
+    return as_key(visitor ^ (item * 0x2545F4914F6CDD1D))
+
+
+@kernel
+def is_sampled(visitor: int, level: int) -> bool:
+    """Level k keeps one visitor in 2**k, and only those whom level k − 1 keeps."""
+    return visitor & ((1 << level) - 1) == 0

@@ -1,0 +1,168 @@
+"""Turns clicks into visits: the first click on an item in a session, and one on the site."""
+
+import numpy as np
+
+from stream_retention.compiled.arrays import Bools, Ints
+from stream_retention.compiled.intrinsics import prefetch_row
+from stream_retention.compiled.jit import kernel
+from stream_retention.compiled.table import (
+    PREFETCH_DISTANCE,
+    Table,
+    as_key,
+    copy_row,
+    home,
+    locate,
+)
+from stream_retention.sketch.rows import NO_ITEM, SITE, Rows, State, is_sampled, pair_key
+
+# A session: its key is the visitor. It is known by the serial number of its first click.
+_START, _LAST, _FIRST_CLICK, _LAST_CLICK = range(1, 5)
+# A use: its key is the (visitor, item) pair, and it names the session that last had the item.
+_SESSION, _VISITOR, _ITEM = range(1, 4)
+# Flipped in a visitor's hash to key a second session: that of late clicks from before the
+# current one. Sampling reads only the low bits, so it sees the same visitor.
+_EARLIER_SESSION = 1 << 62
+
+
+class Sessions:
+    def __init__(self, timeout: int, room: int = 0) -> None:
+        self.timeout = timeout
+        self.sessions = Table(4, room)
+        self.uses = Table(3, room)
+        self.clicks = 0
+
+    @property
+    def size(self) -> int:
+        return self.sessions.used + self.uses.used
+
+    def visits(self, clicks: Rows, levels: Ints) -> Rows:
+        """The visits in `clicks` of the visitors whom each item's level keeps."""
+        self.sessions.reserve(clicks.size)
+        self.uses.reserve(clicks.size)
+        visits = Rows.blank(2 * clicks.size)
+        count, new_sessions, new_uses = _sessionise(
+            clicks, levels, self.timeout, self.clicks, self.sessions.rows, self.uses.rows, visits
+        )
+        self.clicks += clicks.size
+        self.sessions.used += new_sessions
+        self.uses.used += new_uses
+        return visits.select(slice(count)).in_time_order()
+
+    def preview(self, clicks: Rows, levels: Ints) -> Rows:
+        """What `visits` would give for clicks that are not late, with nothing changed."""
+        trial = Sessions(self.timeout, 2 * clicks.size)
+        trial.clicks = self.clicks
+        _copy_known(
+            clicks, self.sessions.rows, self.uses.rows, trial.sessions.rows, trial.uses.rows
+        )
+        return trial.visits(clicks, levels)
+
+    def prune(self, watermark: int, recent_clicks: int, levels: Ints, tracked: Bools) -> None:
+        """Forget what no visit depends on. Recently ended sessions stay, for late clicks."""
+        rows = self.sessions.rows
+        wanted = rows[:, _LAST] >= watermark - self.timeout
+        wanted |= rows[:, _LAST_CLICK] > self.clicks - recent_clicks
+        needed, kept_uses = np.zeros(len(rows), np.bool_), np.zeros(len(self.uses.rows), np.bool_)
+        _mark_needed(rows, self.uses.rows, wanted, levels, tracked, needed, kept_uses)
+        self.sessions = Table.of(rows.compress(needed, axis=0))
+        self.uses = Table.of(self.uses.rows.compress(kept_uses, axis=0))
+
+    def state(self) -> State:
+        uses = self.uses.entries()[:, 1:]  # Their keys follow from the rest.
+        return {"clicks": self.clicks, "sessions": self.sessions.entries(), "uses": uses}
+
+    def restore(self, state: State) -> None:
+        self.clicks = state["clicks"]
+        self.sessions = Table.of(state["sessions"])
+        uses = np.insert(state["uses"], 0, 0, axis=1)
+        _key_uses(uses)
+        self.uses = Table.of(uses)
+
+
+@kernel
+def _emit(visits: Rows, row: int, time: int, visitor: int, item: int) -> int:
+    visits.times[row], visits.visitors[row], visits.items[row] = time, visitor, item
+    return row + 1
+
+
+@kernel
+def _sessionise(
+    clicks: Rows, levels: Ints, timeout: int, serial: int, sessions: Ints, uses: Ints, visits: Rows
+) -> tuple[int, int, int]:
+    count = new_sessions = new_uses = 0
+    for row in range(len(clicks.times)):
+        ahead = row + PREFETCH_DISTANCE
+        if ahead < len(clicks.times):
+            coming = as_key(clicks.visitors[ahead])
+            prefetch_row(sessions, home(sessions, coming))
+            prefetch_row(uses, home(uses, pair_key(coming, clicks.items[ahead])))
+        time, visitor, item = clicks.times[row], clicks.visitors[row], clicks.items[row]
+        serial += 1
+        for_item = item != NO_ITEM and is_sampled(visitor, levels[item])
+        for_site = is_sampled(visitor, levels[SITE])
+
+        key = as_key(visitor)
+        slot = locate(sessions, key)
+        if sessions[slot, 0] != 0 and time < sessions[slot, _START] - timeout:
+            key = as_key(visitor ^ _EARLIER_SESSION)
+            slot = locate(sessions, key)
+        is_unknown = sessions[slot, 0] == 0
+        if is_unknown and not (for_item or for_site):
+            continue  # Until a session has a visit in a sample, its start decides nothing.
+        start, last = sessions[slot, _START], sessions[slot, _LAST]
+        if is_unknown or not start - timeout <= time <= last + timeout:
+            new_sessions += is_unknown
+            start = last = time
+            sessions[slot, 0], sessions[slot, _FIRST_CLICK] = key, serial
+            if for_site:
+                count = _emit(visits, count, time, visitor, SITE)
+        sessions[slot, _START], sessions[slot, _LAST] = min(start, time), max(last, time)
+        sessions[slot, _LAST_CLICK] = serial
+
+        if for_item:
+            use = locate(uses, pair_key(key, item))
+            if uses[use, _SESSION] != sessions[slot, _FIRST_CLICK]:
+                new_uses += uses[use, 0] == 0
+                uses[use, 0], uses[use, _SESSION] = (
+                    pair_key(key, item),
+                    sessions[slot, _FIRST_CLICK],
+                )
+                uses[use, _VISITOR], uses[use, _ITEM] = key, item
+                count = _emit(visits, count, time, visitor, item)
+    return count, new_sessions, new_uses
+
+
+@kernel
+def _copy_known(clicks: Rows, sessions: Ints, uses: Ints, to_sessions: Ints, to_uses: Ints) -> None:
+    for row in range(len(clicks.times)):
+        key = as_key(clicks.visitors[row])
+        copy_row(sessions, locate(sessions, key), to_sessions, locate(to_sessions, key))
+        key = pair_key(key, clicks.items[row])
+        copy_row(uses, locate(uses, key), to_uses, locate(to_uses, key))
+
+
+@kernel
+def _mark_needed(
+    sessions: Ints,
+    uses: Ints,
+    wanted: Bools,
+    levels: Ints,
+    tracked: Bools,
+    needed: Bools,
+    kept_uses: Bools,
+) -> None:
+    for slot in range(len(sessions)):
+        key = sessions[slot, 0]
+        needed[slot] = key != 0 and wanted[slot] and is_sampled(key, levels[SITE])
+    for use in range(len(uses)):
+        key, item = uses[use, _VISITOR], uses[use, _ITEM]
+        if key != 0 and tracked[item] and is_sampled(key, levels[item]):
+            slot = locate(sessions, key)
+            if wanted[slot] and sessions[slot, _FIRST_CLICK] == uses[use, _SESSION]:
+                needed[slot] = kept_uses[use] = True
+
+
+@kernel
+def _key_uses(uses: Ints) -> None:
+    for use in range(len(uses)):
+        uses[use, 0] = pair_key(uses[use, _VISITOR], uses[use, _ITEM])

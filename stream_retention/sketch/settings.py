@@ -1,0 +1,21 @@
+"""How to count and fit. Durations are microseconds."""
+
+from dataclasses import dataclass
+
+UNLIMITED = 2**62
+MIN_MEMORY = 1 << 20
+MIN_VISITORS = 10
+
+
+@dataclass(frozen=True)
+class Settings:
+    windows: tuple[int, ...]
+    session_timeout: int
+    lateness: int
+    min_visits: int
+    max_visitors: int = UNLIMITED
+    max_items: int = UNLIMITED
+    max_memory: int = UNLIMITED
+    max_silence: int | None = None  # None: judged by the traffic
+    # Ended sessions are remembered for this many more clicks, for late clicks to join them.
+    recent_clicks: int = 1 << 17

@@ -1,0 +1,145 @@
+"""The sketch as its one writer sees it: clicks in, readings out. Not thread-safe."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from stream_retention.clicks import Clicks, Events, Reason, Tally
+from stream_retention.compiled.hashing import HashKey
+from stream_retention.sketch import memory
+from stream_retention.sketch.counts import Counts
+from stream_retention.sketch.coverage import Coverage
+from stream_retention.sketch.limits import Limits
+from stream_retention.sketch.rows import SITE, Rows, State
+from stream_retention.sketch.settings import Settings
+from stream_retention.sketch.window import LEVEL, PREVIOUS, VISITORS, Counted, Window
+from stream_retention.units import LONG_AGO
+
+
+@dataclass(frozen=True)
+class WindowReading:
+    length: int
+    names: list[str]  # The site comes first, with an empty name.
+    counted: Counted
+    coverage: float
+
+
+@dataclass(frozen=True)
+class Footprint:
+    items: int
+    sampled_items: int
+    pairs: int
+    memory_bytes: int
+    evicted_items: int
+    released_early: int
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A copy of all that a refit needs."""
+
+    end: int | None  # None before the first event
+    events: Events
+    footprint: Footprint
+    windows: list[WindowReading]
+
+
+class Sketch:
+    def __init__(self, settings: Settings, key: HashKey) -> None:
+        self.settings = settings
+        self.key = key
+        self.tally = Tally()
+        self.counts = Counts(settings)
+        self.limits = Limits(self.counts, settings, key)
+        self.coverage = Coverage(min(settings.windows), settings.max_silence)
+
+    def add(self, clicks: Clicks) -> None:
+        self.tally.add(clicks.reasons)
+        clicks = clicks.kept()
+        while len(clicks):
+            count = self.limits.events_before_review(clicks.times)
+            self._add_step(clicks.select(slice(count)))
+            self.limits.note_events(count)
+            clicks = clicks.select(slice(count, None))
+
+    def _add_step(self, clicks: Clicks) -> None:
+        counts = self.counts
+        newest, watermarks = counts.reorderer.judge(clicks.times)
+        is_late = clicks.times < watermarks
+        earliest_on_time = int(clicks.times.min(where=~is_late, initial=-LONG_AGO))
+        self.coverage.note_events(counts.reorderer.newest, newest, earliest_on_time)
+        if late := int(np.count_nonzero(is_late)):
+            in_window = ~is_late | (clicks.times > newest - counts.longest.length)
+            clicks, watermarks = clicks.select(in_window), watermarks[in_window]
+            expired = len(in_window) - len(clicks)
+            self.tally.by_reason[[Reason.KEPT, Reason.EXPIRED]] += (-expired, expired)
+            self.tally.late += late - expired
+        items = counts.items.numbers(clicks.items, clicks.names)
+        counts.make_room()
+        counts.count(counts.reorderer.push(Rows(clicks.times, clicks.visitors, items), watermarks))
+        self.coverage.forget_before(counts.longest.previous_start)
+
+    def _parts(self) -> dict[str, Any]:
+        counts = self.counts
+        return {
+            "items": counts.items,
+            "sampling": counts.sampling,
+            "sessions": counts.sessions,
+            "coverage": self.coverage,
+            "limits": self.limits,
+            "candidates": self.limits.candidates,
+        }
+
+    def state(self) -> State:
+        """All but the two timelines, as a copy that later events leave alone."""
+        reorderer = self.counts.reorderer
+        by_reason = zip(Reason, self.tally.by_reason.tolist(), strict=True)
+        return {
+            "events": {reason.label: count for reason, count in by_reason},
+            "late": self.tally.late,
+            "newest": reorderer.newest,
+            "watermark": reorderer.watermark,
+            **{name: part.state() for name, part in self._parts().items()},
+        }
+
+    def restore(self, state: State, held: Iterable[Rows], visits: Iterable[Rows]) -> None:
+        counts = self.counts
+        self.tally.by_reason[:] = [state["events"].get(reason.label, 0) for reason in Reason]
+        self.tally.late = state["late"]
+        counts.reorderer.newest, counts.reorderer.watermark = state["newest"], state["watermark"]
+        for name, part in self._parts().items():
+            part.restore(state[name])
+        counts.rebuild(held, visits)
+
+    def read(self) -> Reading:
+        """Held clicks are counted on trial and then taken back, so reading changes no result."""
+        counts = self.counts
+        footprint = Footprint(
+            items=len(counts.items),
+            sampled_items=int(np.count_nonzero(counts.longest.totals[SITE + 1 :, LEVEL])),
+            pairs=counts.longest.pairs.used,
+            memory_bytes=memory.total_bytes(counts),
+            evicted_items=self.limits.evicted,
+            released_early=self.limits.released_early,
+        )
+        on_trial = counts.sessions.preview(counts.held(), counts.sampling.levels)
+        windows = [self._read_window(window, on_trial) for window in counts.windows]
+        end = counts.end if counts.reorderer.newest != LONG_AGO else None
+        return Reading(end, self.tally.events(), footprint, windows)
+
+    def _read_window(self, window: Window, on_trial: Rows) -> WindowReading:
+        window.add(on_trial)
+        try:
+            is_listed = (window.totals[:, VISITORS] > 0) | (window.totals[:, PREVIOUS] > 0)
+            is_listed[SITE] = True
+            listed = np.flatnonzero(is_listed)
+            counted = window.read(listed)
+        finally:
+            window.add(on_trial, -1)
+        site = counted.histograms.as_dict(SITE)
+        sessions = sum(r * f for r, f in site.items()) << int(counted.totals[SITE, LEVEL])
+        coverage = self.coverage.ratio(window.start, window.start + window.length, sessions)
+        names = list(map(self.counts.items.names.__getitem__, listed.tolist()))
+        return WindowReading(window.length, names, counted, coverage)

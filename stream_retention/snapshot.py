@@ -1,0 +1,100 @@
+"""The immutable result of a refit."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, fields
+from datetime import datetime
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from stream_retention.clicks import Events
+from stream_retention.compiled.arrays import Floats, Ints
+from stream_retention.model.fitting import Figures
+from stream_retention.model.histograms import Histograms
+from stream_retention.model.result import Fit, plain_values
+
+
+@dataclass(frozen=True, kw_only=True)
+class ItemStats(Fit):
+    """One item in one window: its LSD/OTB fit, and what was observed beside it.
+
+    Where `sampling_rate` is under 1, counts and the histogram are scaled up from the sample.
+    The likelihood, tests and errors are the sample's own.
+    """
+
+    item: str | None  # None for the whole site
+    observed_return: float | None
+    returned_visitors: int | None
+    new_visitors: int | None
+    lost_visitors: int | None
+    lsd_q: float | None
+    lsd_p_value: float | None
+    sampling_rate: float
+    visitors_stderr: float
+    visits_stderr: float
+    alerts: list[str]
+
+
+FIELDS = ("item", *(field.name for field in fields(ItemStats) if field.name != "item"))
+
+
+class ItemTable(Mapping[str, ItemStats]):
+    """Items by name, most visitors first. They stay columns until one is asked for."""
+
+    def __init__(
+        self, names: list[str], rows: Ints, figures: Figures, histograms: Histograms
+    ) -> None:
+        self.names = names
+        self._rows, self._figures, self._histograms = rows, figures, histograms
+
+    @cached_property
+    def _places(self) -> dict[str, int]:
+        return {name: place for place, name in enumerate(self.names)}
+
+    def __getitem__(self, name: str) -> ItemStats:
+        return ItemStats(**self.records(np.array([self._places[name]]))[0])
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._places
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.names)
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def __repr__(self) -> str:
+        return f"<{len(self)} items>"
+
+    def column(self, figure: str) -> Floats:
+        """One figure for all items, with NaN for unknown."""
+        return self._figures[figure][self._rows]
+
+    def records(self, places: Ints) -> list[dict[str, Any]]:
+        """The fields of `ItemStats` for the items at these places."""
+        rows = self._rows[places]
+        columns = {name: plain_values(name, each[rows]) for name, each in self._figures.items()}
+        columns["item"] = [self.names[place] or None for place in places.tolist()]
+        columns["histogram"] = [self._histograms.as_dict(row) for row in rows.tolist()]
+        columns["alerts"] = [[] for _ in rows]
+        ordered = zip(*(columns[name] for name in FIELDS), strict=True)
+        return [dict(zip(FIELDS, values, strict=True)) for values in ordered]
+
+    def record_batches(self) -> Iterator[list[dict[str, Any]]]:
+        """All records, a few at a time, so that a report never holds them all."""
+        for start in range(0, len(self), 1000):
+            yield self.records(np.arange(start, min(start + 1000, len(self))))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Snapshot:
+    """One window, [start, end). Both are None until an event has been counted."""
+
+    window: str | None  # None in a report on whole files
+    start: datetime | None
+    end: datetime | None
+    coverage: float
+    events: Events
+    site: ItemStats
+    items: ItemTable
