@@ -1,0 +1,79 @@
+"""Whole files as one period. Their clicks are sorted first, so any order gives the exact result."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from stream_retention.clicks import UNREADABLE, Clicks, Events, Reason, Tally
+from stream_retention.compiled.hashing import HashKey
+from stream_retention.errors import RunError
+from stream_retention.formats.documents import read_document
+from stream_retention.formats.options import ReadOptions
+from stream_retention.formats.rules import Rules
+from stream_retention.refit import Report, refit
+from stream_retention.sketch.settings import UNLIMITED, Settings
+from stream_retention.sketch.sketch import Sketch
+from stream_retention.sources.files import read_blocks
+
+_ADVICE = {
+    Reason.MALFORMED: "Expected a Common or Combined log, JSON Lines, or CSV or TSV with a header",
+    Reason.NO_VISITOR: "Name the field that holds the visitor with --visitor-field",
+    Reason.NO_ITEM: "Name the field that holds the page or product with --item-field",
+    Reason.BAD_TIME: "Name the field that holds the time with --time-field, or set --date-order",
+}
+
+
+def analyze(
+    paths: Sequence[str],
+    options: ReadOptions,
+    session_timeout: int,
+    min_visits: int,
+    max_visitors: int | None,
+    advance: Callable[[int], None],
+) -> Report:
+    key = HashKey(0, 0) if max_visitors else HashKey.random()  # A sampled run is repeatable.
+    tally = Tally()
+    batches = _read(paths, options, key, tally, advance)
+    _require_readable(tally.events())
+    clicks = Clicks.join(batches)
+    del batches
+    if (clicks.times[1:] < clicks.times[:-1]).any():
+        clicks = clicks.select(np.argsort(clicks.times, kind="stable"))
+
+    span = int(clicks.times[-1] - clicks.times[0]) + 1 if len(clicks) else 1
+    cap = max_visitors or UNLIMITED
+    settings = Settings((span,), session_timeout, 0, min_visits, cap, recent_clicks=0)
+    sketch = Sketch(settings, key)
+    sketch.add(clicks)
+    report = refit(replace(sketch.read(), events=tally.events()), settings)
+    return replace(report, snapshots=[replace(report.snapshots[0], window=None)])
+
+
+def _read(
+    paths: Sequence[str],
+    options: ReadOptions,
+    key: HashKey,
+    tally: Tally,
+    advance: Callable[[int], None],
+) -> list[Clicks]:
+    rules, batches = Rules(key, options), []
+    for path in paths:
+        name = "standard input" if path == "-" else path
+        try:
+            for clicks in read_document(name, read_blocks(path, advance), rules, options):
+                tally.add(clicks.reasons)
+                batches.append(clicks.kept())
+        except RunError as error:
+            raise RunError(f"{name}: {error}") from None
+    return batches
+
+
+def _require_readable(events: Events) -> None:
+    if not events.read:
+        raise RunError("no line could be read: the input holds no events")
+    if sum(events.dropped[reason.label] for reason in UNREADABLE) == events.read:
+        counts = ", ".join(f"{count:,} {label}" for label, count in events.dropped.items() if count)
+        commonest = max(UNREADABLE, key=lambda reason: events.dropped[reason.label])
+        advice = _ADVICE.get(commonest, "See the limits in docs/inputs.md")
+        raise RunError(f"no line could be read ({counts}). {advice}")

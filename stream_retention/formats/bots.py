@@ -1,0 +1,34 @@
+"""Robots that say what they are, by the list that crawler-user-agents keeps."""
+
+import re
+from functools import cache
+
+_GRAM = 4
+_LONGEST_AGENT = 1024  # Searching further would let one record cost a second.
+_SYNTAX = re.compile(r"\\[a-zA-Z0-9]|[\[\]()|*+?^$.{}]")
+_ESCAPED = re.compile(r"\\([^a-zA-Z0-9])")
+
+
+@cache
+def _patterns() -> tuple[dict[str, list[str]], re.Pattern[str]]:
+    """Nearly all patterns are plain text. Indexed by their start, they need no search each."""
+    from crawleruseragents import CRAWLER_USER_AGENTS_DATA
+
+    by_start: dict[str, list[str]] = {}
+    others = []
+    for entry in CRAWLER_USER_AGENTS_DATA:
+        text = _ESCAPED.sub(r"\1", entry["pattern"])
+        if len(text) < _GRAM or _SYNTAX.search(_ESCAPED.sub("", entry["pattern"])):
+            others.append(entry["pattern"])
+        else:
+            by_start.setdefault(text[:_GRAM], []).append(text)
+    return by_start, re.compile("|".join(others))
+
+
+def is_bot(agent: bytes) -> bool:
+    by_start, others = _patterns()
+    text = agent[:_LONGEST_AGENT].decode("utf-8", "replace")
+    starts = by_start.keys() & {text[at : at + _GRAM] for at in range(len(text))}
+    return any(name in text for start in starts for name in by_start[start]) or bool(
+        others.search(text)
+    )

@@ -1,0 +1,175 @@
+"""CSV and TSV with a header, as programs and spreadsheets save them."""
+
+import csv
+from collections import deque
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import islice
+from operator import itemgetter
+
+import numpy as np
+
+from stream_retention.clicks import Clicks, Reason, drop
+from stream_retention.errors import RunError
+from stream_retention.formats.fields import Fields, find_roles
+from stream_retention.formats.options import ReadOptions
+from stream_retention.formats.rules import Rules
+from stream_retention.formats.times import TimeReader, date_orders_shown
+from stream_retention.units import SECOND
+
+HEADER_SEARCH_LINES = 50
+_BATCH_ROWS = 16384
+# Days since 1900 for the years 1954 to 2119. As epoch seconds they would all be 1 January 1970.
+_SPREADSHEET_DAYS = (20_000 * SECOND, 80_000 * SECOND)
+
+
+@dataclass(frozen=True)
+class Header:
+    line: int
+    delimiter: str
+    names: list[str]
+    columns: dict[str, int]  # by role
+
+    @property
+    def missing(self) -> list[str]:
+        found = {*self.columns, *(["visitor"] if "address" in self.columns else [])}
+        return [role for role in ("visitor", "item", "time") if role not in found]
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    try:
+        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:
+        return []
+
+
+def find_header(lines: list[str], options: ReadOptions) -> Header | None:
+    """The first line that names the most of the needed columns. A title may stand above it."""
+    candidates = []
+    for number, line in enumerate(lines):
+        for delimiter in "\t" if options.format == "tsv" else ",\t;|":
+            names = [name.strip().lstrip("\ufeff") for name in _split(line, delimiter)]
+            if sum(map(bool, names)) > 1:
+                roles = find_roles(names, options)
+                if options.visitor_field:  # A mistyped name must not fall back on addresses.
+                    roles = roles if "visitor" in roles else _without(roles, "address")
+                columns = {role: names.index(found[0]) for role, found in roles.items()}
+                if len(roles.get("time", ())) == 2 and not options.time_field:
+                    columns |= _date_column(names, roles["time"])
+                candidates.append(Header(number, delimiter, names, columns))
+    return min(candidates, key=lambda header: len(header.missing), default=None)
+
+
+def _without(roles: dict[str, list[str]], role: str) -> dict[str, list[str]]:
+    return {name: found for name, found in roles.items() if name != role}
+
+
+def _date_column(names: list[str], time_names: list[str]) -> dict[str, int]:
+    is_split = [name.lower() for name in time_names] == ["time", "date"]
+    return {"date": names.index(time_names[1])} if is_split else {}
+
+
+def explain_missing(header: Header, options: ReadOptions) -> str:
+    wanted = [getattr(options, f"{role}_field") or role for role in header.missing]
+    flags = " ".join(f"--{role}-field NAME" for role in header.missing)
+    columns = ", ".join(repr(name[:40]) for name in header.names[:30] if name)
+    return f"no column {' or '.join(map(repr, wanted))}. Name yours with {flags}. Found: {columns}"
+
+
+def read_table(
+    lines: Iterable[str], header: Header, rules: Rules, options: ReadOptions
+) -> Iterator[Clicks]:
+    times = TimeReader(options.timezone, options.date_order)
+    rows = _rows(islice(lines, header.line + 1, None), header)
+    waiting: list[list[list[str]]] = []
+    undecided = None
+    while batch := list(islice(rows, _BATCH_ROWS)):
+        waiting.append(batch)
+        if not times.date_order:
+            shown = date_orders_shown(set(_time_column(batch, header)))
+            if "dmy" in shown and "mdy" in shown:
+                raise RunError(
+                    f"the dates {shown['dmy']!r} and {shown['mdy']!r} put day and month in "
+                    "different orders. Choose one with --date-order dmy or --date-order mdy"
+                )
+            times.date_order = next((order for order in ("dmy", "mdy") if order in shown), None)
+            undecided = None if times.date_order else undecided or shown.get("either")
+        while waiting and not undecided:
+            yield rules.apply(_fields(waiting.pop(0), header, times, options))
+    if undecided:
+        raise RunError(
+            f"cannot tell day from month in dates like {undecided!r}. "
+            "Say which comes first with --date-order dmy or --date-order mdy"
+        )
+
+
+def _time_column(rows: list[list[str]], header: Header) -> list[str]:
+    clock = list(map(itemgetter(header.columns["time"]), rows))
+    if "date" not in header.columns:
+        return clock
+    days = map(itemgetter(header.columns["date"]), rows)
+    pairs = zip(days, clock, strict=True)
+    return [f"{day} {time}" if ":" in time.strip()[:3] else time for day, time in pairs]
+
+
+def _fields(
+    rows: list[list[str]], header: Header, times: TimeReader, options: ReadOptions
+) -> Fields:
+    columns = {
+        role: list(map(str.strip, map(itemgetter(column), rows)))
+        for role, column in header.columns.items()
+        if role not in ("time", "date")
+    }
+    stated = _time_column(rows, header)
+    moments = times.read(stated)
+    known = moments[moments > 0]
+    if len(known) and _SPREADSHEET_DAYS[0] < known.min() <= known.max() < _SPREADSHEET_DAYS[1]:
+        raise RunError(
+            f"times like {stated[int(moments.argmax())]!r} look like a spreadsheet's day numbers. "
+            "Format the column as a date and time, and save the file again"
+        )
+    fields = Fields.of_columns(columns, moments, options.filter)
+    drop(fields.reasons, np.array([not any(row) for row in rows]), Reason.MALFORMED)
+    return fields
+
+
+def _rows(lines: Iterator[str], header: Header) -> Iterator[list[str]]:
+    """Rows at least as wide as the header. A malformed one comes with all its cells empty."""
+    width, time = len(header.names), header.columns["time"]
+    time_name, malformed = header.names[time], [""] * len(header.names)
+    for row in _records(lines, header.delimiter, width):
+        if len(row) != width or not row[time].strip() or row[time] == time_name:
+            cells = [cell.strip().lstrip("\ufeff") for cell in row]
+            if (row and not any(cells)) or cells == header.names:
+                continue
+            # Extra cells mean a stray delimiter, which shifts the columns behind it.
+            is_malformed = len(row) <= time or any(cells[width:])
+            row = malformed if is_malformed else row + [""] * (width - len(row))
+        yield row
+
+
+def _records(lines: Iterator[str], delimiter: str, width: int) -> Iterator[list[str]]:
+    """A stray quote costs its own line only: the lines that it swallowed are read again."""
+    again: deque[str] = deque()
+    taken: list[str] = []
+
+    def feed() -> Iterator[str]:
+        while line := again.popleft() if again else next(lines, ""):
+            taken.append(line)
+            yield line
+
+    while True:
+        try:
+            for row in csv.reader(feed(), delimiter=delimiter, skipinitialspace=True, strict=True):
+                if len(taken) > 1 and len(row) != width:
+                    break
+                taken.clear()
+                yield row or [""]
+            else:
+                return
+        except csv.Error:
+            pass
+        again.extendleft(reversed(taken[1:]))
+        # Tab-separated logs do not quote, so there a quote is just a character.
+        yield taken[0].rstrip("\r\n").split("\t") if delimiter == "\t" else []
+        taken.clear()
