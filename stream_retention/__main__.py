@@ -1,0 +1,3 @@
+from stream_retention.cli.main import main
+
+main()

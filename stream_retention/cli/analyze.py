@@ -1,0 +1,77 @@
+"""`analyze`: one pass over files."""
+
+import os
+from dataclasses import replace
+from typing import Annotated
+
+import typer
+
+from stream_retention import defaults
+from stream_retention.cli.config import Config
+from stream_retention.cli.destination import OutputFile, destination
+from stream_retention.cli.groups import checked, one_of, option, with_groups
+from stream_retention.cli.progress import progress_bar
+from stream_retention.cli.reading import MinVisits, SessionTimeout, reading_options
+from stream_retention.errors import RunError
+from stream_retention.formats.options import ReadOptions
+from stream_retention.sketch.settings import MIN_VISITORS
+from stream_retention.units import parse_duration
+
+_OUTPUTS = ("table", "json", "csv")
+
+
+@with_groups(reading=reading_options)
+def analyze(
+    files: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="FILE...", help="Plain, gzip, bz2, xz or zstd; - is standard input."
+        ),
+    ],
+    reading: ReadOptions,
+    encoding: Annotated[str | None, option("NAME", "For a legacy code page, like cp1251.")] = None,
+    session_timeout: SessionTimeout = defaults.SESSION_TIMEOUT,
+    min_visits: MinVisits = defaults.MIN_VISITS,
+    max_visitors: Annotated[
+        int | None, option("N", "Sample an item's visitors past this many.", min=MIN_VISITORS)
+    ] = None,
+    output: Annotated[str, option("|".join(_OUTPUTS), "The form of the result.")] = "table",
+    output_file: OutputFile = None,
+    top: Annotated[int, option("N", "Items in the table. JSON and CSV have all.", min=0)] = 25,
+    config: Config = None,
+) -> None:
+    """Report on access logs, JSON Lines, CSV or TSV, in any order."""
+    output = one_of("--output", output, _OUTPUTS)
+    timeout = checked("--session-timeout", parse_duration, session_timeout)
+    if encoding:
+        checked("--encoding", "".encode, encoding)
+        reading = replace(reading, encoding=encoding)
+    paths = _distinct(files)
+    if output_file and os.path.realpath(output_file) in map(os.path.realpath, paths):
+        raise typer.BadParameter("would overwrite an input file", param_hint="-o")
+
+    from stream_retention import analysis
+
+    with progress_bar(paths) as advance:
+        report = analysis.analyze(paths, reading, timeout, min_visits, max_visitors, advance)
+    with destination(output_file) as file:
+        if output == "json":
+            from stream_retention.outputs.json_report import json_chunks
+
+            file.buffer.writelines(json_chunks(report))
+        elif output == "csv":
+            from stream_retention.outputs.csv_report import write_csv
+
+            write_csv(report, file)
+        else:
+            from stream_retention.outputs.table_report import write_table
+
+            write_table(report, file, top)
+
+
+def _distinct(files: list[str]) -> list[str]:
+    """Each file once, as overlapping globs name some twice. A missing one fails before any work."""
+    for path in files:
+        if path != "-" and not os.path.exists(path):
+            raise RunError(f"{path}: no such file")
+    return list({os.path.realpath(path): path for path in files}.values())

@@ -1,0 +1,50 @@
+"""Logs go to standard error, without secrets and without endless repeats."""
+
+import logging
+import re
+import time
+
+_REPEAT_SECONDS = 30.0
+_secrets: set[str] = set()
+
+
+def keep_secret(*values: str | None) -> None:
+    _secrets.update(value for value in values if value)
+
+
+def without_secrets(text: str) -> str:
+    for secret in sorted(_secrets, key=len, reverse=True):
+        text = text.replace(secret, "***")
+    return text
+
+
+class _Formatter(logging.Formatter):
+    converter = staticmethod(time.gmtime)
+
+    def format(self, record: logging.LogRecord) -> str:
+        return without_secrets(super().format(record))
+
+
+class _Unrepeated(logging.Filter):
+    """A retry loop says the same thing each second. Once in a while is enough."""
+
+    def __init__(self) -> None:
+        self._said: dict[str, float] = {}
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        text = record.getMessage()
+        if record.name.startswith("kafka"):  # The client's lines differ only in ports and delays.
+            text = re.sub(r"[\d.]+", "", text)
+        now = time.monotonic()
+        self._said = {old: at for old, at in self._said.items() if now - at < _REPEAT_SECONDS}
+        is_new = text not in self._said
+        self._said.setdefault(text, now)
+        return is_new
+
+
+def set_up() -> None:
+    handler = logging.StreamHandler()
+    handler.setFormatter(_Formatter("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%dT%H:%M:%SZ"))
+    handler.addFilter(_Unrepeated())
+    logging.basicConfig(level=logging.WARNING, handlers=[handler])
+    logging.getLogger("stream_retention").setLevel(logging.INFO)

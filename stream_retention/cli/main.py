@@ -1,0 +1,52 @@
+"""The `stream-retention` command."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from stream_retention import __version__
+from stream_retention.cli import logs
+from stream_retention.cli.analyze import analyze
+from stream_retention.cli.config import ENVIRONMENT_PREFIX
+from stream_retention.cli.demo import demo
+from stream_retention.cli.serve import serve
+from stream_retention.cli.simulate import simulate
+from stream_retention.errors import RunError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,  # They can show local variables, and so secrets.
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+for command in (demo, serve, analyze, simulate):
+    app.command(context_settings={"auto_envvar_prefix": ENVIRONMENT_PREFIX})(command)
+
+
+def _show_version(is_asked: bool) -> None:
+    if is_asked:
+        print(f"stream-retention {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Which pages keep their visitors, with error bars."""
+
+
+def main() -> None:
+    # Nothing here uses BLAS, whose idle threads would compete with the web server.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    logs.set_up()
+    try:
+        app(prog_name="stream-retention")
+    except RunError as error:
+        sys.exit(f"Error: {logs.without_secrets(str(error))}")

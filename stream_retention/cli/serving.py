@@ -1,0 +1,62 @@
+"""What `serve` and `demo` share: their options, and the life of the process."""
+
+import logging
+import signal
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated
+
+from stream_retention import defaults
+from stream_retention.cli.addresses import parse_address
+from stream_retention.cli.groups import checked, option
+from stream_retention.units import parse_duration
+
+if TYPE_CHECKING:
+    from stream_retention.service import Service
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Serving:
+    address: tuple[str, int]
+    windows: tuple[int, ...]
+    refit_interval: int
+    top: int
+
+
+def serving_options(
+    listen: Annotated[str, option("HOST:PORT", "Where to serve HTTP.")] = "127.0.0.1:10095",
+    window: Annotated[
+        list[str] | None,
+        option("DURATION", f"The sliding window. Repeatable.  [default: {defaults.WINDOW}]"),
+    ] = None,
+    refit_interval: Annotated[str, option("DURATION", "How often to refit.")] = "15s",
+    top: Annotated[int, option("N", "How many items to export as metrics.", min=0)] = defaults.TOP,
+) -> Serving:
+    windows = [part for each in window or [defaults.WINDOW] for part in each.split(",")]
+    return Serving(
+        checked("--listen", parse_address, listen),
+        tuple(dict.fromkeys(checked("--window", parse_duration, each) for each in windows)),
+        checked("--refit-interval", parse_duration, refit_interval),
+        top,
+    )
+
+
+def run_service(serving: Serving, start: Callable[[], "Service"]) -> None:
+    """Serve until SIGTERM or SIGINT, and then end cleanly."""
+    stop = threading.Event()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda *_: stop.set())
+
+    from stream_retention.outputs.http import Routes, Server
+
+    with Server(*serving.address) as server:
+        try:
+            log.info("listening on %s (metrics at %s/metrics)", server.url, server.url)
+            service = start()
+            server.set_app(Routes(service, serving.top))
+            service.run(stop)
+        finally:
+            server.shutdown()

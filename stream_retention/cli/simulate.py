@@ -1,0 +1,95 @@
+"""`simulate`: seeded events with known parameters."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import asdict
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from stream_retention.cli.config import Config
+from stream_retention.cli.destination import OutputFile, destination
+from stream_retention.cli.groups import checked, one_of, option, with_groups
+from stream_retention.cli.kafka_options import kafka_options
+from stream_retention.sources.kafka_connection import Connection
+from stream_retention.units import DAY, from_datetime, iso, now, parse_duration, to_datetime
+
+if TYPE_CHECKING:
+    from stream_retention.simulator.site import Item
+
+_MOST_VISITORS = 10**8
+
+
+@with_groups(connection=kafka_options)
+def simulate(
+    connection: Connection | None,
+    items: Annotated[int, option("N", "How many items.", min=1, max=10**6)] = 10,
+    visitors: Annotated[int, option("N", "Each item's visitors in a week.", min=1)] = 1000,
+    # Above 0.97, the keenest visitors' sessions would no longer fit into a week.
+    q: Annotated[
+        float | None, option("Q", "True q for a week. Default: varied.", "--q", min=0.01, max=0.97)
+    ] = None,
+    pi: Annotated[
+        float | None, option("PI", "True π for a week. Default: varied.", "--pi", min=0, max=1)
+    ] = None,
+    duration: Annotated[str, option("DURATION", "How much time to simulate.", "--duration")] = "7d",
+    end: Annotated[str | None, option("TIME", "ISO 8601. Default: the last midnight, UTC.")] = None,
+    seed: Annotated[int, option("N", "The same seed gives the same events.", min=0)] = 0,
+    format: Annotated[str, option("json|combined", "JSON Lines or an access log.")] = "json",
+    output_file: OutputFile = None,
+    truth: Annotated[Path | None, option("FILE", "Write the true parameters here.")] = None,
+    config: Config = None,
+) -> None:
+    """Write events drawn from the model, to a file or a Kafka topic."""
+    is_log = one_of("--format", format, ("json", "jsonl", "combined")) == "combined"
+    stop = (
+        from_datetime(checked("--end", datetime.fromisoformat, end)) if end else now() // DAY * DAY
+    )
+    start = stop - checked("--duration", parse_duration, duration)
+    if start < 0:
+        raise typer.BadParameter("would start before 1970", param_hint="--duration")
+    if items * visitors > _MOST_VISITORS:
+        raise typer.BadParameter(f"--items times --visitors is limited to {_MOST_VISITORS:,}")
+    if connection and output_file:
+        raise typer.BadParameter("choose either -o or --kafka")
+
+    import numpy as np
+
+    from stream_retention.simulator.rendering import json_records, log_records
+    from stream_retention.simulator.site import make_site
+    from stream_retention.simulator.traffic import traffic
+
+    random = np.random.default_rng(seed)
+    site = make_site(random, items, visitors, q, pi)
+    if truth:
+        _write_truth(truth, site, start, stop)
+    names, render = [item.name for item in site], log_records if is_log else json_records
+    records = (
+        record for day in traffic(site, random, start, stop) for record in render(day, names)
+    )
+    if connection:
+        from stream_retention.simulator.producing import produce
+
+        produce(connection, records)
+    else:
+        with destination(output_file) as file:
+            file.writelines(f"{text}\n" for _, text in records)
+
+
+def _write_truth(path: Path, site: Sequence["Item"], start: int, end: int) -> None:
+    from stream_retention.simulator.rhythm import exposure
+
+    def parameters(span: float) -> dict[str, dict[str, float]]:
+        records = (asdict(item.over(span)) for item in site)
+        return {record.pop("name"): record for record in records}
+
+    period = {"start": iso(to_datetime(start)), "end": iso(to_datetime(end))}
+    with destination(path) as file:
+        json.dump(
+            period | {"week": parameters(1), "whole": parameters(exposure(start, end))},
+            file,
+            indent=1,
+        )
+        file.write("\n")

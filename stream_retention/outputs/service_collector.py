@@ -1,0 +1,52 @@
+"""The metrics of a running service. A scrape reads only what the service has published."""
+
+from collections.abc import Iterator
+
+from prometheus_client.core import Metric
+from prometheus_client.registry import Collector
+
+from stream_retention.outputs.collector import TopItems
+from stream_retention.outputs.families import counter, gauge, health_families, labelled_gauge
+from stream_retention.service import Service
+from stream_retention.sources.source import SourceStatus
+from stream_retention.state.checkpointer import CheckpointStatus
+
+
+class ServiceCollector(Collector):
+    def __init__(self, service: Service, top: int) -> None:
+        self._service = service
+        self._top_items = TopItems(top)
+
+    def collect(self) -> Iterator[Metric]:
+        published = self._service.published
+        # During a rebuild the fits are those of past weeks, which Prometheus would date as now.
+        if published.is_current:
+            yield from self._top_items.families(published.report)
+        yield from health_families(published.report)
+        yield gauge(
+            "ready", "Whether the service has caught up with its input", published.is_current
+        )
+        yield from _source_families(published.source)
+        if published.checkpoints:
+            yield from _checkpoint_families(published.checkpoints)
+
+
+def _source_families(source: SourceStatus) -> Iterator[Metric]:
+    lag = (([topic, str(partition)], count) for (topic, partition), count in source.lag.items())
+    yield labelled_gauge("consumer_lag", "Records not yet counted", ["topic", "partition"], lag)
+    yield gauge("source_up", "Whether the last request to the source succeeded", source.is_up)
+    yield counter("source_gaps", "Times that the source had lost unread records", source.gaps)
+    yield counter("source_lost_records", "Offsets skipped in those gaps", source.lost_records)
+
+
+def _checkpoint_families(status: CheckpointStatus) -> Iterator[Metric]:
+    saved = "When the saved state was last up to date"
+    yield gauge("last_checkpoint_timestamp_seconds", saved, status.last_time)
+    yield gauge("checkpoint_failing", "Whether the last checkpoint failed", status.is_failing)
+    yield counter("checkpoint_failures", "Checkpoints that could not be written", status.failures)
+    yield gauge(
+        "checkpoints_damaged", "Damaged checkpoints passed over at the start", status.damaged
+    )
+    yield gauge(
+        "checkpoint_pause_seconds", "How long the last one paused intake", status.pause_seconds
+    )

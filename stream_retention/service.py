@@ -1,0 +1,99 @@
+"""The service's one loop. It alone writes the sketch; the HTTP threads read what it publishes."""
+
+import logging
+import threading
+from dataclasses import dataclass
+from time import monotonic
+
+from stream_retention.refit import Report, refit
+from stream_retention.sketch.sketch import Sketch
+from stream_retention.sources.source import Source, SourceStatus
+from stream_retention.state.checkpointer import Checkpointer, CheckpointStatus
+from stream_retention.units import SECOND
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Timing:
+    """In microseconds."""
+
+    refit_interval: int
+    checkpoint_interval: int
+    stall_timeout: int
+
+
+@dataclass(frozen=True)
+class Published:
+    report: Report
+    is_current: bool  # False while the report shows a past moment of the rebuild
+    source: SourceStatus
+    checkpoints: CheckpointStatus | None
+    at: float
+
+
+class Service:
+    def __init__(
+        self, sketch: Sketch, source: Source, timing: Timing, checkpointer: Checkpointer | None
+    ) -> None:
+        self._sketch, self._source, self._timing = sketch, source, timing
+        self._checkpointer = checkpointer
+        self._report, self._is_current = refit(sketch.read(), sketch.settings), False
+        self.published = self._publish(source.status())
+
+    def problem(self) -> str | None:
+        """Why the service is not healthy, if it is not."""
+        published = self.published
+        stalled = published.source.stalled_seconds + monotonic() - published.at
+        if stalled * SECOND <= self._timing.stall_timeout:
+            return None
+        return f"the input has not advanced for {stalled:.0f} s, and is not known to be idle"
+
+    def run(self, stop: threading.Event) -> None:
+        timing = self._timing
+        next_refit = monotonic() + timing.refit_interval / SECOND
+        next_checkpoint = monotonic() + timing.checkpoint_interval / SECOND
+        has_news = False
+        try:
+            while not stop.is_set():
+                has_news |= self._take_delivery()
+                status = self._source.status()
+                has_caught_up = status.is_caught_up and not self._is_current
+                if has_caught_up or (has_news and monotonic() >= next_refit):
+                    self._report = refit(self._sketch.read(), self._sketch.settings)
+                    self._is_current, has_news = status.is_caught_up, False
+                    next_refit = monotonic() + timing.refit_interval / SECOND
+                if monotonic() >= next_checkpoint:
+                    self._checkpoint()
+                    next_checkpoint = monotonic() + timing.checkpoint_interval / SECOND
+                self.published = self._publish(status)
+                if has_caught_up:
+                    log.info("ready, with %s events read", f"{self._report.events.read:,}")
+            log.info("stopping")
+            self._wait_for_checkpoint()
+            self._checkpoint()
+            self._wait_for_checkpoint()
+        finally:
+            self._source.close()
+
+    def _take_delivery(self) -> bool:
+        clicks, gaps = self._source.poll()
+        for start, end in gaps:
+            self._sketch.coverage.note_gap(start, end)
+        if clicks:
+            self._sketch.add(clicks)
+        return bool(clicks or gaps)
+
+    def _checkpoint(self) -> None:
+        if self._checkpointer:
+            self._checkpointer.checkpoint(self._sketch, self._source)
+        else:
+            self._source.commit(self._source.positions())
+
+    def _wait_for_checkpoint(self) -> None:
+        if self._checkpointer:
+            self._checkpointer.wait()
+
+    def _publish(self, status: SourceStatus) -> Published:
+        checkpoints = self._checkpointer.status if self._checkpointer else None
+        return Published(self._report, self._is_current, status, checkpoints, monotonic())

@@ -1,0 +1,120 @@
+"""Merges partitions by event time. While catching up they can be days apart."""
+
+from collections import deque
+from collections.abc import Collection
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from stream_retention.clicks import Clicks, Reason, drop
+from stream_retention.compiled.arrays import Ints
+from stream_retention.units import LONG_AGO
+
+_UNBOUNDED = -LONG_AGO
+
+
+class _Waiting(NamedTuple):
+    clicks: Clicks
+    offsets: Ints
+    turns: Ints  # the partition's newest time so far, which never falls
+
+    def select(self, rows: slice) -> "_Waiting":
+        return _Waiting(self.clicks.select(rows), self.offsets[rows], self.turns[rows])
+
+
+class Partition:
+    """Records that are fetched but not yet delivered, in the partition's own order."""
+
+    def __init__(
+        self,
+        offset: int = 0,
+        newest: int = LONG_AGO,
+        gap_from: int | None = None,
+        replayed_until: int = LONG_AGO,
+    ) -> None:
+        self.fetched = offset
+        self.end = _UNBOUNDED  # by the latest survey
+        self.earlier_end = 0  # by the survey before it
+        self.size = 0
+        self.newest_fetched = self.newest_delivered = newest
+        self.gap_from = gap_from  # Records are lost from this time until the next one's.
+        self.replayed_until = replayed_until  # Events up to this time were counted before.
+        self._waiting: deque[_Waiting] = deque()
+
+    @property
+    def position(self) -> int:
+        return int(self._waiting[0].offsets[0]) if self._waiting else self.fetched
+
+    @property
+    def is_drained(self) -> bool:
+        return self.fetched >= self.end
+
+    @property
+    def lag(self) -> int | None:
+        return None if self.end == _UNBOUNDED else max(self.end - self.position, 0)
+
+    def note_survey(self, fetched: int, end: int) -> None:
+        self.earlier_end = 0 if self.end == _UNBOUNDED else self.end
+        self.fetched, self.end = fetched, end
+
+    def state(self) -> dict[str, Any]:
+        return {
+            "offset": self.position,
+            "newest": self.newest_delivered,
+            "gap_from": self.gap_from,
+            "replayed_until": self.replayed_until,
+        }
+
+    def append(self, clicks: Clicks, offsets: Ints) -> tuple[int, int] | None:
+        """Returns the gap that these records close, if there is one."""
+        drop(clicks.reasons, clicks.times <= self.replayed_until, Reason.REPLAYED)
+        times = np.where(clicks.reasons == 0, clicks.times, LONG_AGO)
+        turns = np.maximum.accumulate(np.maximum(times, self.newest_fetched))
+        self._waiting.append(_Waiting(clicks, offsets, turns))
+        self.size += len(clicks)
+        self.fetched, self.newest_fetched = int(offsets[-1]) + 1, int(turns[-1])
+        if self.gap_from is None or not (is_after := turns > self.gap_from).any():
+            return None
+        gap, self.gap_from = (self.gap_from, int(turns[is_after.argmax()])), None
+        return gap
+
+    def restart(self) -> None:
+        """The offsets have lost their meaning: what waits is read again, if it is still there."""
+        self._waiting.clear()
+        self.size, self.earlier_end, self.end = 0, 0, _UNBOUNDED
+        self.replayed_until = self.newest_fetched = self.newest_delivered
+
+    def first_fresh_turn(self) -> int:
+        """The turn of the first record that may be newer than the earlier survey."""
+        for waiting in self._waiting:
+            if waiting.offsets[-1] >= self.earlier_end:
+                return int(waiting.turns[waiting.offsets.searchsorted(self.earlier_end)])
+        return _UNBOUNDED
+
+    def take(self, horizon: int) -> list[_Waiting]:
+        taken = []
+        while self._waiting and self._waiting[0].turns[0] <= horizon:
+            waiting = self._waiting.popleft()
+            cut = int(waiting.turns.searchsorted(horizon, "right"))
+            if cut < len(waiting.turns):
+                self._waiting.appendleft(waiting.select(slice(cut, None)))
+            taken.append(waiting.select(slice(cut)))
+            self.size -= cut
+            self.newest_delivered = int(waiting.turns[cut - 1])
+        return taken
+
+
+def merge(partitions: Collection[Partition]) -> Clicks | None:
+    """Take every record that no partition can still precede.
+
+    A drained partition holds nothing back, but only records that existed a survey before it was
+    seen drained may pass it. So a slow producer or a broker's restart reorders nothing.
+    """
+    certain = min((each.newest_fetched for each in partitions), default=LONG_AGO)
+    behind = [each.newest_fetched for each in partitions if not each.is_drained]
+    settled = min([_UNBOUNDED, *behind, *(each.first_fresh_turn() - 1 for each in partitions)])
+    taken = [waiting for each in partitions for waiting in each.take(max(certain, settled))]
+    if not taken:
+        return None
+    order = np.argsort(np.concatenate([waiting.turns for waiting in taken]), kind="stable")
+    return Clicks.join([waiting.clicks for waiting in taken]).select(order)

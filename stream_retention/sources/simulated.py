@@ -1,0 +1,48 @@
+"""The demo's source: weeks of simulated history at once, then the rest as the clock reaches it."""
+
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from stream_retention.clicks import Clicks
+from stream_retention.compiled.hashing import HashKey
+from stream_retention.simulator.traffic import Traffic
+from stream_retention.sources.source import Delivery, SourceStatus
+from stream_retention.units import now
+
+
+class SimulatedSource:
+    def __init__(self, traffic: Iterator[Traffic], names: list[str], key: HashKey) -> None:
+        self._traffic, self._names, self._key = traffic, names, key
+        self._coming = self._next()
+        self._is_caught_up = False
+
+    def _next(self) -> Clicks:
+        times, visitors, items = next(self._traffic)
+        hashes = self._key.hash_pairs(visitors, visitors)
+        return Clicks(np.zeros(len(times), np.uint8), times, hashes, items, self._names)
+
+    def poll(self) -> Delivery:
+        if self._is_caught_up:
+            time.sleep(0.2)
+        cut = int(self._coming.times.searchsorted(now()))
+        due, self._coming = self._coming.select(slice(cut)), self._coming.select(slice(cut, None))
+        if len(self._coming):
+            self._is_caught_up = True
+        else:
+            self._coming = self._next()
+        return Delivery(due)
+
+    def status(self) -> SourceStatus:
+        return SourceStatus(is_caught_up=self._is_caught_up)
+
+    def positions(self) -> Any:
+        return None
+
+    def commit(self, positions: Any) -> None:
+        """Simulated traffic has no positions."""
+
+    def close(self) -> None:
+        """Nothing is open."""

@@ -1,0 +1,37 @@
+"""What the service needs of a live source."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Protocol
+
+from stream_retention.clicks import Clicks
+
+
+class Delivery(NamedTuple):
+    clicks: Clicks | None = None
+    gaps: tuple[tuple[int, int], ...] = ()  # spans of event time that the source lost
+
+
+@dataclass(frozen=True)
+class SourceStatus:
+    is_up: bool = True
+    is_caught_up: bool = True  # It has delivered what was there at the start.
+    stalled_seconds: float = 0.0
+    lag: Mapping[tuple[str, int], int] = field(default_factory=dict)  # by topic and partition
+    gaps: int = 0
+    lost_records: int = 0
+
+
+class Source(Protocol):
+    def poll(self) -> Delivery:
+        """Waits a fraction of a second at most."""
+
+    def status(self) -> SourceStatus: ...
+
+    def positions(self) -> Any:
+        """Plain data from which a new source would deliver exactly what this one has not."""
+
+    def commit(self, positions: Any) -> None:
+        """May be called from another thread, and does not block."""
+
+    def close(self) -> None: ...
