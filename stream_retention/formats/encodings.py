@@ -22,7 +22,7 @@ def _detect(head: bytes) -> str:
         if head.startswith(mark):
             return encoding
     # Without a mark, UTF-16 shows in the zero half of each ASCII character.
-    even, odd = (half.count(0) > len(half) / 2 for half in (head[0:400:2], head[1:400:2]))
+    even, odd = (half.count(0) > max(len(half) / 2, 4) for half in (head[0:400:2], head[1:400:2]))
     return "utf-8" if even == odd else "utf-16-be" if even else "utf-16-le"
 
 

@@ -1,7 +1,6 @@
 """Times in any spelling, as epoch microseconds."""
 
 import re
-import warnings
 from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime, tzinfo
 from functools import lru_cache
@@ -20,11 +19,13 @@ BAD_TIME = LONG_AGO
 _EARLIEST = from_datetime(datetime(FIRST_YEAR, 1, 1, tzinfo=UTC))
 _LATEST = from_datetime(datetime(9999, 1, 1, tzinfo=UTC))
 _CLOCK_CHANGE_GRID = 15 * MINUTE
-_LONGEST_SPELLING = 64
+_LONGEST_SPELLING = 80
 _FILLINGS = (datetime.fromisoformat("2004-01-01"), datetime.fromisoformat("2008-03-02"))
 # With dots, the day comes first everywhere.
 _DAY_AND_MONTH = re.compile(r"(?<![\d/-])(\d\d?)[/-](\d\d?)[/-]\d\d")
 _DOTTED = re.compile(r"(?<![\d.])\d\d?\. ?\d\d?\. ?\d\d")
+# The parser would read GMT+0100 the POSIX way, as west of Greenwich.
+_JAVASCRIPT_ZONE = re.compile(r"(?:GMT|UTC)([+-][\d:]+)(?: \(.*\))?")
 
 
 def from_epoch(numbers: NDArray[Any]) -> Ints:
@@ -51,6 +52,13 @@ def date_orders_shown(values: Iterable[str]) -> dict[str, str]:
     return examples
 
 
+def _stated_offset(name: str | None, offset: int | None) -> int | None:
+    """A name like CST means several zones, and the parser would go by the machine's own."""
+    if name and offset is None:
+        raise ValueError(name)
+    return offset
+
+
 @lru_cache(maxsize=4096)
 def _spelled_out(value: str, date_order: str | None) -> tuple[int, int]:
     """A time as people and spreadsheets write it, like the scanner's result."""
@@ -62,19 +70,17 @@ def _spelled_out(value: str, date_order: str | None) -> tuple[int, int]:
     day_first = bool(
         _DOTTED.search(value) or (date_order == "dmy" and _DAY_AND_MONTH.search(value))
     )
+    text = _JAVASCRIPT_ZONE.sub(r"\1", value)
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("error")  # An unknown zone only warns.
-            # The parser fills in what is missing. Two different fillings show whether it did.
-            first, second = (
-                parser.parse(value, default=filling, dayfirst=day_first) for filling in _FILLINGS
-            )
-            micros = from_datetime(first)
-    except (ValueError, ArithmeticError, Warning):
+        # The parser fills in what is missing. Two different fillings show whether it did.
+        first, second = (
+            parser.parse(text, default=filling, dayfirst=day_first, tzinfos=_stated_offset)
+            for filling in _FILLINGS
+        )
+        micros = from_datetime(first)
+    except (ValueError, ArithmeticError):
         return 0, UNREAD
-    # A name like CET is understood only on a machine in that zone. Results must not depend on it.
-    is_named = first.tzname() not in (None, "UTC", "GMT")
-    if first != second or is_named:
+    if first != second:
         return 0, UNREAD
     return micros, ABSOLUTE if first.tzinfo else LOCAL
 

@@ -121,7 +121,7 @@ def q_interval(
     profile = _Profile(_Q_OF_LSD if one_time_ruled_out else _Q, counts, best, peak, 0.0)
     step = _TWO_SIDED * t_stderr / best.t
     low, high = _limit(profile, -step, 30.0), _limit(profile, step, _room_above(best))
-    return -math.expm1(-low), -math.expm1(-high)
+    return min(-math.expm1(-low), best.q), max(-math.expm1(-high), best.q)
 
 
 @kernel

@@ -126,9 +126,9 @@ class KafkaSource:
             )
             self._lost_records += jump.offset - partition.fetched
         # At a first start too, what was deleted before leaves the window partly observed.
-        if partition.gap_from is None and (jump.cause != "start" or jump.offset > 0):
-            partition.gap_from = partition.newest_fetched
-            self._gap_count += jump.cause != "start"
+        if jump.cause != "start" or jump.offset > 0:
+            self._gap_count += jump.cause != "start" and partition.gap_from is None
+            partition.open_gap()
         partition.fetched = jump.offset
 
     def status(self) -> SourceStatus:

@@ -78,6 +78,10 @@ class Partition:
         gap, self.gap_from = (self.gap_from, int(turns[is_after.argmax()])), None
         return gap
 
+    def open_gap(self) -> None:
+        if self.gap_from is None or self.newest_fetched < self.gap_from:
+            self.gap_from = self.newest_fetched
+
     def restart(self) -> None:
         """The offsets have lost their meaning: what waits is read again, if it is still there."""
         self._waiting.clear()

@@ -1,0 +1,23 @@
+"""Where servers and real data are, and what happens when they cannot be had."""
+
+import os
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[2]
+CACHE = Path(os.environ.get("XDG_CACHE_HOME", Path.home() / ".cache")) / "stream-retention-tests"
+DATA = Path(os.environ.get("REAL_DATA_DIR", ROOT.parent / "shared" / "data"))
+
+
+def unavailable(reason):
+    if os.environ.get("CI", "").lower() == "true":
+        pytest.fail(f"{reason} (with CI=true this cannot be skipped)", pytrace=False)
+    pytest.skip(reason)
+
+
+def real_data(name):
+    """These files are other people's and are not part of the project."""
+    if not (DATA / name).exists():
+        pytest.skip(f"needs {name} in the folder that REAL_DATA_DIR names")
+    return DATA / name

@@ -1,0 +1,77 @@
+"""A real Prometheus: the one on the PATH, or else Debian's, unpacked into the cache."""
+
+import json
+import shutil
+import subprocess
+import tempfile
+from contextlib import contextmanager
+from pathlib import Path
+from urllib.parse import urlencode
+
+from tests.support.availability import CACHE, ROOT, unavailable
+from tests.support.processes import free_port, get, wait_for
+
+
+def _unpack(target):
+    if not shutil.which("apt-get"):
+        unavailable("Prometheus is not on the PATH, and there is no apt-get to fetch Debian's")
+    CACHE.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=CACHE) as work:
+        Path(work, "lists/partial").mkdir(parents=True)
+        # With its own lists, apt needs no root and leaves the system's alone.
+        apt = [
+            "apt-get",
+            "-qq",
+            "-o",
+            f"Dir::State::Lists={work}/lists",
+            "-o",
+            f"Dir::Cache={work}",
+        ]
+        subprocess.run([*apt, "update"], capture_output=True)
+        for package in ("prometheus", "promtool"):  # Later Debians split the second off.
+            subprocess.run([*apt, "download", package], cwd=work, capture_output=True)
+        for package in Path(work).glob("*.deb"):
+            subprocess.run(["dpkg-deb", "-x", package, f"{work}/root"], check=True)
+        if not Path(work, "root/usr/bin/promtool").exists():
+            unavailable("apt-get could not fetch the prometheus package")
+        Path(work, "root").rename(target)
+
+
+def program(name):
+    if found := shutil.which(name):
+        return found
+    if not (CACHE / "prometheus").exists():
+        _unpack(CACHE / "prometheus")
+    return CACHE / "prometheus/usr/bin" / name
+
+
+def lint(scrape):
+    """What `promtool check metrics` objects to."""
+    command = [program("promtool"), "check", "metrics"]
+    result = subprocess.run(command, input=scrape.encode(), capture_output=True)
+    return (result.stdout + result.stderr).decode() or result.returncode or ""
+
+
+@contextmanager
+def scraping(url, folder):
+    """Runs the shipped scrape config against `url`. Gives a function from a query to its series."""
+    config = (ROOT / "plugins/prometheus/scrape.yml").read_text()
+    config = config.replace("127.0.0.1:10095", url.removeprefix("http://")).replace("15s", "1s")
+    (folder / "prometheus.yml").write_text(config)
+    address = f"127.0.0.1:{free_port()}"
+    flags = [f"--config.file={folder}/prometheus.yml", f"--storage.tsdb.path={folder}/tsdb"]
+    with (folder / "prometheus.log").open("wb") as log:
+        command = [program("prometheus"), *flags, f"--web.listen-address={address}"]
+        process = subprocess.Popen(command, stderr=log)
+
+    def query(expression):
+        status, text = get(f"http://{address}/api/v1/query?{urlencode({'query': expression})}")
+        series = json.loads(text)["data"]["result"] if status == 200 else []
+        return [(each["metric"], float(each["value"][1])) for each in series]
+
+    try:
+        wait_for(lambda: query("up == 1"), "a good scrape")
+        yield query
+    finally:
+        process.terminate()
+        process.wait()
