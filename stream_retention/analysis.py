@@ -11,9 +11,10 @@ from stream_retention.errors import RunError
 from stream_retention.formats.documents import read_document
 from stream_retention.formats.options import ReadOptions
 from stream_retention.formats.rules import Rules
+from stream_retention.parallel import THREADS
 from stream_retention.refit import Report, refit
 from stream_retention.sketch.settings import UNLIMITED, Settings
-from stream_retention.sketch.sketch import Sketch
+from stream_retention.sketch.shards import count_in_shards
 from stream_retention.sources.files import read_blocks
 
 _ADVICE = {
@@ -44,9 +45,9 @@ def analyze(
     span = int(clicks.times[-1] - clicks.times[0]) + 1 if len(clicks) else 1
     cap = max_visitors or UNLIMITED
     settings = Settings((span,), session_timeout, 0, min_visits, cap, recent_clicks=0)
-    sketch = Sketch(settings, key)
-    sketch.add(clicks)
-    report = refit(replace(sketch.read(), events=tally.events()), settings)
+    # Shards would each choose their own samples, and those do not add up.
+    reading = count_in_shards(clicks, settings, key, 1 if max_visitors else THREADS)
+    report = refit(replace(reading, events=tally.events()), settings)
     return replace(report, snapshots=[replace(report.snapshots[0], window=None)])
 
 
@@ -57,7 +58,7 @@ def _read(
     tally: Tally,
     advance: Callable[[int], None],
 ) -> list[Clicks]:
-    rules, batches = Rules(key, options), []
+    rules, batches = [Rules(key, options) for _ in range(THREADS)], []
     for path in paths:
         name = "standard input" if path == "-" else path
         try:

@@ -67,7 +67,7 @@ def _scale_up(counted: Counted, figures: Figures) -> Histograms:
     """Horvitz-Thompson totals and their errors, in `figures`. Returns the scaled histograms."""
     sample = counted.histograms
     weight = 2.0 ** counted.totals[:, LEVEL]
-    owners = np.repeat(np.arange(sample.size), np.diff(sample.offsets))
+    owners = sample.owners()
     squares = np.bincount(owners, sample.r**2 * sample.f, sample.size)
     figures["sampling_rate"] = 1 / weight
     figures["visitors_stderr"] = np.sqrt(weight * (weight - 1) * figures["visitors"])

@@ -76,7 +76,7 @@ class ItemTable(Mapping[str, ItemStats]):
         rows = self._rows[places]
         columns = {name: plain_values(name, each[rows]) for name, each in self._figures.items()}
         columns["item"] = [self.names[place] or None for place in places.tolist()]
-        columns["histogram"] = [self._histograms.as_dict(row) for row in rows.tolist()]
+        columns["histogram"] = self._histograms.as_dicts(rows)
         columns["alerts"] = [[] for _ in rows]
         ordered = zip(*(columns[name] for name in FIELDS), strict=True)
         return [dict(zip(FIELDS, values, strict=True)) for values in ordered]

@@ -1,5 +1,6 @@
 """The `stream-retention` command."""
 
+import gc
 import os
 import sys
 from typing import Annotated
@@ -45,8 +46,12 @@ def _root(
 def main() -> None:
     # Nothing here uses BLAS, whose idle threads would compete with the web server.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Numba's import makes many lasting objects, which frequent collections would revisit.
+    gc.set_threshold(100_000)
     logs.set_up()
     try:
         app(prog_name="stream-retention")
     except RunError as error:
         sys.exit(f"Error: {logs.without_secrets(str(error))}")
+    finally:
+        gc.freeze()  # Spares the exit a last collection.

@@ -11,6 +11,14 @@ import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_OPTIONS = {
+    "nogil": True,
+    "error_model": "numpy",  # Dividing by zero gives infinity, which the model relies on.
+    "forceinline": True,  # Passing arrays to a helper costs more than most helpers do.
+    "no_cfunc_wrapper": True,
+    "_nrt": False,
+}
+
 
 @cache
 def _digest(folder: Path) -> str:
@@ -22,7 +30,7 @@ def kernel(function: Function) -> Function:
     """Compile `function` on first use and cache it on disk. It runs without the GIL.
 
     A kernel allocates nothing: its caller passes the output arrays. That lets Numba leave out
-    reference counting, which otherwise costs more than the work in small helpers.
+    reference counting.
 
     A kernel may use kernels and constants from its own folder and from this one only. It should
     avoid `:=`, which Numba fails to type.
@@ -32,9 +40,7 @@ def kernel(function: Function) -> Function:
     own_folder = Path(function.__code__.co_filename).parent
     checked = "_checked" if numba.config.BOUNDSCHECK else ""
     function.__qualname__ += f"_{_digest(own_folder)}{_digest(Path(__file__).parent)}{checked}"
-    compiled = numba.njit(nogil=True, error_model="numpy", _nrt=False, no_cfunc_wrapper=True)(
-        function
-    )
+    compiled = numba.njit(function, **_OPTIONS)
     with suppress(RuntimeError):  # No folder is writable: compile at every start.
         compiled.enable_caching()
     return cast(Function, compiled)

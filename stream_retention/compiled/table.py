@@ -14,14 +14,14 @@ from stream_retention.compiled.jit import kernel
 PREFETCH_DISTANCE = 16
 _MAX_LOAD = 0.8
 _LOAD_AFTER_RESIZE = 0.55
-_SHRINK_AT = 0.75
+_TRIM_BELOW, _LOAD_AFTER_TRIM = 0.68, 0.75
 _MIN_ROWS = 64
 
 
 class Table:
     def __init__(self, values: int, room: int = 0) -> None:
         self.rows: Ints = np.zeros((_rows_for(room), 1 + values), np.int64)
-        self.used = 0
+        self.used = self._used_at_trim = 0
 
     @classmethod
     def of(cls, entries: Ints) -> "Table":
@@ -32,15 +32,16 @@ class Table:
 
     def reserve(self, more: int) -> None:
         if self.used + more > _MAX_LOAD * len(self.rows):
-            self._resize(self.used + more)
+            self._resize(_rows_for(self.used + more))
 
-    def shrink(self, spare: int) -> None:
-        """Give memory back if the table is sparse even with `spare` more rows."""
-        if _rows_for(self.used + spare) < _SHRINK_AT * len(self.rows):
-            self._resize(self.used + spare)
+    def trim(self, spare: int) -> None:
+        """Give back the room left for growth, once the table has stopped growing."""
+        has_grown, self._used_at_trim = self.used > 1.005 * self._used_at_trim, self.used
+        if not has_grown and self.used + spare < _TRIM_BELOW * len(self.rows):
+            self._resize(_rows_for(self.used + spare, _LOAD_AFTER_TRIM))
 
-    def _resize(self, room: int) -> None:
-        resized = np.zeros((_rows_for(room), self.rows.shape[1]), np.int64)
+    def _resize(self, size: int) -> None:
+        resized = np.zeros((size, self.rows.shape[1]), np.int64)
         _insert_rows(self.rows, resized)
         self.rows = resized
 
@@ -49,8 +50,8 @@ class Table:
         return self.rows.compress(self.rows[:, 0] != 0, axis=0)
 
 
-def _rows_for(room: int) -> int:
-    return max(_MIN_ROWS, int(room / _LOAD_AFTER_RESIZE))
+def _rows_for(room: int, load: float = _LOAD_AFTER_RESIZE) -> int:
+    return max(_MIN_ROWS, int(room / load))
 
 
 @kernel

@@ -2,7 +2,8 @@
 
 import io
 import logging
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from itertools import chain, islice
 
 from stream_retention.clicks import Clicks, Reason
@@ -18,6 +19,7 @@ from stream_retention.formats.table import (
     find_header,
     read_table,
 )
+from stream_retention.parallel import map_in_order
 
 log = logging.getLogger(__name__)
 
@@ -31,8 +33,9 @@ _WHOLE_JSON = "is one JSON document, not one event a line. Convert it, as with: 
 
 
 def read_document(
-    name: str, blocks: Iterator[bytes], rules: Rules, options: ReadOptions
+    name: str, blocks: Iterator[bytes], rules: Sequence[Rules], options: ReadOptions
 ) -> Iterator[Clicks]:
+    """Rules keep caches, so there is one set of them for each thread to use."""
     lines = line_blocks(blocks, options.encoding)
     head = next(lines, bytearray())
     if len(head) < MAX_RECORD_BYTES:  # A last line with no line feed comes by itself.
@@ -41,16 +44,18 @@ def read_document(
     for magic, advice in _OTHER_FILES.items():
         if sample.startswith(magic):
             raise RunError(advice)
-    reader = RecordReader(rules, options)
+    readers = [partial(_read_lines, RecordReader(each, options)) for each in rules]
 
     if options.format == "auto" or options.format in TABLE_FORMATS:
         top = list(islice(io.StringIO(table_text(sample)[0], newline=""), HEADER_SEARCH_LINES))
         header = find_header(top, options)
         if header and not header.missing:
-            yield from read_table(_text_lines(name, chain([head], lines)), header, rules, options)
+            yield from read_table(
+                _text_lines(name, chain([head], lines)), header, rules[0], options
+            )
             return
         is_table = options.format in TABLE_FORMATS
-        if is_table or (_read_lines(reader, bytearray(sample)).reasons == Reason.MALFORMED).all():
+        if is_table or (readers[0](bytearray(sample)).reasons == Reason.MALFORMED).all():
             start = b"".join(sample[:200].split())
             if start.startswith(b'[{"') or sample.split()[:1] == [b"{"]:
                 raise RunError(_WHOLE_JSON)
@@ -58,8 +63,7 @@ def read_document(
                 raise RunError(explain_missing(header, options))
             if is_table and start:
                 raise RunError("has no header line with names between commas, semicolons or tabs")
-    for block in chain([head], lines):
-        yield _read_lines(reader, block)
+    yield from map_in_order(readers, chain([head], lines))
 
 
 def _read_lines(reader: RecordReader, block: bytearray) -> Clicks:

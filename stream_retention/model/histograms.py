@@ -1,6 +1,7 @@
 """Many items' visit histograms in three flat arrays."""
 
 from collections.abc import Iterable, Mapping
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -28,11 +29,26 @@ class Histograms(NamedTuple):
         r, f = np.array(cells, np.float64).reshape(-1, 2).T
         return cls(np.array(offsets, np.int64), r.copy(), f.copy())
 
+    @classmethod
+    def of_cells(cls, size: int, owners: Ints, r: Ints, f: Ints | Floats) -> "Histograms":
+        """From cells in any order, with r under 2**32. Cells of one item and r are added."""
+        keys, cell_of = np.unique(owners << 32 | r, return_inverse=True)
+        offsets = (keys >> 32).searchsorted(np.arange(size + 1))
+        return cls(
+            offsets, (keys & 0xFFFFFFFF).astype(float), np.bincount(cell_of, f).astype(float)
+        )
+
+    def owners(self) -> Ints:
+        """The item of each cell."""
+        return np.arange(self.size).repeat(np.diff(self.offsets))
+
     @property
     def size(self) -> int:
         return len(self.offsets) - 1
 
-    def as_dict(self, index: int) -> dict[int, int]:
-        cells = slice(self.offsets[index], self.offsets[index + 1])
-        pairs = zip(self.r[cells].tolist(), self.f[cells].tolist(), strict=True)
-        return {int(r): int(f) for r, f in pairs}
+    def as_dicts(self, items: Ints) -> list[dict[int, int]]:
+        sizes = self.offsets[items + 1] - self.offsets[items]
+        cells = np.arange(sizes.sum()) + (self.offsets[items + 1] - sizes.cumsum()).repeat(sizes)
+        r, f = (column[cells].astype(np.int64).tolist() for column in (self.r, self.f))
+        pairs = zip(r, f, strict=True)
+        return [dict(islice(pairs, size)) for size in sizes.tolist()]

@@ -1,10 +1,11 @@
 """`fit()`, the model's public door, and what it returns."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
+
+import numpy as np
 
 from stream_retention.compiled.arrays import Floats
 from stream_retention.defaults import MIN_VISITS
@@ -49,12 +50,16 @@ class Fit:
 
 def plain_values(name: str, column: Floats) -> list[Any]:
     """A column of figures as users see them: None for unknown, and counts as integers."""
-    values = column.tolist()
     if name == "status":
-        return [STATUSES[int(value)] for value in values]
-    if name.endswith(_WHOLE_NUMBERS):
-        return [None if math.isnan(value) else int(value) for value in values]
-    return [None if math.isnan(value) else value for value in values]
+        return [STATUSES[int(value)] for value in column.tolist()]
+    is_known = ~np.isnan(column)
+    known = column[is_known].tolist()
+    values = np.full(len(column), None)
+    values[is_known] = np.array(
+        [*map(int, known)] if name.endswith(_WHOLE_NUMBERS) else known, object
+    )
+    plain: list[Any] = values.tolist()
+    return plain
 
 
 def whole_number(value: Any, meaning: str, least: int) -> int:

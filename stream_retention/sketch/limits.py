@@ -76,8 +76,8 @@ class Limits:
             self._prune_sessions()
         if is_tight or is_time or self.since_recount >= _RECOUNT_AFTER * counts.visits.size:
             self._rebalance()
-        for window in counts.windows:
-            window.pairs.shrink(2 * self._step)
+            for window in counts.windows:
+                window.pairs.trim(2 * self._step)
         self.until_review = self._step
         if not counts.sampling.is_active:
             self.review_time = _NEVER

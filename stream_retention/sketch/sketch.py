@@ -138,8 +138,7 @@ class Sketch:
             counted = window.read(listed)
         finally:
             window.add(on_trial, -1)
-        site = counted.histograms.as_dict(SITE)
-        sessions = sum(r * f for r, f in site.items()) << int(counted.totals[SITE, LEVEL])
+        sessions = counted.visits(SITE)
         coverage = self.coverage.ratio(window.start, window.start + window.length, sessions)
         names = list(map(self.counts.items.names.__getitem__, listed.tolist()))
         return WindowReading(window.length, names, counted, coverage)

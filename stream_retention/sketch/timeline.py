@@ -20,29 +20,33 @@ _FIRST, _LAST = attrgetter("first"), attrgetter("last")
 
 
 class Segment(NamedTuple):
-    """Times and items take the narrowest type that holds them: 14 to 20 bytes a row."""
+    """Times and items take the narrowest type that holds them: as a rule, 14 bytes a row."""
 
     first: int
     last: int
-    offsets: NDArray[Any]
+    steps: NDArray[Any]  # from the row before
     visitors: Ints
     items: NDArray[Any]
 
     @classmethod
     def pack(cls, rows: Rows) -> "Segment":
-        first, last = int(rows.times[0]), int(rows.times[-1])
-        offsets = (rows.times - first).astype(np.uint32 if last - first < 2**32 else np.int64)
-        items = rows.items.astype(np.int16 if rows.items.max() < 2**15 else np.int32)
-        return cls(first, last, offsets, rows.visitors.copy(), items)
+        steps = np.zeros_like(rows.times)
+        np.subtract(rows.times[1:], rows.times[:-1], out=steps[1:])
+        return cls(
+            int(rows.times[0]),
+            int(rows.times[-1]),
+            steps.astype(np.uint32) if steps.max() < 2**32 else steps,
+            rows.visitors.copy(),
+            rows.items.astype(np.int16 if rows.items.max() < 2**15 else np.int32),
+        )
 
-    def unpack(self, start: int = 0, end: int | None = None) -> Rows:
-        times = np.add(self.offsets[start:end], self.first, dtype=np.int64)
-        return Rows(times, self.visitors[start:end], self.items[start:end].astype(np.int32))
+    def unpack(self) -> Rows:
+        times = self.steps.astype(np.int64).cumsum() + self.first
+        return Rows(times, self.visitors, self.items.astype(np.int32))
 
-    def rows_before(self, time: int) -> int:
-        if not self.first < time <= self.last:
-            return 0 if time <= self.first else len(self.offsets)
-        return int(self.offsets.searchsorted(self.offsets.dtype.type(time - self.first)))
+    def between(self, start: int, end: int) -> Rows:
+        rows = self.unpack()
+        return rows.select(slice(*rows.times.searchsorted((start, end))))
 
 
 def _segments_of(rows: Rows) -> list[Segment]:
@@ -80,15 +84,15 @@ class Timeline:
             segment = self.segments[index]
             if segment.first >= end:
                 break
-            yield segment.unpack(segment.rows_before(start), segment.rows_before(end))
+            yield segment.between(start, end)
 
     def drop_before(self, time: int) -> None:
         gone = bisect_left(self.segments, time, key=_LAST)
-        self.size -= sum(len(segment.offsets) for segment in self.segments[:gone])
+        self.size -= sum(len(segment.steps) for segment in self.segments[:gone])
         del self.segments[:gone]
-        if self.segments and (cut := self.segments[0].rows_before(time)):
-            self.segments[0] = Segment.pack(self.segments[0].unpack(cut))
-            self.size -= cut
+        if self.segments and (oldest := self.segments[0]).first < time:
+            self.segments[0] = Segment.pack(oldest.between(time, oldest.last + 1))
+            self.size -= len(oldest.steps) - len(self.segments[0].steps)
 
     def rewrite(self, change: Callable[[Rows], Rows]) -> None:
         """Pass every row through `change`, which may drop rows but keeps their times."""

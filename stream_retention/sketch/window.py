@@ -33,6 +33,12 @@ class Counted(NamedTuple):
     histograms: Histograms
     totals: Codes
 
+    def visits(self, row: int) -> float:
+        """Scaled up from the sample."""
+        offsets, r, f = self.histograms
+        cells = slice(offsets[row], offsets[row + 1])
+        return float((r[cells] * f[cells]).sum() * 2.0 ** self.totals[row, LEVEL])
+
 
 class Window:
     def __init__(self, length: int) -> None:
@@ -82,9 +88,7 @@ class Window:
         r = np.concatenate([columns + 1, tail[:, 0] & 0xFFFFFFFF])
         f = np.concatenate([totals[owners, _F1 + columns], tail[:, 1]])
         owners = np.concatenate([owners, items.searchsorted(tail[:, 0] >> 32)])
-        order = np.argsort(owners << 32 | r, kind="stable")
-        offsets = owners[order].searchsorted(np.arange(len(items) + 1))
-        return Counted(Histograms(offsets, r[order].astype(float), f[order].astype(float)), totals)
+        return Counted(Histograms.of_cells(len(items), owners, r, f), totals)
 
 
 @kernel

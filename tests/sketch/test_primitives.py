@@ -77,7 +77,7 @@ def test_the_table_behaves_like_a_dict():
         elif twin.pop(key, None):
             remove(table.rows, slot)
         table.used = len(twin)
-        table.shrink(1)
+        table.trim(1)
     assert dict(table.entries().tolist()) == twin
 
 

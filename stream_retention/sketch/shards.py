@@ -1,0 +1,56 @@
+"""Counts sorted clicks that are all known, on threads that each take a share of the visitors."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from stream_retention.clicks import Clicks
+from stream_retention.compiled.hashing import HashKey
+from stream_retention.model.histograms import Histograms
+from stream_retention.parallel import map_in_order
+from stream_retention.sketch.coverage import Coverage
+from stream_retention.sketch.rows import SITE
+from stream_retention.sketch.settings import Settings
+from stream_retention.sketch.sketch import Reading, Sketch, WindowReading
+from stream_retention.sketch.window import Counted
+from stream_retention.units import LONG_AGO
+
+_SLICE = 1 << 18
+
+
+def count_in_shards(clicks: Clicks, settings: Settings, key: HashKey, shards: int) -> Reading:
+    """With more than one shard, the one window must span all clicks and nothing be sampled."""
+
+    def count(shard: int) -> Reading:
+        sketch = Sketch(settings, key)
+        for start in range(0, len(clicks), _SLICE):
+            part = clicks.select(slice(start, start + _SLICE))
+            sketch.add(part.select(np.flatnonzero((part.visitors >> 32) % shards == shard)))
+        return sketch.read()
+
+    readings = list(map_in_order([count] * shards, range(shards)))
+    if shards == 1 or not len(clicks):
+        return readings[0]
+    names, counted = _add_up([reading.windows[0] for reading in readings])
+    (length,), end = settings.windows, int(clicks.times[-1]) + 1
+    coverage = Coverage(length, settings.max_silence)
+    coverage.note_events(LONG_AGO, clicks.times, int(clicks.times[0]))
+    ratio = coverage.ratio(end - length, end, counted.visits(SITE))
+    return replace(readings[0], end=end, windows=[WindowReading(length, names, counted, ratio)])
+
+
+def _add_up(windows: Sequence[WindowReading]) -> tuple[list[str], Counted]:
+    """Histograms of disjoint visitors add. Fitted values never do."""
+    names = list(dict.fromkeys(name for window in windows for name in window.names))
+    place = {name: number for number, name in enumerate(names)}
+    totals = np.zeros((len(names), windows[0].counted.totals.shape[1]), np.int32)
+    owners, r, f = [], [], []
+    for window in windows:
+        places = np.array([place[name] for name in window.names])
+        totals[places] += window.counted.totals
+        owners.append(places[window.counted.histograms.owners()])
+        r.append(window.counted.histograms.r.astype(np.int64))
+        f.append(window.counted.histograms.f)
+    cells = np.concatenate(owners), np.concatenate(r), np.concatenate(f)
+    return names, Counted(Histograms.of_cells(len(names), *cells), totals)
