@@ -1,0 +1,198 @@
+"""50 million events over 10 windows: memory, the checkpoint's pause, and time against input.
+
+The simulator runs in another process and its events wait in a file, so that the resident memory
+measured here is the sketch's. Needs Linux.
+"""
+
+import os
+import sys
+import tempfile
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+from time import perf_counter
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from benchmarks.measuring import CACHE, Targets, require, run_process
+from stream_retention import Tracker
+from stream_retention.clicks import Clicks
+from stream_retention.refit import refit
+from stream_retention.simulator.site import make_site
+from stream_retention.simulator.traffic import traffic
+from stream_retention.sketch.rows import SITE
+from stream_retention.sketch.sketch import Sketch
+from stream_retention.sketch.window import LEVEL, PAIRS
+from stream_retention.sources.source import Delivery, SourceStatus
+from stream_retention.state.checkpointer import Checkpointer
+from stream_retention.state.folder import StateFolder
+from stream_retention.units import DAY, WEEK
+
+ITEMS, BATCH, START = 2000, 8192, 1_700_000_000_000_000
+NAMES = [f"/articles/{number}" for number in range(ITEMS)]
+EVENT = np.dtype([("time", np.int64), ("visitor", np.int64), ("item", np.int32)])
+# Each item's visitors a week, and the weeks.
+INPUTS = {"5-million": (54, 10), "50-million": (540, 10), "10-million-pairs": (3400, 2)}
+DEFAULT_CHECKPOINT_SECONDS = 30
+
+
+def write_input(name: str) -> None:
+    visitors, weeks = INPUTS[name]
+    random = np.random.default_rng(0)
+    site = make_site(random, ITEMS, visitors, q=0.8, pi=0.4)
+    with (CACHE / f"{name}.part").open("wb") as file:
+        for day in traffic(site, random, START, START + weeks * WEEK):
+            np.rec.fromarrays(list(day), dtype=EVENT).tofile(file)
+    (CACHE / f"{name}.part").rename(CACHE / name)
+
+
+def batches(name: str, sketch: Sketch) -> Iterator[Clicks]:
+    with (CACHE / name).open("rb") as file:
+        while len(events := np.fromfile(file, EVENT, BATCH)):
+            visitors = events["visitor"].copy()
+            columns = events["time"].copy(), sketch.key.hash_pairs(visitors, visitors)
+            yield Clicks(np.zeros(len(events), np.uint8), *columns, events["item"].copy(), NAMES)
+
+
+def item_pairs(sketch: Sketch) -> int:
+    """Without the pairs of the whole site, which is tracked like one more item."""
+    window = sketch.counts.longest
+    require(not window.totals[SITE + 1 :, LEVEL].any(), "an item was sampled")
+    return window.pairs.used - int(window.totals[SITE, PAIRS])
+
+
+def resident_bytes() -> int:
+    return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGESIZE")
+
+
+class Week(NamedTuple):
+    resident: int  # the most after any batch
+    pairs: int
+    item_pairs: int
+
+
+class Run(NamedTuple):
+    seconds: float
+    events: int
+    idle: int  # resident bytes with the kernels loaded and nothing counted
+    weeks: list[Week]
+
+
+def _run(name: str, window: str) -> Run:
+    warm = Tracker(60)
+    warm.observe_many(range(1000), ["/"] * 1000, range(1000))
+    warm.snapshot()
+    idle, sketch = resident_bytes(), Tracker(window)._sketch
+    weeks = [Week(0, 0, 0)] * INPUTS[name][1]
+    began, day = perf_counter(), 0
+    for clicks in batches(name, sketch):
+        sketch.add(clicks)
+        if (today := int(clicks.times[-1] - START) // DAY) > day:
+            day = today
+            refit(sketch.read(), sketch.settings)
+        resident = max(weeks[day // 7].resident, resident_bytes())
+        weeks[day // 7] = Week(resident, sketch.counts.longest.pairs.used, item_pairs(sketch))
+    return Run(perf_counter() - began, sketch.tally.events().read, idle, weeks)
+
+
+def run(name: str, window: str = "7d") -> Run:
+    """In a new process, with a refit for each day of input."""
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(_run, name, window).result()
+
+
+class Positions:
+    """Stands where Kafka would. The checkpointer needs no more of it."""
+
+    def poll(self) -> Delivery:
+        return Delivery()
+
+    def status(self) -> SourceStatus:
+        return SourceStatus()
+
+    def positions(self) -> Any:
+        return perf_counter()
+
+    def commit(self, positions: Any) -> None:
+        self.committed = perf_counter()
+
+    def close(self) -> None:
+        pass
+
+
+def checkpoint(targets: Targets) -> None:
+    """The pause is the longest time between two batches, from the capture until it is durable."""
+    settings = Tracker(max_memory="2GiB")._sketch.settings
+    with tempfile.TemporaryDirectory(dir=CACHE) as folder:
+        checkpointer, source = Checkpointer(StateFolder(Path(folder)), {}), Positions()
+        sketch, _ = checkpointer.restore(settings)
+        stream = batches("10-million-pairs", sketch)
+        while (pairs := item_pairs(sketch)) < 10_000_000:
+            sketch.add(next(stream))
+        began = last = perf_counter()
+        checkpointer.checkpoint(sketch, source)
+        pause, during = 0.0, 0
+        while checkpointer.status.last_time is None:
+            sketch.add(next(stream).select(slice(BATCH // 8)))
+            pause, last, during = (
+                max(pause, perf_counter() - last),
+                perf_counter(),
+                during + BATCH // 8,
+            )
+        checkpointer.wait()
+        size = sum(path.stat().st_size for path in Path(folder).iterdir())
+        loading = perf_counter()
+        require(item_pairs(Tracker.load(folder)._sketch) == pairs, "it loads otherwise")
+        print(
+            f"checkpoint of {pairs:,} pairs: {size / 1e6:.0f} MB, written in {last - began:.2f} s "
+            f"while {during:,} events were counted, loaded in {perf_counter() - loading:.1f} s"
+        )
+    share = pause / DEFAULT_CHECKPOINT_SECONDS
+    targets.check(
+        f"it paused intake for {pause * 1000:.0f} ms, 1/{1 / share:.0f} of the interval",
+        "1/20",
+        share < 1 / 20,
+    )
+
+
+def memory(targets: Targets, large: Run) -> None:
+    """The fixed base is the same stream under a one-minute window: all but the pairs."""
+    base = max(week.resident for week in run("50-million", "1m").weeks[1:])
+    print(f"{large.events:,} events in {large.seconds:.1f} s")
+    print(f"{large.idle / 2**20:.0f} MiB idle, and a fixed base of {base / 2**20:.0f} MiB at work")
+    for number, week in enumerate(large.weeks, 1):
+        print(f"  window {number:2}: {week.resident / 2**20:.0f} MiB, {week.pairs:,} pairs")
+    growth = max(week.resident for week in large.weeks[2:]) / large.weeks[1].resident
+    targets.check(f"memory grows by {growth - 1:.1%} after window 2", "5%", growth <= 1.05)
+    week = max(large.weeks[1:])
+    each = (week.resident - base) / week.pairs
+    targets.check(f"{each:.1f} bytes a tracked pair beyond the base", "64", each <= 64)
+    print(f"  charged to the items' pairs alone: {(week.resident - base) / week.item_pairs:.1f}")
+    print(f"  beyond the idle process: {(week.resident - large.idle) / week.pairs:.1f}")
+
+
+def main() -> None:
+    CACHE.mkdir(parents=True, exist_ok=True)
+    for name in INPUTS:
+        if not (CACHE / name).exists():
+            run_process([sys.executable, "-m", "benchmarks.memory", name])
+    targets = Targets()
+    turns = [(run("5-million"), run("50-million")) for _ in range(3)]
+    small, large = (min(runs) for runs in zip(*turns, strict=True))
+    require(large.events >= 50_000_000, "too few events")
+    memory(targets, turns[0][1])
+    more, longer = large.events / small.events, large.seconds / small.seconds
+    targets.check(
+        f"{more:.1f} times the input takes {longer:.1f} times as long", "12", longer <= 12
+    )
+    checkpoint(targets)
+    targets.finish()
+
+
+if __name__ == "__main__":
+    if sys.argv[1:]:
+        write_input(sys.argv[1])
+    else:
+        main()
