@@ -60,7 +60,7 @@ class Service:
                 status = self._source.status()
                 has_caught_up = status.is_caught_up and not self._is_current
                 if has_caught_up or (has_news and monotonic() >= next_refit):
-                    self._report = refit(self._sketch.read(), self._sketch.settings)
+                    self._refit()
                     self._is_current, has_news = status.is_caught_up, False
                     next_refit = monotonic() + timing.refit_interval / SECOND
                 if monotonic() >= next_checkpoint:
@@ -83,6 +83,15 @@ class Service:
         if clicks:
             self._sketch.add(clicks)
         return bool(clicks or gaps)
+
+    def _refit(self) -> None:
+        had_evicted = self._report.footprint.evicted_items
+        self._report = refit(self._sketch.read(), self._sketch.settings)
+        if self._report.footprint.evicted_items and not had_evicted:
+            log.warning(
+                "there are more items than the limits allow, so the least visited are evicted. "
+                "Fold URLs that hold an id with --item-rule, or raise --max-items and --max-memory"
+            )
 
     def _checkpoint(self) -> None:
         if self._checkpointer:

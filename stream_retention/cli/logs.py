@@ -48,3 +48,5 @@ def set_up() -> None:
     handler.addFilter(_Unrepeated())
     logging.basicConfig(level=logging.WARNING, handlers=[handler])
     logging.getLogger("stream_retention").setLevel(logging.INFO)
+    # It warns of a blocked event loop whenever another thread holds the GIL for 0.1 s.
+    logging.getLogger("kafka.net.selector").setLevel(logging.ERROR)

@@ -32,7 +32,7 @@ def simulate(
         float | None, option("Q", "True q for a week. Default: varied.", "--q", min=0.01, max=0.97)
     ] = None,
     pi: Annotated[
-        float | None, option("PI", "True π for a week. Default: varied.", "--pi", min=0, max=1)
+        float | None, option("PI", "True pi for a week. Default: varied.", "--pi", min=0, max=1)
     ] = None,
     duration: Annotated[str, option("DURATION", "How much time to simulate.", "--duration")] = "7d",
     end: Annotated[str | None, option("TIME", "ISO 8601. Default: the last midnight, UTC.")] = None,

@@ -4,6 +4,8 @@ A row is a key and its values, side by side so that a look-up costs one cache mi
 an empty row, whose values are all 0. Kernels never grow a table: the caller reserves first.
 """
 
+import mmap
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -16,19 +18,23 @@ _MAX_LOAD = 0.8
 _LOAD_AFTER_RESIZE = 0.55
 _TRIM_BELOW, _LOAD_AFTER_TRIM = 0.68, 0.75
 _MIN_ROWS = 64
+_OWN_PAGES_BYTES = 1 << 20
 
 
 class Table:
     def __init__(self, values: int, room: int = 0) -> None:
-        self.rows: Ints = np.zeros((_rows_for(room), 1 + values), np.int64)
+        self.rows: Ints = _empty_rows(_rows_for(room), 1 + values)
         self.used = self._used_at_trim = 0
 
-    @classmethod
-    def of(cls, entries: Ints) -> "Table":
-        table = cls(entries.shape[1] - 1, len(entries))
-        _insert_rows(entries, table.rows)
-        table.used = len(entries)
-        return table
+    def refill(self, entries: Ints, spare: int = 0) -> None:
+        """Hold `entries` alone. The memory is used again unless it is far too large or small."""
+        size = _rows_for(len(entries) + spare)
+        if _LOAD_AFTER_RESIZE / _MAX_LOAD * size <= len(self.rows) <= 2 * size:
+            self.rows[:] = 0
+        else:
+            self.rows = _empty_rows(size, self.rows.shape[1])
+        _insert_rows(entries, self.rows)
+        self.used = len(entries)
 
     def reserve(self, more: int) -> None:
         if self.used + more > _MAX_LOAD * len(self.rows):
@@ -41,13 +47,23 @@ class Table:
             self._resize(_rows_for(self.used + spare, _LOAD_AFTER_TRIM))
 
     def _resize(self, size: int) -> None:
-        resized = np.zeros((size, self.rows.shape[1]), np.int64)
+        resized = _empty_rows(size, self.rows.shape[1])
         _insert_rows(self.rows, resized)
         self.rows = resized
 
     def entries(self) -> Ints:
         """A copy of the rows in use."""
         return self.rows.compress(self.rows[:, 0] != 0, axis=0)
+
+
+def _empty_rows(count: int, width: int) -> Ints:
+    """A large table gets its own pages. In the heap, it would leave a hole when replaced."""
+    if 8 * count * width < _OWN_PAGES_BYTES:
+        return np.zeros((count, width), np.int64)
+    pages = mmap.mmap(-1, 8 * count * width, mmap.MAP_PRIVATE)
+    with suppress(AttributeError, OSError):  # Only Linux has huge pages, and not always.
+        pages.madvise(mmap.MADV_HUGEPAGE)
+    return np.frombuffer(pages, np.int64).reshape(count, width)
 
 
 def _rows_for(room: int, load: float = _LOAD_AFTER_RESIZE) -> int:

@@ -1,8 +1,12 @@
 """Robots that say what they are, by the list that crawler-user-agents keeps."""
 
+import json
 import re
 from functools import cache
+from importlib.metadata import distribution
+from pathlib import Path
 
+_LIST = "crawleruseragents/crawler-user-agents.json"
 _GRAM = 4
 _LONGEST_AGENT = 1024  # Searching further would let one record cost a second.
 _SYNTAX = re.compile(r"\\[a-zA-Z0-9]|[\[\]()|*+?^$.{}]")
@@ -12,11 +16,11 @@ _ESCAPED = re.compile(r"\\([^a-zA-Z0-9])")
 @cache
 def _patterns() -> tuple[dict[str, list[str]], re.Pattern[str]]:
     """Nearly all patterns are plain text. Indexed by their start, they need no search each."""
-    from crawleruseragents import CRAWLER_USER_AGENTS_DATA
-
+    # Importing the package would read this file in the locale's encoding, and fail under ASCII.
+    path = distribution("crawler-user-agents").locate_file(_LIST)
     by_start: dict[str, list[str]] = {}
     others = []
-    for entry in CRAWLER_USER_AGENTS_DATA:
+    for entry in json.loads(Path(str(path)).read_bytes()):
         text = _ESCAPED.sub(r"\1", entry["pattern"])
         if len(text) < _GRAM or _SYNTAX.search(_ESCAPED.sub("", entry["pattern"])):
             others.append(entry["pattern"])

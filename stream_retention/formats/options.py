@@ -23,6 +23,7 @@ class ItemRule(NamedTuple):
         pattern, _, name = rule.rpartition("=")
         if not pattern or not name:
             raise ValueError(f"{rule!r} is no item rule: write REGEX=NAME")
+        rule.encode()  # A name must be valid text.
         try:
             compiled = re.compile(pattern)
             compiled.sub(name, "")  # Checks the groups that the name refers to.

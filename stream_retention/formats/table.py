@@ -21,6 +21,10 @@ HEADER_SEARCH_LINES = 50
 _BATCH_ROWS = 16384
 # Days since 1900 for the years 1954 to 2119. As epoch seconds they would all be 1 January 1970.
 _SPREADSHEET_DAYS = (20_000 * SECOND, 80_000 * SECOND)
+# How exports spell a missing value. Taken as an id, each would be one very loyal visitor.
+_NO_VALUE = frozenset(
+    r"NULL null NaN nan None NA N/A n/a <NA> \N #N/A #REF! #VALUE! #DIV/0! #NAME? #NUM!".split()
+)
 
 
 @dataclass(frozen=True)
@@ -120,6 +124,8 @@ def _fields(
         for role, column in header.columns.items()
         if role not in ("time", "date")
     }
+    if not _NO_VALUE.isdisjoint(columns.get("visitor", ())):
+        columns["visitor"] = ["" if cell in _NO_VALUE else cell for cell in columns["visitor"]]
     stated = _time_column(rows, header)
     moments = times.read(stated)
     known = moments[moments > 0]

@@ -49,7 +49,10 @@ _LEGEND = (
         "Forecast share of these visitors who come back in a next period of equal length.",
     ),
     ("(41-58)", "The range that the data supports, at 95%. A wide one means: too early to say."),
-    ("poor fit", "Visits do not follow the model, as with a robot. Trust only the counts."),
+    (
+        "poor fit",
+        "The model misses here, as with a robot or a mix of unlike pages. Trust the counts.",
+    ),
 )
 
 

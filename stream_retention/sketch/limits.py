@@ -99,8 +99,10 @@ class Limits:
     def _prune_sessions(self) -> None:
         counts = self._counts
         watermark, tracked = counts.reorderer.watermark, counts.items.tracked()
-        counts.sessions.prune(watermark, self._recent_clicks, counts.sampling.levels, tracked)
-        self.prune_above = 2 * counts.sessions.size + 4 * self._step
+        counts.sessions.prune(
+            watermark, self._recent_clicks, counts.sampling.levels, tracked, 2 * self._step
+        )
+        self.prune_above = 2 * counts.sessions.size + 2 * self._step
 
     def _rebalance(self) -> None:
         counts, sampling = self._counts, self._counts.sampling

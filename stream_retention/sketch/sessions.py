@@ -57,15 +57,17 @@ class Sessions:
         )
         return trial.visits(clicks, levels)
 
-    def prune(self, watermark: int, recent_clicks: int, levels: Ints, tracked: Bools) -> None:
+    def prune(
+        self, watermark: int, recent_clicks: int, levels: Ints, tracked: Bools, spare: int
+    ) -> None:
         """Forget what no visit depends on. Recently ended sessions stay, for late clicks."""
         rows = self.sessions.rows
         wanted = rows[:, _LAST] >= watermark - self.timeout
         wanted |= rows[:, _LAST_CLICK] > self.clicks - recent_clicks
         needed, kept_uses = np.zeros(len(rows), np.bool_), np.zeros(len(self.uses.rows), np.bool_)
         _mark_needed(rows, self.uses.rows, wanted, levels, tracked, needed, kept_uses)
-        self.sessions = Table.of(rows.compress(needed, axis=0))
-        self.uses = Table.of(self.uses.rows.compress(kept_uses, axis=0))
+        self.sessions.refill(rows.compress(needed, axis=0), spare)
+        self.uses.refill(self.uses.rows.compress(kept_uses, axis=0), spare)
 
     def state(self) -> State:
         uses = self.uses.entries()[:, 1:]  # Their keys follow from the rest.
@@ -73,10 +75,10 @@ class Sessions:
 
     def restore(self, state: State) -> None:
         self.clicks = state["clicks"]
-        self.sessions = Table.of(state["sessions"])
+        self.sessions.refill(state["sessions"])
         uses = np.insert(state["uses"], 0, 0, axis=1)
         _key_uses(uses)
-        self.uses = Table.of(uses)
+        self.uses.refill(uses)
 
 
 @kernel

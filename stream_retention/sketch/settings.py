@@ -18,4 +18,4 @@ class Settings:
     max_memory: int = UNLIMITED
     max_silence: int | None = None  # None: judged by the traffic
     # Ended sessions are remembered for this many more clicks, for late clicks to join them.
-    recent_clicks: int = 1 << 17
+    recent_clicks: int = 1 << 16

@@ -24,9 +24,12 @@ def count_in_shards(clicks: Clicks, settings: Settings, key: HashKey, shards: in
 
     def count(shard: int) -> Reading:
         sketch = Sketch(settings, key)
+        if shards > 1:  # Trimming gives back what is too much, for less than growing costs.
+            sketch.counts.longest.pairs.reserve(len(clicks) // shards * 3 // 4)
         for start in range(0, len(clicks), _SLICE):
             part = clicks.select(slice(start, start + _SLICE))
-            sketch.add(part.select(np.flatnonzero((part.visitors >> 32) % shards == shard)))
+            shard_of = (part.visitors >> 40 & 0xFFFF) * shards >> 16
+            sketch.add(part.select(np.flatnonzero(shard_of == shard)))
         return sketch.read()
 
     readings = list(map_in_order([count] * shards, range(shards)))

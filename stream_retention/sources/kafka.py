@@ -21,7 +21,8 @@ from stream_retention.units import LONG_AGO
 
 log = logging.getLogger(__name__)
 
-_MAX_WAITING = 500_000  # records, over all partitions
+_MAX_WAITING_BYTES = 64 << 20  # over all partitions
+_ROW_BYTES = 40
 
 
 class KafkaSource:
@@ -59,8 +60,10 @@ class KafkaSource:
             self._is_up = False
 
         clicks = merge(self._partitions.values())
-        most = _MAX_WAITING / max(len(self._partitions), 1)
-        self._fetcher.paused = frozenset(n for n, p in self._partitions.items() if p.size > most)
+        most = _MAX_WAITING_BYTES / max(len(self._partitions), 1)
+        self._fetcher.paused = frozenset(
+            n for n, p in self._partitions.items() if p.waiting_bytes > most
+        )
         if self._first_ends is not None and not self._is_caught_up:
             self._is_caught_up = all(
                 each.position >= min(self._first_ends.get(number, 0), each.end)
@@ -77,7 +80,8 @@ class KafkaSource:
         envelopes = Envelopes([record.key for record in records], times)
         clicks = self._reader.read(Text.of_bytes(values), envelopes)
         offsets = np.array([record.offset for record in records], np.int64)
-        if gap := self._partitions[message.partition].append(clicks, offsets):
+        row_bytes = _ROW_BYTES + sum(map(len, values)) // len(values)
+        if gap := self._partitions[message.partition].append(clicks, offsets, row_bytes):
             self._gaps.append(gap)
         self._last_progress = monotonic()
 

@@ -17,9 +17,12 @@ class _Waiting(NamedTuple):
     clicks: Clicks
     offsets: Ints
     turns: Ints  # the partition's newest time so far, which never falls
+    row_bytes: int  # at most: a record's own size bounds that of its item's name
 
     def select(self, rows: slice) -> "_Waiting":
-        return _Waiting(self.clicks.select(rows), self.offsets[rows], self.turns[rows])
+        return _Waiting(
+            self.clicks.select(rows), self.offsets[rows], self.turns[rows], self.row_bytes
+        )
 
 
 class Partition:
@@ -35,7 +38,7 @@ class Partition:
         self.fetched = offset
         self.end = _UNBOUNDED  # by the latest survey
         self.earlier_end = 0  # by the survey before it
-        self.size = 0
+        self.waiting_bytes = 0
         self.newest_fetched = self.newest_delivered = newest
         self.gap_from = gap_from  # Records are lost from this time until the next one's.
         self.replayed_until = replayed_until  # Events up to this time were counted before.
@@ -65,13 +68,13 @@ class Partition:
             "replayed_until": self.replayed_until,
         }
 
-    def append(self, clicks: Clicks, offsets: Ints) -> tuple[int, int] | None:
+    def append(self, clicks: Clicks, offsets: Ints, row_bytes: int) -> tuple[int, int] | None:
         """Returns the gap that these records close, if there is one."""
         drop(clicks.reasons, clicks.times <= self.replayed_until, Reason.REPLAYED)
         times = np.where(clicks.reasons == 0, clicks.times, LONG_AGO)
         turns = np.maximum.accumulate(np.maximum(times, self.newest_fetched))
-        self._waiting.append(_Waiting(clicks, offsets, turns))
-        self.size += len(clicks)
+        self._waiting.append(_Waiting(clicks, offsets, turns, row_bytes))
+        self.waiting_bytes += len(clicks) * row_bytes
         self.fetched, self.newest_fetched = int(offsets[-1]) + 1, int(turns[-1])
         if self.gap_from is None or not (is_after := turns > self.gap_from).any():
             return None
@@ -85,7 +88,7 @@ class Partition:
     def restart(self) -> None:
         """The offsets have lost their meaning: what waits is read again, if it is still there."""
         self._waiting.clear()
-        self.size, self.earlier_end, self.end = 0, 0, _UNBOUNDED
+        self.waiting_bytes, self.earlier_end, self.end = 0, 0, _UNBOUNDED
         self.replayed_until = self.newest_fetched = self.newest_delivered
 
     def first_fresh_turn(self) -> int:
@@ -103,7 +106,7 @@ class Partition:
             if cut < len(waiting.turns):
                 self._waiting.appendleft(waiting.select(slice(cut, None)))
             taken.append(waiting.select(slice(cut)))
-            self.size -= cut
+            self.waiting_bytes -= cut * waiting.row_bytes
             self.newest_delivered = int(waiting.turns[cut - 1])
         return taken
 

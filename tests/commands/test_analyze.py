@@ -80,7 +80,7 @@ def test_exact_in_any_order_across_files_and_compressions(tmp_path):
 def test_a_clock_change_and_the_machines_zone_change_nothing():
     times = ["25/Oct/2026:02:55:00 +0200", "25/Oct/2026:02:05:00 +0100"]
     lines = "\n".join(log_line(time=time) for time in times).encode()
-    report = analyze("-", stdin=lines, env={"TZ": "Asia/Kolkata", "LC_ALL": "C"})
+    report = analyze("-", stdin=lines, env={"TZ": "Asia/Kolkata", "LC_ALL": "C", "PYTHONUTF8": "0"})
     assert histograms(report) == {"/docs": {"1": 1}}
     assert report["periods"][0]["start"] == "2026-10-25T00:55:00Z"
 

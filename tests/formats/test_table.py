@@ -42,6 +42,11 @@ def test_variants_give_the_clean_files_result(name):
     assert items(CLEAN) == ["/café", "/b"]
 
 
+@pytest.mark.parametrize("cell", ["", "-", "NULL", "NaN", "\\N", "#N/A"])
+def test_a_missing_value_is_no_visitor(cell):
+    assert items(CLEAN.replace("v1", cell)) == ["no_visitor", "/b"]
+
+
 def test_a_named_encoding():
     assert items(CLEAN.replace("café", "цены").encode("cp1251"), encoding="cp1251")[0] == "/цены"
 

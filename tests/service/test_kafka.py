@@ -106,6 +106,21 @@ def test_the_records_key_and_time_stand_in(broker, serve):
     assert histograms(serve(topic).having_read(4)) == {"/docs": {"4": 1}}
 
 
+def test_limits_show_in_the_metrics(broker, serve):
+    topic = broker.create_topic()
+    clicks = (record(f"v{n}", f"/order/{n}" if n % 2 else "/", T0 + n) for n in range(10_000))
+    broker.send(topic, clicks)
+    service = serve(topic, "--max-visitors", 1000, "--max-items", 50, "--max-memory", "16MiB")
+    assert len(histograms(service.having_read(10_000))) == 50
+    assert (service.metric("sampling_ratio", "/", "7d"), service.metric("sampled_items")) == (
+        1 / 8,
+        1,
+    )
+    assert service.metric("items_evicted_total") > 4000
+    assert 0 < service.metric("memory_bytes") < service.metric("memory_limit_bytes") == 16 << 20
+    assert "--item-rule" in service.log
+
+
 def test_all_four_codecs(broker, serve):
     topic, codecs = broker.create_topic(), ["gzip", "snappy", "lz4", "zstd"]
     for codec in codecs:

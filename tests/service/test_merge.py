@@ -16,7 +16,7 @@ def append(partition, times):
         offsets,
         np.zeros(len(times), np.int32),
     )
-    partition.append(Clicks(*columns, ["/a"]), offsets)
+    partition.append(Clicks(*columns, ["/a"]), offsets, 100)
 
 
 def merged(partitions):

@@ -1,6 +1,10 @@
 """Sampling, eviction and the memory limit."""
 
-import tracemalloc
+import re
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -116,17 +120,29 @@ def test_a_flood_stays_under_the_memory_limit_and_leaves_small_items_exact(kind)
         )
 
 
-def test_what_is_really_allocated_stays_under_the_limit():
-    limit, stream = 32 << 20, flood(2_000_000, T0, T0 + 5 * DAY, "/viral")
-    feed(Tracker(max_memory="1MiB"), stream, 0, HOUR * 3)  # Compiling is not the counts' memory.
-    tracemalloc.start()
-    try:
-        tracker = Tracker(max_memory=limit)
-        for hour in range(0, 120, 2):
-            feed(tracker, stream, hour * HOUR, (hour + 2) * HOUR)
-        assert limit / 4 < tracemalloc.get_traced_memory()[1] < limit
-    finally:
-        tracemalloc.stop()
+def peak_growth(limit):
+    """By how much a flood raises this process's highest resident memory."""
+
+    def status(name):
+        return 1024 * int(re.search(rf"{name}:\s*(\d+)", Path("/proc/self/status").read_text())[1])
+
+    def run(tracker, batches):
+        for batch in range(batches):
+            start = T0 + batch * HOUR
+            tracker.observe_many(*flood(20_000, start, start + HOUR, "/viral", batch * 20_000))
+            tracker.snapshot()
+
+    run(Tracker(max_memory="1MiB"), 2)  # Kernels and buffers are not the counts' memory.
+    Path("/proc/self/clear_refs").write_text("5")
+    before = status("VmRSS")
+    run(Tracker(max_memory=limit, max_visitors=10**8), 200)
+    return status("VmHWM") - before
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads Linux's /proc")
+def test_resident_memory_stays_under_the_limit():
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        assert 16 << 20 < pool.submit(peak_growth, 64 << 20).result() < 64 << 20
 
 
 def test_sampling_for_memory_recovers():

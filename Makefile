@@ -1,0 +1,33 @@
+PYTHON ?= python3
+BIN := .venv/bin
+LISTEN ?= 127.0.0.1:10095
+BENCHMARKS ?= fitting analyze memory intervals accuracy
+
+.PHONY: demo test lint bench
+
+demo: .venv/installed
+	$(BIN)/stream-retention demo --listen $(LISTEN)
+
+test: lint
+	$(BIN)/pytest
+
+lint: .venv/installed-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# Every benchmark runs, also after one has missed its target.
+bench: .venv/installed-bench
+	@status=0; for name in $(BENCHMARKS); do \
+		echo "== $$name"; $(BIN)/python -m benchmarks.$$name || status=1; \
+	done; exit $$status
+
+.venv/installed: setup.cfg
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Needs Python 3.11 or newer. Name one, as in: make demo PYTHON=python3.12")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable .
+	@touch $@
+
+.venv/installed-%: .venv/installed
+	$(BIN)/pip install --quiet --editable '.[$*]'
+	@touch $@

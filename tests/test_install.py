@@ -1,0 +1,38 @@
+"""The package as users get it, run outside the checkout."""
+
+import subprocess
+import sys
+import venv
+
+import pytest
+
+from tests.support.availability import ROOT
+
+
+@pytest.fixture(scope="module")
+def environment(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("venv")
+    venv.create(folder, with_pip=True)
+    return folder
+
+
+def wheel(folder):
+    subprocess.run([sys.executable, "-m", "build", "--outdir", folder, ROOT], check=True)
+    return next(folder.glob("*.whl"))
+
+
+def git_url(folder):
+    if not (ROOT / ".git").exists():
+        pytest.skip("this is not a git checkout")
+    return f"git+{ROOT.as_uri()}"
+
+
+@pytest.mark.parametrize("source", [wheel, git_url])
+def test_an_installed_package_runs_the_demo(source, environment, start, tmp_path):
+    pip = [environment / "bin/pip", "--quiet"]
+    subprocess.run([*pip, "uninstall", "--yes", "stream-retention"], check=True)
+    subprocess.run([*pip, "install", "--no-compile", source(tmp_path / "dist")], check=True)
+    demo = start("demo", command=[environment / "bin/stream-retention"], cwd=tmp_path).ready()
+    assert 0 < demo.metric("q", "/", "7d") < 1
+    demo.stop()
+    assert list(environment.glob("lib/*/site-packages/stream_retention_plugins/prometheus/*.yml"))
