@@ -44,11 +44,10 @@ def analyze(
 
     span = int(clicks.times[-1] - clicks.times[0]) + 1 if len(clicks) else 1
     cap = max_visitors or UNLIMITED
-    settings = Settings((span,), session_timeout, 0, min_visits, cap, recent_clicks=0)
+    settings = Settings({span: None}, session_timeout, 0, min_visits, cap, recent_clicks=0)
     # Shards would each choose their own samples, and those do not add up.
     reading = count_in_shards(clicks, settings, key, 1 if max_visitors else THREADS)
-    report = refit(replace(reading, events=tally.events()), settings)
-    return replace(report, snapshots=[replace(report.snapshots[0], window=None)])
+    return refit(replace(reading, events=tally.events()), settings)
 
 
 def _read(

@@ -13,7 +13,7 @@ from stream_retention.sketch.settings import Settings
 from stream_retention.sketch.sketch import Footprint, Reading, WindowReading
 from stream_retention.sketch.window import LEVEL, PREVIOUS, RETURN_LEVEL, RETURNED, Counted
 from stream_retention.snapshot import ItemTable, Snapshot
-from stream_retention.units import format_duration, to_datetime
+from stream_retention.units import to_datetime
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ def _snapshot(reading: Reading, window: WindowReading, settings: Settings) -> Sn
     rows = rows[: settings.max_items]
     site = ItemTable([""], np.array([SITE]), figures, histograms)
     return Snapshot(
-        window=format_duration(window.length),
+        window=settings.windows[window.length],
         start=None if reading.end is None else to_datetime(reading.end - window.length),
         end=None if reading.end is None else to_datetime(reading.end),
         coverage=window.coverage,

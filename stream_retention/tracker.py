@@ -26,7 +26,13 @@ from stream_retention.snapshot import Snapshot
 from stream_retention.state import container
 from stream_retention.state.checkpoint import Checkpoint, capture
 from stream_retention.state.folder import StateFolder
-from stream_retention.units import Duration, format_duration, parse_duration, parse_size
+from stream_retention.units import (
+    Duration,
+    format_duration,
+    parse_duration,
+    parse_size,
+    parse_windows,
+)
 
 _MAX_PENDING = 2048
 _BATCH = 65536
@@ -56,7 +62,7 @@ class Tracker:
     ) -> None:
         windows: Any = [window] if isinstance(window, str | Real | timedelta) else window
         settings = Settings(
-            windows=tuple(dict.fromkeys(map(parse_duration, windows))),
+            windows=parse_windows(windows),
             session_timeout=parse_duration(session_timeout),
             lateness=parse_duration(lateness, zero_allowed=True),
             min_visits=whole_number(min_visits, "min_visits", 1),
@@ -120,7 +126,7 @@ class Tracker:
 
     def snapshot(self, window: Duration | None = None) -> Snapshot:
         """Refit with every click so far. Of several windows, the default is the first."""
-        lengths = self._sketch.settings.windows
+        lengths = list(self._sketch.settings.windows)
         length = lengths[0] if window is None else parse_duration(window)
         if length not in lengths:
             known = ", ".join(map(format_duration, lengths))

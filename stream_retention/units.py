@@ -3,6 +3,7 @@
 import math
 import re
 import time
+from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta
 
 SECOND = 1_000_000
@@ -36,6 +37,17 @@ def parse_duration(value: Duration, *, zero_allowed: bool = False) -> int:
         least = "0" if zero_allowed else "1ms"
         raise ValueError(f"{value!r} is out of range: a duration goes from {least} to 100 years")
     return round(length)
+
+
+def parse_windows(values: Iterable[Duration]) -> dict[int, str]:
+    """Each length with its name. Queries name a window as its owner wrote it, so that is kept."""
+    names: dict[int, str] = {}
+    for value in values:
+        length = parse_duration(value)
+        names.setdefault(
+            length, value.strip() if isinstance(value, str) else format_duration(length)
+        )
+    return names
 
 
 def format_duration(length: int) -> str:

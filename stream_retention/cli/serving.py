@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 from stream_retention import defaults
 from stream_retention.cli.addresses import parse_address
 from stream_retention.cli.groups import checked, option
-from stream_retention.units import parse_duration
+from stream_retention.units import parse_duration, parse_windows
 
 if TYPE_CHECKING:
     from stream_retention.service import Service
@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 @dataclass(frozen=True)
 class Serving:
     address: tuple[str, int]
-    windows: tuple[int, ...]
+    windows: dict[int, str]
     refit_interval: int
     top: int
 
@@ -38,7 +38,7 @@ def serving_options(
     windows = [part for each in window or [defaults.WINDOW] for part in each.split(",")]
     return Serving(
         checked("--listen", parse_address, listen),
-        tuple(dict.fromkeys(checked("--window", parse_duration, each) for each in windows)),
+        checked("--window", parse_windows, windows),
         checked("--refit-interval", parse_duration, refit_interval),
         top,
     )

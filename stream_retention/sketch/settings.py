@@ -1,5 +1,6 @@
 """How to count and fit. Durations are microseconds."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 UNLIMITED = 2**62
@@ -9,7 +10,7 @@ MIN_VISITORS = 10
 
 @dataclass(frozen=True)
 class Settings:
-    windows: tuple[int, ...]
+    windows: Mapping[int, str | None]  # each length, and its name in the output
     session_timeout: int
     lateness: int
     min_visits: int

@@ -97,7 +97,7 @@ class KafkaSource:
             partition.note_survey(survey.positions[number], end)
         if survey.ends and self._first_ends is None:
             self._first_ends = survey.ends
-            log.info("reading %d partitions of %r", len(survey.ends), self._topic)
+            log.info("reading topic %r, partitions: %d", self._topic, len(survey.ends))
         if not survey.ends or all(each.is_drained for each in self._partitions.values()):
             self._last_progress = monotonic()
             self._close_quiet_gaps()

@@ -217,7 +217,8 @@ class Fetcher(threading.Thread):
             del self._offsets[gone]
 
     def _commit(self, wait: bool) -> None:
-        if (offsets := self.to_commit) == self._committed:
+        offsets = self.to_commit
+        if not offsets or (offsets == self._committed and not wait):  # One may be under way.
             return
         self._committed = offsets
         request = {self._handle(p): OffsetAndMetadata(at, "", -1) for p, at in offsets.items()}

@@ -40,8 +40,7 @@ class Checkpoint:
         self.path = path
         self._frames: Iterator[Any] = container.read(path)
         self._head = next(self._frames)
-        saved = self._head["settings"]
-        self.settings = Settings(**saved | {"windows": tuple(saved["windows"])})
+        self.settings = Settings(**self._head["settings"])
         self.positions: Any = self._head["positions"]
         self.saved_at: int = self._head["saved_at"]
 

@@ -34,13 +34,13 @@ def test_an_empty_tracker_has_health_and_no_fits():
 
 
 def test_metrics_carry_the_snapshots_figures_and_leave_out_the_unknown():
-    tracker = Tracker(["7d", "1d"])
+    tracker = Tracker(["7d", "24h"])
     registry = registered(tracker)
     tracker.observe_many(*simulated(0, days=15, items=1))
     tracker.observe("v", "/rare", T0 + 15 * DAY)
     text = scrape(registry)
     found = samples(text)
-    for window in ("7d", "1d"):
+    for window in ("7d", "24h"):
         snapshot = tracker.snapshot(window)
         for name in ("q", "pi", "q_stderr", "pi_stderr", "visitors", "visits", "repeat_visitors"):
             assert found[name, "/", window] == getattr(snapshot.items["/"], name)

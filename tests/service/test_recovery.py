@@ -60,7 +60,7 @@ def test_twenty_kills_and_a_broker_restart_change_nothing(broker, serve, tmp_pat
     for turn in range(20):
         broker.send(topic, (record(*event) for event in arrivals[turn * share :][:share]))
         service = serve(topic, "--state-dir", state, *OFTEN)
-        service.wait(lambda service=service: "reading 4 partitions" in service.log, "the start")
+        service.wait(lambda service=service: "reading topic" in service.log, "the start")
         if turn == 10:
             broker.stop()
             broker.start()
