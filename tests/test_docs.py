@@ -1,0 +1,38 @@
+"""The manual's examples run, and its links and flags exist."""
+
+import doctest
+import re
+
+import pytest
+
+from tests.support.availability import ROOT
+from tests.support.processes import run
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
+def test_python_examples(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text = "\n".join(re.findall(r"```pycon\n(.*?)```", (ROOT / page).read_text(), re.DOTALL))
+    failed, attempted = doctest.DocTestRunner().run(
+        doctest.DocTestParser().get_doctest(text, {}, page, page, 0)
+    )
+    assert attempted and not failed
+
+
+def test_links_lead_somewhere():
+    for page in PAGES:
+        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
+            assert (page.parent / target).exists(), f"{page.name} links to {target}"
+
+
+def test_the_settings_page_has_every_flag_and_no_other():
+    helps = "".join(
+        run(command, "--help").stdout for command in ("demo", "serve", "analyze", "simulate")
+    )
+    flags = set(re.findall(r"(?<![\w-])--[a-z][a-z-]*", helps))
+    assert (
+        set(re.findall(r"(?<![\w-])--[a-z][a-z-]*", (ROOT / "docs/commands.md").read_text()))
+        == flags
+    )
