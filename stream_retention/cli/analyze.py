@@ -1,6 +1,7 @@
 """`analyze`: one pass over files."""
 
 import os
+import sys
 from dataclasses import replace
 from typing import Annotated
 
@@ -64,8 +65,10 @@ def analyze(
             file.buffer.writelines(json_chunks(report))
         elif output == "csv":
             from stream_retention.outputs.csv_report import write_csv
+            from stream_retention.outputs.table_report import describe_events
 
             write_csv(report, file)
+            print(describe_events(report.events), file=sys.stderr)  # CSV has no place for it.
         else:
             from stream_retention.outputs.table_report import write_table
 

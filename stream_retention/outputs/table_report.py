@@ -109,7 +109,7 @@ def _table(snapshot: Snapshot, top: int) -> Table:
     return table
 
 
-def _events(events: Events) -> str:
+def describe_events(events: Events) -> str:
     dropped = sorted(events.dropped.items(), key=lambda pair: -pair[1])
     parts = ", ".join(f"{count:,} {_DROPPED[reason]}" for reason, count in dropped if count)
     return f"Read {events.read:,} events and counted {events.counted:,}." + (
@@ -133,7 +133,7 @@ def _print_period(console: Console, snapshot: Snapshot, top: int) -> None:
 def write_table(report: Report, file: TextIO, top: int) -> None:
     width = None if file.isatty() else _WIDTH_OFF_TERMINAL
     console = Console(file=file, width=width, markup=False, highlight=False, emoji=False)
-    console.print(_events(report.events))
+    console.print(describe_events(report.events))
     if not (snapshots := [snapshot for snapshot in report.snapshots if snapshot.end]):
         return
     for snapshot in snapshots:

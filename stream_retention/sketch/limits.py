@@ -8,11 +8,10 @@ import numpy as np
 
 from stream_retention.compiled.arrays import Ints
 from stream_retention.compiled.hashing import HashKey
-from stream_retention.compiled.text import Text
 from stream_retention.sketch import memory
-from stream_retention.sketch.candidates import Candidates
 from stream_retention.sketch.counts import Counts
-from stream_retention.sketch.rows import NO_ITEM, SITE, State
+from stream_retention.sketch.eviction import Eviction
+from stream_retention.sketch.rows import State
 from stream_retention.sketch.sampling import fair_cap, halvings
 from stream_retention.sketch.settings import Settings
 from stream_retention.sketch.window import LEVEL, PAIRS, VISITORS
@@ -27,6 +26,8 @@ _FOR_ITEMS, _FOR_HELD, _FOR_RECENT_CLICKS = 0.3, 0.2, 0.1
 _HEADROOM = 0.75
 # A recount scans all visits, so it waits until they have grown by this share.
 _RECOUNT_AFTER = 1 / 16
+# One is the rule: only a few heavy visitors can upset the estimate of what it saves.
+_THINNING_ROUNDS = 8
 _SAVED = (
     "until_review",
     "review_time",
@@ -39,8 +40,8 @@ _SAVED = (
 
 class Limits:
     def __init__(self, counts: Counts, settings: Settings, key: HashKey) -> None:
-        self._counts, self._settings, self._key = counts, settings, key
-        self.candidates = Candidates()
+        self._counts, self._settings = counts, settings
+        self.eviction = Eviction(counts, key, settings.max_items, _FOR_ITEMS * settings.max_memory)
         # Between reviews, even the longest new names take no more than the memory left spare.
         by_memory = settings.max_memory >> 16
         self._step = min(32768, by_memory, max(256, min(settings.max_visitors, settings.max_items)))
@@ -112,10 +113,11 @@ class Limits:
         visitors = totals[:, VISITORS].astype(np.int64) << totals[:, LEVEL]
         if sampling.is_active:
             self._recover(visitors)
-        self._resample(halvings(visitors, self._settings.max_visitors), self._choose_evicted())
-        for _ in range(
-            8
-        ):  # One round is the rule: only a few heavy visitors can upset the estimate.
+        unused, evicted = self.eviction.choose()
+        self.evicted += len(evicted)
+        levels = halvings(visitors, self._settings.max_visitors)
+        self._resample(levels, np.concatenate([unused, evicted]))
+        for _ in range(_THINNING_ROUNDS):
             if not self._uses_over(_ACT_ABOVE):
                 break
             pairs = counts.longest.totals[:, PAIRS].astype(np.int64)
@@ -138,36 +140,6 @@ class Limits:
     def _resample(self, levels: Ints, evicted: Ints) -> None:
         if self._counts.resample(levels, evicted):
             self._prune_sessions()  # A freed number must not meet its last item's uses.
-
-    def _choose_evicted(self) -> Ints:
-        """Items with nothing left, and past the limit those with the fewest visitors."""
-        counts, items = self._counts, self._counts.items
-        tracked = items.tracked()
-        tracked[SITE] = False
-        numbers = np.flatnonzero(tracked)
-        held = counts.held()
-        held = held.select(held.items != NO_ITEM)
-        pairs = counts.longest.totals[numbers, PAIRS].astype(np.int64)
-        is_empty = (pairs == 0) & ~np.isin(numbers, held.items)
-        item_room = _FOR_ITEMS * self._settings.max_memory
-        if len(items) <= self._settings.max_items and memory.item_bytes(counts) <= item_room:
-            # Freeing costs a scan, so wait until there are enough to free.
-            return numbers[is_empty] if 8 * is_empty.sum() > len(numbers) else _NO_ITEMS
-
-        _, distinct = np.unique(held.visitors + held.items, return_index=True)
-        visitors = np.bincount(held.items[distinct], minlength=len(tracked))[numbers]
-        visitors += pairs << counts.sampling.levels[numbers]
-        names = [items.names[number] for number in numbers.tolist()]
-        hashes = self._key.hash_text(Text.of_strings(names))
-        self.candidates.age(counts.end // counts.longest.length)
-        scores = np.where(is_empty, 0, visitors + self.candidates.credit(hashes))
-        ranking = np.lexsort((items.born[numbers], -scores))  # On a tie the older item stays.
-        sizes = memory.bytes_of_items(counts, names)[ranking]
-        fitting = int(np.cumsum(sizes).searchsorted(0.9 * item_room, "right"))
-        losers = ranking[min(self._settings.max_items, fitting, int((~is_empty).sum())) :]
-        self.candidates.remember(hashes[losers], visitors[losers])
-        self.evicted += int((~is_empty[losers]).sum())
-        return numbers[losers]
 
     def state(self) -> State:
         return {name: getattr(self, name) for name in _SAVED}

@@ -89,7 +89,7 @@ class Sketch:
             "sessions": counts.sessions,
             "coverage": self.coverage,
             "limits": self.limits,
-            "candidates": self.limits.candidates,
+            "candidates": self.limits.eviction,
         }
 
     def state(self) -> State:

@@ -152,6 +152,32 @@ def test_sampling_for_memory_recovers():
     assert feed(tracker, stream, 3 * DAY, 12 * DAY).items["/"].sampling_rate == 1
 
 
+def test_a_site_that_never_fits_has_steady_unbiased_totals():
+    stream = simulated(6, days=35, items=100, visitors=1000)
+    limited, exact = Tracker(max_memory="8MiB"), Tracker(max_visitors=10**8)
+    for week in range(5):
+        ours, whole = (
+            feed(t, stream, week * 7 * DAY, (week + 1) * 7 * DAY) for t in (limited, exact)
+        )
+        rates = ours.items.column("sampling_rate")
+        assert 1 / 64 <= rates.min() <= np.quantile(rates, 0.25) < 1
+        for total in ("visitors", "visits"):
+            error = ours.items.column(total).sum() - whole.items.column(total).sum()
+            assert abs(error) < 3.5 * np.linalg.norm(ours.items.column(f"{total}_stderr"))
+    assert limited._report().footprint.evicted_items == 0
+
+
+def test_an_item_whose_sample_is_empty_does_not_come_back_as_exact():
+    names = [f"v{number}" for number in range(3000)]
+    left_out = np.array(names)[KEY.hash_text(Text.of_strings(names)) % 2 == 1]
+    tracker = Tracker(max_visitors=100, lateness=0)
+    # Reviews come every 256 events. The first samples /a, and the next two find its sample empty.
+    tracker.observe_many(left_out[:200], ["/a"] * 200, T0 + np.arange(200))
+    tracker.observe_many(["v"] * 600, ["/b"] * 600, T0 + 200 + np.arange(600))
+    tracker.observe_many(names[:50], ["/a"] * 50, T0 + 800 + np.arange(50))
+    assert tracker.snapshot().items["/a"].sampling_rate == 1 / 2
+
+
 def test_batches_snapshots_and_restarts_change_no_sample(tmp_path):
     floods = (
         flood(30_000, T0 + DAY, T0 + 2 * DAY, "/"),
