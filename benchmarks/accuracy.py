@@ -15,15 +15,16 @@ import numpy as np
 
 from benchmarks.measuring import Targets, require
 from stream_retention import Tracker
-from stream_retention.clicks import Clicks
 from stream_retention.compiled.arrays import Floats
 from stream_retention.compiled.hashing import HashKey
+from stream_retention.compiled.rows import Rows
 from stream_retention.model.fitting import fit_all
 from stream_retention.model.histograms import Histograms
 from stream_retention.refit import refit
 from stream_retention.simulator.site import make_site
-from stream_retention.simulator.traffic import Traffic, traffic
+from stream_retention.simulator.traffic import traffic
 from stream_retention.sketch.sketch import Sketch
+from stream_retention.sources.simulated import as_clicks
 from stream_retention.units import DAY
 
 SITES, ITEMS, VISITORS, CAP, Q, PI = 40, 50, 8000, 2000, 0.8, 0.4
@@ -32,11 +33,10 @@ LOOKS = {14: "before", 16: "in the spike", 22: "its last day", 24: "just after",
 NAMES = [f"/{number:02}" for number in range(ITEMS)]
 
 
-def with_spike(day: Traffic, random: np.random.Generator) -> Traffic:
+def with_spike(day: Rows, random: np.random.Generator) -> Rows:
     items = np.arange(ITEMS, dtype=np.int32).repeat(random.poisson(SPIKE, ITEMS))
     times = START + SPIKE_DAY * DAY + random.integers(0, DAY, len(items))
-    joined = day.followed_by(Traffic(times, -1 - np.arange(len(items)), items))
-    return joined.select(np.argsort(joined.times, kind="stable"))
+    return Rows.join([day, Rows(times, -1 - np.arange(len(items)), items)]).in_time_order()
 
 
 def figures(sketch: Sketch) -> dict[str, Floats]:
@@ -56,10 +56,9 @@ def trials(seed: int) -> dict[tuple[int, str], Floats]:
     sampled, exact = (Sketch(Tracker(max_visitors=n)._sketch.settings, key) for n in (CAP, 10**8))
     site = make_site(random, ITEMS, VISITORS, Q, PI)
     for number, day in enumerate(traffic(site, random, START, START + max(LOOKS) * DAY)):
-        times, visitors, items = with_spike(day, random) if number == SPIKE_DAY else day
-        kept = np.zeros(len(times), np.uint8)
+        clicks = as_clicks(with_spike(day, random) if number == SPIKE_DAY else day, NAMES, key)
         for sketch in (sampled, exact):
-            sketch.add(Clicks(kept, times, key.hash_pairs(visitors, visitors), items, NAMES))
+            sketch.add(clicks)
         if (look := number + 1) not in LOOKS:
             continue
         ours, whole = figures(sampled), figures(exact)

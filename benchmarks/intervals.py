@@ -4,10 +4,10 @@ import numpy as np
 
 from benchmarks.measuring import Targets
 from stream_retention import Tracker
-from stream_retention.clicks import Clicks
 from stream_retention.refit import refit
 from stream_retention.simulator.site import make_site
 from stream_retention.simulator.traffic import traffic
+from stream_retention.sources.simulated import as_clicks
 from stream_retention.units import DAY
 
 ITEMS, START = 3000, 1_700_000_000_000_000
@@ -18,9 +18,8 @@ TRUTHS = [(q, pi) for q in (0.6, 0.8, 0.92) for pi in (0, 0.1, 0.4, 0.7)]
 def coverage(visitors: int, truth: dict[str, float], random: np.random.Generator) -> list[float]:
     sketch = Tracker()._sketch
     site = make_site(random, ITEMS, visitors, truth["q"], truth["pi"])
-    for times, who, items in traffic(site, random, START, START + 8 * DAY):
-        kept = np.zeros(len(times), np.uint8)
-        sketch.add(Clicks(kept, times, sketch.key.hash_pairs(who, who), items, NAMES))
+    for day in traffic(site, random, START, START + 8 * DAY):
+        sketch.add(as_clicks(day, NAMES, sketch.key))
     column = refit(sketch.read(), sketch.settings).snapshots[0].items.column
     is_fitted = np.isfinite(column("q"))
     return [

@@ -19,12 +19,14 @@ import numpy as np
 from benchmarks.measuring import CACHE, Targets, require, run_process
 from stream_retention import Tracker
 from stream_retention.clicks import Clicks
+from stream_retention.compiled.rows import Rows
 from stream_retention.refit import refit
 from stream_retention.simulator.site import make_site
 from stream_retention.simulator.traffic import traffic
 from stream_retention.sketch.rows import SITE
 from stream_retention.sketch.sketch import Sketch
 from stream_retention.sketch.window import LEVEL, PAIRS
+from stream_retention.sources.simulated import as_clicks
 from stream_retention.sources.source import Delivery, SourceStatus
 from stream_retention.state.checkpointer import Checkpointer
 from stream_retention.state.folder import StateFolder
@@ -51,9 +53,8 @@ def write_input(name: str) -> None:
 def batches(name: str, sketch: Sketch) -> Iterator[Clicks]:
     with (CACHE / name).open("rb") as file:
         while len(events := np.fromfile(file, EVENT, BATCH)):
-            visitors = events["visitor"].copy()
-            columns = events["time"].copy(), sketch.key.hash_pairs(visitors, visitors)
-            yield Clicks(np.zeros(len(events), np.uint8), *columns, events["item"].copy(), NAMES)
+            rows = Rows(events["time"].copy(), events["visitor"].copy(), events["item"].copy())
+            yield as_clicks(rows, NAMES, sketch.key)
 
 
 def item_pairs(sketch: Sketch) -> int:

@@ -79,10 +79,9 @@ class Tracker:
         self._sketch = sketch
         self._rules = Rules(sketch.key, None)
         self._pending: list[tuple[Any, Any, Any]] = []
-        self._batches = 0
         self._lock = threading.Lock()  # for all of the above
         self._refit_lock = threading.Lock()  # Fitting does not hold up `observe`.
-        self._latest: tuple[int, Report] | None = None
+        self._latest: Report | None = None
 
     def observe(
         self,
@@ -122,7 +121,6 @@ class Tracker:
 
     def _add(self, fields: Fields) -> None:
         self._sketch.add(self._rules.apply(fields))
-        self._batches += 1
 
     def snapshot(self, window: Duration | None = None) -> Snapshot:
         """Refit with every click so far. Of several windows, the default is the first."""
@@ -137,11 +135,11 @@ class Tracker:
         with self._refit_lock:
             with self._lock:
                 self._flush()
-                if self._latest and self._latest[0] == self._batches:
-                    return self._latest[1]
-                batches, reading = self._batches, self._sketch.read()
-            self._latest = batches, refit(reading, self._sketch.settings)
-            return self._latest[1]
+                if self._latest and self._latest.events == self._sketch.tally.events():
+                    return self._latest
+                reading = self._sketch.read()
+            self._latest = refit(reading, self._sketch.settings)
+            return self._latest
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write everything, settings and hash key included, to one file, atomically."""

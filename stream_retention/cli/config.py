@@ -50,13 +50,9 @@ def _as_flag_value(key: str, value: Any, option: Any) -> Any:
     if option.is_flag != isinstance(values[0] if values else "", bool):
         verb = "takes" if option.is_flag else "does not take"
         raise typer.BadParameter(f"key {key!r} {verb} true or false")
-    return (
-        [str(each) for each in values]
-        if option.multiple
-        else value
-        if option.is_flag
-        else str(value)
-    )
+    if option.multiple:
+        return [str(each) for each in values]
+    return value if option.is_flag else str(value)
 
 
 def _check_environment(known: Collection[str]) -> None:

@@ -55,17 +55,13 @@ def find_header(lines: list[str], options: ReadOptions) -> Header | None:
             names = [name.strip().lstrip("\ufeff") for name in _split(line, delimiter)]
             if sum(map(bool, names)) > 1:
                 roles = find_roles(names, options)
-                if options.visitor_field:  # A mistyped name must not fall back on addresses.
-                    roles = roles if "visitor" in roles else _without(roles, "address")
+                if options.visitor_field and "visitor" not in roles:
+                    roles.pop("address", None)  # A mistyped name must not fall back on addresses.
                 columns = {role: names.index(found[0]) for role, found in roles.items()}
                 if len(roles.get("time", ())) == 2 and not options.time_field:
                     columns |= _date_column(names, roles["time"])
                 candidates.append(Header(number, delimiter, names, columns))
     return min(candidates, key=lambda header: len(header.missing), default=None)
-
-
-def _without(roles: dict[str, list[str]], role: str) -> dict[str, list[str]]:
-    return {name: found for name, found in roles.items() if name != role}
 
 
 def _date_column(names: list[str], time_names: list[str]) -> dict[str, int]:

@@ -3,11 +3,10 @@
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-import numpy as np
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
 from stream_retention import __version__
-from stream_retention.model.fitting import STATUSES
+from stream_retention.outputs.json_report import summary
 from stream_retention.refit import Report
 
 PREFIX = "stream_retention_"
@@ -81,9 +80,9 @@ def model_families(
         sites = (([str(each.window)], getattr(each.site, field)) for each in snapshots)
         yield labelled_gauge(f"site_{name}", f"{help_text}, for the whole site", ["window"], sites)
     by_status = (
-        ([str(each.window), status], float(np.sum(each.items.column("status") == code)))
+        ([str(each.window), status], count)
         for each in snapshots
-        for code, status in enumerate(STATUSES)
+        for status, count in summary(each.items)["status"].items()
     )
     yield labelled_gauge(
         "items", "Items by the status of their fit", ["window", "status"], by_status

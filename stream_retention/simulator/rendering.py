@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from stream_retention.simulator.traffic import Traffic
+from stream_retention.compiled.rows import Rows
 from stream_retention.units import SECOND
 
 _MONTHS = [
@@ -31,7 +31,7 @@ _AGENTS = (
 )
 
 
-def json_records(clicks: Traffic, names: Sequence[str]) -> Iterator[tuple[str, str]]:
+def json_records(clicks: Rows, names: Sequence[str]) -> Iterator[tuple[str, str]]:
     quoted = [json.dumps(name) for name in names]
     times = np.datetime_as_string(clicks.times.astype("datetime64[us]"), "ms", "UTC").tolist()
     for moment, number, item in zip(
@@ -46,7 +46,7 @@ def log_time(second: int) -> str:
     return time.strftime(f"%d/{_MONTHS[moment.tm_mon - 1]}/%Y:%H:%M:%S +0000", moment)
 
 
-def log_records(clicks: Traffic, names: Sequence[str]) -> Iterator[tuple[str, str]]:
+def log_records(clicks: Rows, names: Sequence[str]) -> Iterator[tuple[str, str]]:
     for moment, number, item in zip(*(column.tolist() for column in clicks), strict=True):
         address = f"2001:db8::{number >> 16:x}:{number & 0xFFFF:x}"
         request = f'"GET {names[item]} HTTP/1.1" 200 5120 "-" "{_AGENTS[number % len(_AGENTS)]}"'

@@ -7,11 +7,11 @@ exactly the LSD in every span of time. One-timers arrive as a Poisson process of
 """
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from stream_retention.compiled.arrays import Codes, Ints
+from stream_retention.compiled.arrays import Ints
+from stream_retention.compiled.rows import Rows
 from stream_retention.simulator.rhythm import exposure, moments
 from stream_retention.simulator.site import Item
 from stream_retention.units import DAY, LONG_AGO, MINUTE
@@ -20,22 +20,6 @@ _MORE_CLICKS = 1.5  # a session's mean, beyond the first
 _SESSION_LENGTH = 3 * MINUTE
 # A visit that follows sooner waits, or the default timeout would join the two and bias q.
 _VISIT_SPACING = _SESSION_LENGTH + 21 * MINUTE
-
-
-class Traffic(NamedTuple):
-    times: Ints
-    visitors: Ints
-    items: Codes
-
-    def select(self, rows: Ints | slice) -> "Traffic":
-        return Traffic(self.times[rows], self.visitors[rows], self.items[rows])
-
-    def followed_by(self, other: "Traffic") -> "Traffic":
-        return Traffic(
-            np.concatenate([self.times, other.times]),
-            np.concatenate([self.visitors, other.visitors]),
-            np.concatenate([self.items, other.items]),
-        )
 
 
 class _Population:
@@ -53,7 +37,7 @@ class _Population:
         self._visits = np.zeros(0, np.int64)
         self._free_at = np.zeros(0, np.int64)
 
-    def visits(self, start: int, end: int) -> Traffic:
+    def visits(self, start: int, end: int) -> Rows:
         """Users have even numbers and one-timers odd ones."""
         random, span = self._random, exposure(start, end)
         self._exposure += span
@@ -71,9 +55,8 @@ class _Population:
         numbers = self._one_timers_seen + np.arange(len(once))
         self._one_timers_seen += len(once)
         arrivals = moments(start, random.uniform(0, span, len(once)))
-        return Traffic(times, 2 * users, self._items[users]).followed_by(
-            Traffic(arrivals, 2 * numbers + 1, once)
-        )
+        regulars = Rows(times, 2 * users, self._items[users])
+        return Rows.join([regulars, Rows(arrivals, 2 * numbers + 1, once)])
 
     def _spaced(self, users: Ints, times: Ints) -> Ints:
         """`users` are sorted. Each round settles every user's next visit."""
@@ -89,18 +72,17 @@ class _Population:
 
 def traffic(
     site: Sequence[Item], random: np.random.Generator, start: int, end: int | None = None
-) -> Iterator[Traffic]:
+) -> Iterator[Rows]:
     """Clicks in time order, from `start` until `end`."""
     population = _Population(site, random)
-    carried = Traffic(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0, np.int32))
+    carried = Rows.blank(0)
     while end is None or start < end:
         stop = start + DAY if end is None else min(start + DAY, end)
         visits = population.visits(start, stop)
         owners = np.arange(len(visits.times))
         more = visits.select(owners.repeat(random.poisson(_MORE_CLICKS, len(owners))))
         more.times[:] += random.integers(1, _SESSION_LENGTH, len(more.times))
-        clicks = carried.followed_by(visits).followed_by(more)
-        clicks = clicks.select(np.argsort(clicks.times, kind="stable"))
+        clicks = Rows.join([carried, visits, more]).in_time_order()
         cut = int(clicks.times.searchsorted(stop))
         yield clicks.select(slice(cut))
         carried, start = clicks.select(slice(cut, None)), stop

@@ -8,9 +8,10 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from stream_retention.compiled.arrays import Bools, Codes, Ints
+from stream_retention.compiled.rows import Rows
 from stream_retention.sketch.items import Items
 from stream_retention.sketch.reorder import Reorderer
-from stream_retention.sketch.rows import NO_ITEM, Rows
+from stream_retention.sketch.rows import NO_ITEM
 from stream_retention.sketch.sampling import Sampling
 from stream_retention.sketch.sessions import Sessions
 from stream_retention.sketch.settings import Settings
@@ -60,9 +61,6 @@ class Counts:
         for window in self.windows:
             window.add(visits)
         self.visits.insert(visits)
-
-    def held(self) -> Rows:
-        return Rows.join(list(self.reorderer.held))
 
     def _window_levels(self) -> Iterator[tuple[Codes, Ints]]:
         """Each column of levels that a window counts at, beside what it should hold."""

@@ -33,7 +33,7 @@ class Eviction:
         tracked = counts.items.tracked()
         tracked[SITE] = False
         numbers = np.flatnonzero(tracked)
-        held = counts.held()
+        held = counts.reorderer.held.joined()
         held = held.select(held.items != NO_ITEM)
         pairs = counts.longest.totals[numbers, PAIRS].astype(np.int64)
         # An empty sample is not nothing. Freed, its item would come back as exact, without a past.

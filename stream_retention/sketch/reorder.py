@@ -7,7 +7,7 @@ import numpy as np
 
 from stream_retention.compiled.arrays import Ints
 from stream_retention.compiled.jit import kernel
-from stream_retention.sketch.rows import Rows
+from stream_retention.compiled.rows import Rows
 from stream_retention.sketch.timeline import Timeline
 from stream_retention.units import LONG_AGO
 
@@ -40,7 +40,7 @@ class Reorderer:
 
     def release_early(self, keep: int) -> Rows:
         """Raise the watermark until at most `keep` clicks are held."""
-        times = Rows.join(list(self.held)).times
+        times = self.held.joined().times
         return self._release(Rows.blank(0), int(times[-keep - 1]) + 1)
 
     def _release(self, arrived: Rows, watermark: int) -> Rows:

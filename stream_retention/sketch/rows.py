@@ -1,12 +1,10 @@
-"""Clicks and visits inside the sketch: when, who and what."""
+"""What the sketch's parts agree on about rows: special items, keys and who is sampled."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_retention.compiled.arrays import Bools, Codes, Ints
 from stream_retention.compiled.jit import kernel
 from stream_retention.compiled.table import as_key
 
@@ -19,35 +17,6 @@ NO_ITEM = -1
 State = dict[str, Any]
 
 Array = TypeVar("Array", bound=NDArray[Any])
-
-
-class Rows(NamedTuple):
-    times: Ints
-    visitors: Ints
-    items: Codes
-
-    @classmethod
-    def blank(cls, size: int) -> "Rows":
-        return cls(np.empty(size, np.int64), np.empty(size, np.int64), np.empty(size, np.int32))
-
-    @classmethod
-    def join(cls, parts: Sequence["Rows"]) -> "Rows":
-        if len(parts) < 2:
-            return parts[0] if parts else cls.blank(0)
-        return cls(*(np.concatenate(column) for column in zip(*parts, strict=True)))
-
-    @property
-    def size(self) -> int:
-        return len(self.times)
-
-    def select(self, rows: Bools | Ints | slice) -> "Rows":
-        return Rows(self.times[rows], self.visitors[rows], self.items[rows])
-
-    def in_time_order(self) -> "Rows":
-        """Equal times keep their order."""
-        if (self.times[1:] >= self.times[:-1]).all():
-            return self
-        return self.select(np.argsort(self.times, kind="stable"))
 
 
 def grown(array: Array, size: int) -> Array:

@@ -5,6 +5,7 @@ import numpy as np
 from stream_retention.compiled.arrays import Bools, Ints
 from stream_retention.compiled.intrinsics import prefetch_row
 from stream_retention.compiled.jit import kernel
+from stream_retention.compiled.rows import Rows
 from stream_retention.compiled.table import (
     PREFETCH_DISTANCE,
     Table,
@@ -13,7 +14,7 @@ from stream_retention.compiled.table import (
     home,
     locate,
 )
-from stream_retention.sketch.rows import NO_ITEM, SITE, Rows, State, is_sampled, pair_key
+from stream_retention.sketch.rows import NO_ITEM, SITE, State, is_sampled, pair_key
 
 # A session: its key is the visitor. It is known by the serial number of its first click.
 _START, _LAST, _FIRST_CLICK, _LAST_CLICK = range(1, 5)

@@ -8,11 +8,12 @@ import numpy as np
 
 from stream_retention.clicks import Clicks, Events, Reason, Tally
 from stream_retention.compiled.hashing import HashKey
+from stream_retention.compiled.rows import Rows
 from stream_retention.sketch import memory
 from stream_retention.sketch.counts import Counts
 from stream_retention.sketch.coverage import Coverage
 from stream_retention.sketch.limits import Limits
-from stream_retention.sketch.rows import SITE, Rows, State
+from stream_retention.sketch.rows import SITE, State
 from stream_retention.sketch.settings import Settings
 from stream_retention.sketch.window import LEVEL, PREVIOUS, VISITORS, Counted, Window
 from stream_retention.units import LONG_AGO
@@ -124,7 +125,7 @@ class Sketch:
             evicted_items=self.limits.evicted,
             released_early=self.limits.released_early,
         )
-        on_trial = counts.sessions.preview(counts.held(), counts.sampling.levels)
+        on_trial = counts.sessions.preview(counts.reorderer.held.joined(), counts.sampling.levels)
         windows = [self._read_window(window, on_trial) for window in counts.windows]
         end = counts.end if counts.reorderer.newest != LONG_AGO else None
         return Reading(end, self.tally.events(), footprint, windows)

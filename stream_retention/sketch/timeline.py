@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stream_retention.compiled.arrays import Ints
-from stream_retention.sketch.rows import Rows
+from stream_retention.compiled.rows import Rows
 
 _SEGMENT_ROWS = 8192
 _FIRST, _LAST = attrgetter("first"), attrgetter("last")
@@ -61,6 +61,9 @@ class Timeline:
 
     def __iter__(self) -> Iterator[Rows]:
         return (segment.unpack() for segment in self.segments)
+
+    def joined(self) -> Rows:
+        return Rows.join(list(self))
 
     def insert(self, rows: Rows) -> None:
         """`rows` are in time order. Each goes behind the rows that have its time already."""

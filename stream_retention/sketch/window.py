@@ -11,9 +11,10 @@ import numpy as np
 from stream_retention.compiled.arrays import Codes, Ints
 from stream_retention.compiled.intrinsics import prefetch_row
 from stream_retention.compiled.jit import kernel
+from stream_retention.compiled.rows import Rows
 from stream_retention.compiled.table import PREFETCH_DISTANCE, Table, home, locate, remove
 from stream_retention.model.histograms import Histograms
-from stream_retention.sketch.rows import Rows, is_sampled, pair_key
+from stream_retention.sketch.rows import is_sampled, pair_key
 from stream_retention.sketch.timeline import Timeline
 from stream_retention.units import LONG_AGO
 

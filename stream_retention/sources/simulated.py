@@ -8,21 +8,25 @@ import numpy as np
 
 from stream_retention.clicks import Clicks
 from stream_retention.compiled.hashing import HashKey
-from stream_retention.simulator.traffic import Traffic
+from stream_retention.compiled.rows import Rows
 from stream_retention.sources.source import Delivery, SourceStatus
 from stream_retention.units import now
 
 
+def as_clicks(simulated: Rows, names: list[str], key: HashKey) -> Clicks:
+    times, visitors, items = simulated
+    hashes = key.hash_pairs(visitors, visitors)
+    return Clicks(np.zeros(len(times), np.uint8), times, hashes, items, names)
+
+
 class SimulatedSource:
-    def __init__(self, traffic: Iterator[Traffic], names: list[str], key: HashKey) -> None:
+    def __init__(self, traffic: Iterator[Rows], names: list[str], key: HashKey) -> None:
         self._traffic, self._names, self._key = traffic, names, key
         self._coming = self._next()
         self._is_caught_up = False
 
     def _next(self) -> Clicks:
-        times, visitors, items = next(self._traffic)
-        hashes = self._key.hash_pairs(visitors, visitors)
-        return Clicks(np.zeros(len(times), np.uint8), times, hashes, items, self._names)
+        return as_clicks(next(self._traffic), self._names, self._key)
 
     def poll(self) -> Delivery:
         if self._is_caught_up:

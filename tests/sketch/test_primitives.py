@@ -11,10 +11,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stream_retention.compiled.hashing import HashKey
+from stream_retention.compiled.rows import Rows
 from stream_retention.compiled.table import Table, locate, remove
 from stream_retention.compiled.text import Text
 from stream_retention.sketch import timeline
-from stream_retention.sketch.rows import Rows
 
 words = st.integers(-(2**63), 2**63 - 1)
 
