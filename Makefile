@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 LISTEN ?= 127.0.0.1:10095
-BENCHMARKS ?= fitting analyze memory intervals accuracy
+BENCHMARKS ?= fitting analyze middleware memory intervals accuracy
 
 .PHONY: demo test lint bench
 
@@ -9,7 +9,7 @@ demo: .venv/installed
 	$(BIN)/stream-retention demo --listen $(LISTEN)
 
 test: lint
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 lint: .venv/installed-test
 	$(BIN)/ruff check .

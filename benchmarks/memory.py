@@ -119,6 +119,9 @@ class Positions:
     def commit(self, positions: Any) -> None:
         self.committed = perf_counter()
 
+    def finish(self) -> list[Delivery]:
+        return []
+
     def close(self) -> None:
         pass
 
@@ -128,7 +131,7 @@ def checkpoint(targets: Targets) -> None:
     settings = Tracker(max_memory="2GiB")._sketch.settings
     with tempfile.TemporaryDirectory(dir=CACHE) as folder:
         checkpointer, source = Checkpointer(StateFolder(Path(folder)), {}), Positions()
-        sketch, _ = checkpointer.restore(settings)
+        sketch, _ = checkpointer.restore(settings, accept_new_rules=False)
         stream = batches("10-million-pairs", sketch)
         while (pairs := item_pairs(sketch)) < 10_000_000:
             sketch.add(next(stream))

@@ -1,28 +1,27 @@
 """Whole files as one period. Their clicks are sorted first, so any order gives the exact result."""
 
+import logging
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from stream_retention import advice
 from stream_retention.clicks import UNREADABLE, Clicks, Events, Reason, Tally
 from stream_retention.compiled.hashing import HashKey
 from stream_retention.errors import RunError
 from stream_retention.formats.documents import read_document
 from stream_retention.formats.options import ReadOptions
 from stream_retention.formats.rules import Rules
+from stream_retention.identity import Identity
 from stream_retention.parallel import THREADS
 from stream_retention.refit import Report, refit
+from stream_retention.sketch.robots import find_robots
 from stream_retention.sketch.settings import UNLIMITED, Settings
 from stream_retention.sketch.shards import count_in_shards
 from stream_retention.sources.files import read_blocks
 
-_ADVICE = {
-    Reason.MALFORMED: "Expected a Common or Combined log, JSON Lines, or CSV or TSV with a header",
-    Reason.NO_VISITOR: "Name the field that holds the visitor with --visitor-field",
-    Reason.NO_ITEM: "Name the field that holds the page or product with --item-field",
-    Reason.BAD_TIME: "Name the field that holds the time with --time-field, or set --date-order",
-}
+log = logging.getLogger(__name__)
 
 
 def analyze(
@@ -41,13 +40,24 @@ def analyze(
     del batches
     if (clicks.times[1:] < clicks.times[:-1]).any():
         clicks = clicks.select(np.argsort(clicks.times, kind="stable"))
+    identity = Identity.across(clicks)
+    if (is_robot := find_robots(clicks, options.robot_rate)).any():
+        tally.take_back(int(is_robot.sum()), Reason.BOT)
+        clicks = clicks.select(~is_robot)
 
     span = int(clicks.times[-1] - clicks.times[0]) + 1 if len(clicks) else 1
     cap = max_visitors or UNLIMITED
     settings = Settings({span: None}, session_timeout, 0, min_visits, cap, recent_clicks=0)
     # Shards would each choose their own samples, and those do not add up.
     reading = count_in_shards(clicks, settings, key, 1 if max_visitors else THREADS)
-    return refit(replace(reading, events=tally.events()), settings)
+    report = refit(replace(reading, events=tally.events()), settings)
+    for _, text in (
+        *advice.on_reading(report.events.read, report.events.dropped),
+        *advice.on_identity(identity, options),
+        *advice.on_items(report.snapshots[0].items.too_rare()),
+    ):
+        log.warning("%s", text)
+    return report
 
 
 def _read(
@@ -74,6 +84,4 @@ def _require_readable(events: Events) -> None:
         raise RunError("no line could be read: the input holds no events")
     if sum(events.dropped[reason.label] for reason in UNREADABLE) == events.read:
         counts = ", ".join(f"{count:,} {label}" for label, count in events.dropped.items() if count)
-        commonest = max(UNREADABLE, key=lambda reason: events.dropped[reason.label])
-        advice = _ADVICE.get(commonest, "See the limits in docs/inputs.md")
-        raise RunError(f"no line could be read ({counts}). {advice}")
+        raise RunError(f"no line could be read ({counts}). {advice.remedy(events.dropped)}")

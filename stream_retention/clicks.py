@@ -2,9 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from enum import IntEnum
+from enum import IntEnum, IntFlag
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stream_retention.compiled.arrays import Bools, Bytes, Codes, Ints
 from stream_retention.units import HOUR, now
@@ -20,17 +21,19 @@ class Reason(IntEnum):
     TOO_LARGE = 1
     TOO_DEEP = 2
     MALFORMED = 3
-    NO_VISITOR = 4
-    NO_ITEM = 5
-    ITEM_TOO_LONG = 6
-    BAD_TIME = 7
-    METHOD = 8
-    STATUS = 9
-    STATIC = 10
-    BOT = 11
-    FUTURE = 12
-    EXPIRED = 13
-    REPLAYED = 14
+    NOT_A_VIEW = 4
+    NO_VISITOR = 5
+    NO_ITEM = 6
+    ITEM_TOO_LONG = 7
+    BAD_TIME = 8
+    METHOD = 9
+    STATUS = 10
+    STATIC = 11
+    EXCLUDED = 12
+    BOT = 13
+    FUTURE = 14
+    EXPIRED = 15
+    REPLAYED = 16
 
     @property
     def label(self) -> str:
@@ -38,7 +41,17 @@ class Reason(IntEnum):
 
 
 DROP_REASONS = tuple(reason for reason in Reason if reason != Reason.KEPT)
-UNREADABLE = tuple(reason for reason in DROP_REASONS if reason <= Reason.BAD_TIME)
+UNREADABLE = tuple(r for r in DROP_REASONS if r <= Reason.BAD_TIME and r != Reason.NOT_A_VIEW)
+
+
+class Trait(IntFlag):
+    """What may be wrong with the way that a click's visitor or host was read."""
+
+    BY_ADDRESS = 1  # The next three come only with this one.
+    NO_AGENT = 2
+    PRIVATE_ADDRESS = 4
+    FORWARD_IGNORED = 8
+    NO_HOST = 16
 
 
 def drop(reasons: Bytes, rows: Bools, reason: Reason) -> None:
@@ -55,13 +68,21 @@ class Clicks:
     visitors: Ints  # keyed hashes
     items: Codes  # places in `names`
     names: Sequence[str]  # may be shared between batches, and may hold a name twice
+    pages: NDArray[np.uint16]  # a checksum of a web request's path, and 0 for other events
+    traits: Bytes
+
+    @classmethod
+    def plain(cls, times: Ints, visitors: Ints, items: Codes, names: Sequence[str]) -> "Clicks":
+        """All kept, and none of them a web request."""
+        reasons, traits = np.zeros((2, len(times)), np.uint8)
+        return cls(reasons, times, visitors, items, names, np.zeros(len(times), np.uint16), traits)
 
     def __len__(self) -> int:
         return len(self.reasons)
 
     def select(self, rows: Bools | Ints | slice) -> "Clicks":
         columns = (self.reasons[rows], self.times[rows], self.visitors[rows], self.items[rows])
-        return Clicks(*columns, self.names)
+        return Clicks(*columns, self.names, self.pages[rows], self.traits[rows])
 
     def kept(self) -> "Clicks":
         return self.select(np.flatnonzero(self.reasons == 0)) if self.reasons.any() else self
@@ -84,6 +105,8 @@ class Clicks:
             np.concatenate([batch.visitors for batch in batches]),
             np.concatenate([batch.items + first_code[id(batch.names)] for batch in batches]),
             names,
+            np.concatenate([batch.pages for batch in batches]),
+            np.concatenate([batch.traits for batch in batches]),
         )
 
 
@@ -104,6 +127,10 @@ class Tally:
 
     def add(self, reasons: Bytes) -> None:
         self.by_reason += np.bincount(reasons, minlength=len(Reason))
+
+    def take_back(self, count: int, reason: Reason) -> None:
+        """Of those added as kept, drop some after all."""
+        self.by_reason[[Reason.KEPT, reason]] += (-count, count)
 
     def events(self) -> Events:
         counts = self.by_reason.tolist()

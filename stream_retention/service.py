@@ -5,9 +5,11 @@ import threading
 from dataclasses import dataclass
 from time import monotonic
 
+from stream_retention.advisor import Advisor
+from stream_retention.identity import Identity, RecentClicks
 from stream_retention.refit import Report, refit
 from stream_retention.sketch.sketch import Sketch
-from stream_retention.sources.source import Source, SourceStatus
+from stream_retention.sources.source import Delivery, Source, SourceStatus
 from stream_retention.state.checkpointer import Checkpointer, CheckpointStatus
 from stream_retention.units import SECOND
 
@@ -27,6 +29,7 @@ class Timing:
 class Published:
     report: Report
     is_current: bool  # False while the report shows a past moment of the rebuild
+    identity: Identity
     source: SourceStatus
     checkpoints: CheckpointStatus | None
     at: float
@@ -34,10 +37,17 @@ class Published:
 
 class Service:
     def __init__(
-        self, sketch: Sketch, source: Source, timing: Timing, checkpointer: Checkpointer | None
+        self,
+        sketch: Sketch,
+        source: Source,
+        timing: Timing,
+        checkpointer: Checkpointer | None = None,
+        advisor: Advisor | None = None,
     ) -> None:
         self._sketch, self._source, self._timing = sketch, source, timing
-        self._checkpointer = checkpointer
+        self._checkpointer, self._advisor = checkpointer, advisor
+        self._recent = RecentClicks()
+        self._identity = self._recent.identity()
         self._report, self._is_current = refit(sketch.read(), sketch.settings), False
         self.published = self._publish(source.status())
 
@@ -56,7 +66,7 @@ class Service:
         has_news = False
         try:
             while not stop.is_set():
-                has_news |= self._take_delivery()
+                has_news |= self._take(self._source.poll())
                 status = self._source.status()
                 has_caught_up = status.is_caught_up and not self._is_current
                 if has_caught_up or (has_news and monotonic() >= next_refit):
@@ -70,28 +80,28 @@ class Service:
                 if has_caught_up:
                     log.info("ready, with %s events read", f"{self._report.events.read:,}")
             log.info("stopping")
+            for delivery in self._source.finish():
+                self._take(delivery)
             self._wait_for_checkpoint()
             self._checkpoint()
             self._wait_for_checkpoint()
         finally:
             self._source.close()
 
-    def _take_delivery(self) -> bool:
-        clicks, gaps = self._source.poll()
+    def _take(self, delivery: Delivery) -> bool:
+        clicks, gaps = delivery
         for start, end in gaps:
             self._sketch.coverage.note_gap(start, end)
         if clicks:
+            self._recent.add(clicks)
             self._sketch.add(clicks)
         return bool(clicks or gaps)
 
     def _refit(self) -> None:
-        had_evicted = self._report.footprint.evicted_items
         self._report = refit(self._sketch.read(), self._sketch.settings)
-        if self._report.footprint.evicted_items and not had_evicted:
-            log.warning(
-                "there are more items than the limits allow, so the least visited are evicted. "
-                "Fold URLs that hold an id with --item-rule, or raise --max-items and --max-memory"
-            )
+        self._identity = self._recent.identity()
+        if self._advisor:
+            self._advisor.review(self._report, self._identity)
 
     def _checkpoint(self) -> None:
         if self._checkpointer:
@@ -105,4 +115,6 @@ class Service:
 
     def _publish(self, status: SourceStatus) -> Published:
         checkpoints = self._checkpointer.status if self._checkpointer else None
-        return Published(self._report, self._is_current, status, checkpoints, monotonic())
+        return Published(
+            self._report, self._is_current, self._identity, status, checkpoints, monotonic()
+        )

@@ -10,7 +10,7 @@ import numpy as np
 
 from stream_retention.clicks import Events
 from stream_retention.compiled.arrays import Floats, Ints
-from stream_retention.model.fitting import Figures
+from stream_retention.model.fitting import STATUSES, Figures
 from stream_retention.model.histograms import Histograms
 from stream_retention.model.result import Fit, plain_values
 
@@ -70,6 +70,11 @@ class ItemTable(Mapping[str, ItemStats]):
     def column(self, figure: str) -> Floats:
         """One figure for all items, with NaN for unknown."""
         return self._figures[figure][self._rows]
+
+    def too_rare(self) -> list[str]:
+        """The names of the items that have too few visits to be fitted."""
+        places = np.flatnonzero(self.column("status") == STATUSES.index("too_few"))
+        return [self.names[place] for place in places.tolist()]
 
     def records(self, places: Ints) -> list[dict[str, Any]]:
         """The fields of `ItemStats` for the items at these places."""

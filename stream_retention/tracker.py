@@ -175,4 +175,4 @@ def _column(values: Iterable[Any], name: str) -> Any:
 
 
 def _fields(visitors: Sequence[Any], items: Sequence[Any], times: Sequence[Any]) -> Fields:
-    return Fields.of_columns({"visitor": visitors, "item": items}, TimeReader().read(times), False)
+    return Fields.of_columns("", {"visitor": visitors, "item": items}, TimeReader().read(times))

@@ -1,9 +1,12 @@
 import itertools
 import os
+import tempfile
+from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.support.kafka_broker import Broker
 from tests.support.processes import Service
 
 settings.register_profile(
@@ -31,3 +34,27 @@ def start(tmp_path):
     yield start
     for service in services:
         service.kill()
+
+
+@pytest.fixture(scope="session")
+def broker(tmp_path_factory):
+    broker = Broker(tmp_path_factory.mktemp("kafka"))
+    yield broker
+    broker.process.kill()
+    broker.process.wait()
+
+
+@pytest.fixture
+def serve(broker, start):
+    def serve(topic, *arguments, address=None, **options):
+        source = ["--kafka", address or broker.address, "--topic", topic, "--group", topic]
+        return start("serve", *source, "--refit-interval", "200ms", *arguments, **options)
+
+    return serve
+
+
+@pytest.fixture
+def socket_path():
+    """Not under tmp_path, which can be too long for a socket."""
+    with tempfile.TemporaryDirectory() as folder:
+        yield Path(folder, "clicks.sock")

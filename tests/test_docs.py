@@ -29,7 +29,8 @@ def test_links_lead_somewhere():
 
 def test_the_settings_page_has_every_flag_and_no_other():
     helps = "".join(
-        run(command, "--help").stdout for command in ("demo", "serve", "analyze", "simulate")
+        run(command, "--help").stdout
+        for command in ("demo", "serve", "analyze", "check", "simulate", "export")
     )
     flags = set(re.findall(r"(?<![\w-])--[a-z][a-z-]*", helps))
     assert (

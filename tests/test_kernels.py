@@ -11,9 +11,9 @@ OVERRUNS = """
 import numpy as np, pytest
 from stream_retention.compiled.hashing import HashKey
 from stream_retention.compiled.text import Text
-from stream_retention.formats.addresses import without_ports
-too_long = Text(np.zeros(12, np.uint8), np.array([0]), np.array([16]))
-for read in (Text.stripped, HashKey(1, 2).hash_text, without_ports):
+from stream_retention.formats.queries import without_queries
+too_long = Text(np.full(12, ord("/"), np.uint8), np.array([0]), np.array([16]))
+for read in (Text.stripped, HashKey(1, 2).hash_text, without_queries):
     with pytest.raises(IndexError):
         read(too_long)
 """

@@ -2,7 +2,6 @@
 
 import os
 import sys
-from dataclasses import replace
 from typing import Annotated
 
 import typer
@@ -12,7 +11,13 @@ from stream_retention.cli.config import Config
 from stream_retention.cli.destination import OutputFile, destination
 from stream_retention.cli.groups import checked, one_of, option, with_groups
 from stream_retention.cli.progress import progress_bar
-from stream_retention.cli.reading import MinVisits, SessionTimeout, reading_options
+from stream_retention.cli.reading import (
+    Encoding,
+    MinVisits,
+    SessionTimeout,
+    reading_options,
+    with_encoding,
+)
 from stream_retention.errors import RunError
 from stream_retention.formats.options import ReadOptions
 from stream_retention.sketch.settings import MIN_VISITORS
@@ -30,7 +35,7 @@ def analyze(
         ),
     ],
     reading: ReadOptions,
-    encoding: Annotated[str | None, option("NAME", "For a legacy code page, like cp1251.")] = None,
+    encoding: Encoding = None,
     session_timeout: SessionTimeout = defaults.SESSION_TIMEOUT,
     min_visits: MinVisits = defaults.MIN_VISITS,
     max_visitors: Annotated[
@@ -44,9 +49,7 @@ def analyze(
     """Report on access logs, JSON Lines, CSV or TSV, in any order."""
     output = one_of("--output", output, _OUTPUTS)
     timeout = checked("--session-timeout", parse_duration, session_timeout)
-    if encoding:
-        checked("--encoding", "".encode, encoding)
-        reading = replace(reading, encoding=encoding)
+    reading = with_encoding(reading, encoding)
     paths = _distinct(files)
     if output_file and os.path.realpath(output_file) in map(os.path.realpath, paths):
         raise typer.BadParameter("would overwrite an input file", param_hint="-o")

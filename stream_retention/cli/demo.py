@@ -47,6 +47,6 @@ def demo(
         history = min(max(3 * WEEK, 2 * max(serving.windows) + DAY), _LONGEST_HISTORY)
         clicks = traffic(site, random, now() - history)
         source = SimulatedSource(clicks, [item.name for item in site], sketch.key)
-        return Service(sketch, source, Timing(serving.refit_interval, DAY, MINUTE), None)
+        return Service(sketch, source, Timing(serving.refit_interval, DAY, MINUTE))
 
     run_service(serving, start)

@@ -10,8 +10,10 @@ import typer
 from stream_retention import __version__
 from stream_retention.cli import logs
 from stream_retention.cli.analyze import analyze
+from stream_retention.cli.check import check
 from stream_retention.cli.config import ENVIRONMENT_PREFIX
 from stream_retention.cli.demo import demo
+from stream_retention.cli.export import export
 from stream_retention.cli.serve import serve
 from stream_retention.cli.simulate import simulate
 from stream_retention.errors import RunError
@@ -23,7 +25,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,  # They can show local variables, and so secrets.
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for command in (demo, serve, analyze, simulate):
+for command in (demo, serve, analyze, check, simulate, export):
     app.command(context_settings={"auto_envvar_prefix": ENVIRONMENT_PREFIX})(command)
 
 

@@ -1,5 +1,6 @@
 """`serve`: the main job."""
 
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -8,6 +9,7 @@ import typer
 from stream_retention import defaults
 from stream_retention.cli.config import Config
 from stream_retention.cli.groups import checked, option, with_groups
+from stream_retention.cli.inputs import Inputs, input_options, open_source
 from stream_retention.cli.kafka_options import kafka_options
 from stream_retention.cli.reading import MinVisits, SessionTimeout, meaning_of, reading_options
 from stream_retention.cli.serving import Serving, run_service, serving_options
@@ -20,9 +22,12 @@ if TYPE_CHECKING:
     from stream_retention.service import Service
 
 
-@with_groups(connection=kafka_options, serving=serving_options, reading=reading_options)
+@with_groups(
+    connection=kafka_options, inputs=input_options, serving=serving_options, reading=reading_options
+)
 def serve(
     connection: Connection | None,
+    inputs: Inputs,
     serving: Serving,
     reading: ReadOptions,
     group: Annotated[str, option("NAME", "Receives offsets, for lag tools.")] = "stream-retention",
@@ -33,6 +38,9 @@ def serve(
     min_visits: MinVisits = defaults.MIN_VISITS,
     state_dir: Annotated[Path | None, option("DIR", "Keep checkpoints here.")] = None,
     checkpoint_interval: Annotated[str, option("DURATION", "How often to write one.")] = "30s",
+    accept_new_rules: Annotated[
+        bool, option(None, "Keep saved counts that were read by other rules.", "--accept-new-rules")
+    ] = False,
     max_visitors: Annotated[
         int, option("N", "Sample an item's visitors past this many.", min=MIN_VISITORS, max=2**30)
     ] = defaults.MAX_VISITORS,
@@ -50,11 +58,17 @@ def serve(
     ] = "1m",
     config: Config = None,
 ) -> None:
-    """Read clicks from Kafka, and serve their fits as Prometheus metrics."""
-    if connection is None:
-        raise typer.BadParameter("name a source: --kafka HOST:PORT --topic NAME")
-    if reading.format in TABLE_FORMATS:
-        raise typer.BadParameter("a topic must hold JSON or log lines", param_hint="--format")
+    """Read clicks from Kafka, files, a socket or syslog, and serve their fits as metrics."""
+    if not (connection or inputs.files or inputs.socket or inputs.syslog):
+        raise typer.BadParameter(
+            "name a source: --kafka HOST:PORT --topic NAME, --file, --socket or --syslog"
+        )
+    if connection and inputs.files:
+        raise typer.BadParameter("cannot be merged by time with --kafka", param_hint="--file")
+    if reading.format in TABLE_FORMATS and not inputs.files:
+        raise typer.BadParameter(
+            "records have no header: give theirs in --log-format", param_hint="--format"
+        )
     if not group:
         raise typer.BadParameter("must not be empty", param_hint="--group")
     settings = Settings(
@@ -66,6 +80,7 @@ def serve(
         max_items=max_items,
         max_memory=checked("--max-memory", parse_size, max_memory),
         max_silence=checked("--max-silence", parse_duration, max_silence) if max_silence else None,
+        robot_rate=reading.robot_rate,
     )
     if not MIN_MEMORY <= settings.max_memory < 2**62:
         raise typer.BadParameter("must be at least 1MiB", param_hint="--max-memory")
@@ -76,23 +91,24 @@ def serve(
     )
 
     def start() -> "Service":
+        inbox = inputs.listen(listeners)  # First, so that senders are heard while the state loads.
+
+        from stream_retention.advisor import Advisor
         from stream_retention.compiled.hashing import HashKey
-        from stream_retention.formats.records import RecordReader
-        from stream_retention.formats.rules import Rules
         from stream_retention.service import Service, Timing
         from stream_retention.sketch.sketch import Sketch
-        from stream_retention.sources.kafka import KafkaSource
         from stream_retention.state.checkpointer import Checkpointer
         from stream_retention.state.folder import StateFolder
 
         if state_dir:
-            meaning = meaning_of(reading) | {"--topic": connection.topic}
+            meaning = meaning_of(reading) | {"--topic": connection.topic if connection else ""}
             checkpointer = Checkpointer(StateFolder(state_dir), meaning)
-            sketch, positions = checkpointer.restore(settings)
+            sketch, positions = checkpointer.restore(settings, accept_new_rules)
         else:
             checkpointer, sketch, positions = None, Sketch(settings, HashKey.random()), None
-        reader = RecordReader(Rules(sketch.key, reading), reading)
-        source = KafkaSource(connection, group, reader, positions)
-        return Service(sketch, source, Timing(*intervals), checkpointer)
+        source = open_source(connection, group, inputs, inbox, sketch.key, reading, positions or {})
+        advisor = Advisor(reading, sketch.tally.events())
+        return Service(sketch, source, Timing(*intervals), checkpointer, advisor)
 
-    run_service(serving, start)
+    with ExitStack() as listeners:
+        run_service(serving, start)

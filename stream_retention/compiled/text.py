@@ -75,6 +75,13 @@ class Text(NamedTuple):
         """With the other rows made absent."""
         return self._replace(ends=np.where(rows, self.ends, self.starts))
 
+    def beside(self, other: "Text") -> tuple["Text", "Text"]:
+        """Both columns, as spans of one buffer."""
+        if other.data is self.data or not len(other.data):
+            return self, other._replace(data=self.data)
+        data, shift = np.concatenate([self.data, other.data]), len(self.data)
+        return self._replace(data=data), Text(data, other.starts + shift, other.ends + shift)
+
     def values(self) -> list[bytes]:
         view = self.data.data
         spans = zip(self.starts.tolist(), self.ends.tolist(), strict=True)

@@ -1,6 +1,7 @@
 """Common and Combined Log Format, read by a compiled scanner.
 
-[anything] client - user [time] "GET /path HTTP/1.1" status size ["referrer" "agent" ...]
+[prefix] [host] [forwarded] client - user [time] "GET /path HTTP/1.1" status size
+    ["referrer" "agent" ["forwarded"] ...]
 """
 
 import numpy as np
@@ -10,35 +11,31 @@ from stream_retention.compiled.arrays import Bools, Bytes, Ints
 from stream_retention.compiled.intrinsics import find_byte
 from stream_retention.compiled.jit import kernel
 from stream_retention.compiled.text import Text
-from stream_retention.formats.addresses import is_private
-from stream_retention.formats.fields import Fields, is_unserved
-from stream_retention.formats.time_scanner import UNREAD, is_digit, read_digits, read_time
+from stream_retention.formats.addresses import is_private, last_hop, parse_address
+from stream_retention.formats.fields import Fields
+from stream_retention.formats.time_scanner import UNREAD, hex_digit, read_digits, read_time
 from stream_retention.formats.times import BAD_TIME, TimeReader
 
-_SPACE, _QUOTE, _BACKSLASH = b' "\\'
+_SPACE, _QUOTE, _BACKSLASH, _ESCAPE = b' "\\\x1b'
 _GET = int.from_bytes(b"GET")
 _HTTP = np.frombuffer(b"HTTP/", np.uint8)
 # The rows of the scanner's output. A span takes two.
-_CLIENT, _TARGET, _AGENT, _TIME, _STATUS = 0, 2, 4, 6, 7
+_SPANS = _TARGET, _CLIENT, _AGENT, _FORWARDED, _HOST = range(0, 10, 2)
+_TIME, _STATUS = 10, 11
 
 
-def read_log_lines(lines: Text, times: TimeReader, filter: bool) -> Fields:
+def read_log_lines(lines: Text, times: TimeReader) -> Fields:
     """Undoes the escapes in request targets in place, in `lines.data`."""
     rows = len(lines.starts)
-    found = np.zeros((8, rows), np.int64)
+    found = np.zeros((_STATUS + 1, rows), np.int64)
     time_kinds, is_get = np.zeros(rows, np.uint8), np.zeros(rows, np.bool_)
     _scan(*lines, found, time_kinds, is_get)
     reasons = np.zeros(rows, np.uint8)
     drop(reasons, time_kinds == UNREAD, Reason.MALFORMED)
     moments = times.resolve(found[_TIME], time_kinds)
     drop(reasons, moments == BAD_TIME, Reason.BAD_TIME)
-    if filter:
-        drop(reasons, ~is_get, Reason.METHOD)
-        drop(reasons, is_unserved(found[_STATUS]), Reason.STATUS)
-    client, target, agent = (
-        Text(lines.data, found[span], found[span + 1]) for span in (_CLIENT, _TARGET, _AGENT)
-    )
-    return Fields(reasons, moments, Text.absent(rows), target, client, agent)
+    spans = (Text(lines.data, found[span], found[span + 1]) for span in _SPANS)
+    return Fields("combined", reasons, moments, found[_STATUS], ~is_get, Text.absent(rows), *spans)
 
 
 @kernel
@@ -49,20 +46,48 @@ def _word_start(data: Bytes, start: int, end: int) -> int:
 
 
 @kernel
-def _client(data: Bytes, start: int, bracket: int) -> tuple[int, int]:
-    """The word before the ident field, which is "-". Searched from the right, past any prefix."""
-    end = _word_start(data, start, bracket - 1) - 1  # skips the user's last word
+def _client_end(data: Bytes, start: int, bracket: int) -> int:
+    """Of the word before the ident field, which as a rule is "-". `start` if there is none."""
+    user = _word_start(data, start, bracket - 1) - 1  # The user's name may have more words.
+    end = user
     while end - 2 > start and not (data[end - 1] == ord("-") and data[end - 2] == _SPACE):
         end = _word_start(data, start, end) - 1
-    if end - 2 <= start:
-        return start, find_byte(data, _SPACE, start, bracket)
-    end -= 2
+    if end - 2 > start:
+        return end - 2
+    end = find_byte(data, _SPACE, start, bracket)
+    first, last, _ = last_hop(data, start, end)
+    if parse_address(data, first, last)[0]:
+        return end
+    return max(_word_start(data, start, max(user, start)) - 1, start)
+
+
+@kernel
+def _chain_start(data: Bytes, start: int, end: int) -> int:
+    """Of one word, or of words with commas between. A colour code before them is left out."""
     first = _word_start(data, start, end)
-    # In a forwarded chain, a private address is the site's own proxy: believe whom it names.
-    while first - 2 > start and data[first - 2] == ord(",") and is_private(data, first, end):
-        end = first - 2
-        first = _word_start(data, start, end)
-    return first, end
+    while first - 2 > start and data[first - 2] == ord(","):
+        first = _word_start(data, start, first - 2)
+    while first < end and data[first] == _ESCAPE:
+        first = min(find_byte(data, ord("m"), first, end) + 1, end)
+    return first
+
+
+@kernel
+def _put(found: Ints, span: int, row: int, start: int, end: int) -> None:
+    found[span, row], found[span + 1, row] = start, end
+
+
+@kernel
+def _before_client(data: Bytes, start: int, client: int, found: Ints, row: int) -> None:
+    """A chain or a quoted address was forwarded. A word with a dot in it is the host."""
+    end = max(client - 1, start)
+    first = _chain_start(data, start, end)
+    if first < end and (data[first] == _QUOTE or find_byte(data, ord(","), first, end) < end):
+        _put(found, _FORWARDED, row, first, end)
+        end = max(first - 1, start)
+        first = _chain_start(data, start, end)
+    if find_byte(data, ord("."), first, end) < end:
+        _put(found, _HOST, row, first, end)
 
 
 @kernel
@@ -102,13 +127,6 @@ def _without_protocol(data: Bytes, start: int, end: int) -> int:
 
 
 @kernel
-def _hex_digit(byte: int) -> int:
-    if is_digit(byte):
-        return byte - ord("0")
-    return (byte | 0x20) - ord("a") + 10 if ord("a") <= byte | 0x20 <= ord("f") else -256
-
-
-@kernel
 def _unescape(data: Bytes, start: int, end: int) -> int:
     """Undo \\xhh, \\" and \\\\, which servers write for a request's bytes. Returns the new end."""
     read = write = find_byte(data, _BACKSLASH, start, end)
@@ -118,7 +136,7 @@ def _unescape(data: Bytes, start: int, end: int) -> int:
             if data[read + 1] == _QUOTE or data[read + 1] == _BACKSLASH:
                 byte, width = int(data[read + 1]), 2
             elif data[read + 1] == ord("x") and read + 3 < end:
-                value = 16 * _hex_digit(data[read + 2]) + _hex_digit(data[read + 3])
+                value = 16 * hex_digit(data[read + 2]) + hex_digit(data[read + 3])
                 if value >= 0:
                     byte, width = value, 4
         data[write] = byte
@@ -134,15 +152,26 @@ def _agent(data: Bytes, size: int, end: int) -> tuple[int, int]:
     while referrer < end and data[referrer] != _SPACE:
         referrer += 1
     referrer += 2
-    if referrer > end or data[referrer - 1] != _QUOTE:
+    if referrer > end or (data[referrer - 1] != _QUOTE and data[referrer - 1] != ord("-")):
         return 0, 0
-    agent = _closing_quote(data, referrer, end) + 3
+    is_quoted = data[referrer - 1] == _QUOTE  # Traefik 1 writes a bare "-".
+    agent = _closing_quote(data, referrer, end) + 3 if is_quoted else referrer + 2
     if agent == end + 3:
         return -1, -1
     if agent > end or data[agent - 1] != _QUOTE:
         return 0, 0
     agent_end = _closing_quote(data, agent, end)
     return (agent, agent_end) if agent_end < end else (-1, -1)
+
+
+@kernel
+def _after_agent(data: Bytes, quote: int, end: int, found: Ints, row: int) -> None:
+    """nginx's stock format has X-Forwarded-For there. A private address and port is an upstream."""
+    if quote + 3 < end and data[quote + 2] == _QUOTE:
+        close = find_byte(data, _QUOTE, quote + 3, end)
+        first, last, _ = last_hop(data, quote + 3, close)
+        if close < end and (last == close or not is_private(data, first, last)):
+            _put(found, _FORWARDED, row, quote + 3, close)
 
 
 @kernel
@@ -180,12 +209,18 @@ def _scan(
         if request_end == end or not request < target < request_end or data[target] != _SPACE:
             continue
         agent, agent_end = _agent(data, request_end + 6, end)
-        if agent < 0:
+        client_end = _client_end(data, start, bracket)
+        if agent < 0 or client_end == start:
             continue
         target += 1
         target_end = _unescape(data, target, _without_protocol(data, target, request_end))
-        found[_CLIENT, row], found[_CLIENT + 1, row] = _client(data, start, bracket)
-        found[_TARGET, row], found[_TARGET + 1, row] = target, target_end
-        found[_AGENT, row], found[_AGENT + 1, row] = agent, agent_end
+        client = _chain_start(data, start, client_end)
+        _put(found, _CLIENT, row, client, client_end)
+        _put(found, _TARGET, row, target, target_end)
+        _put(found, _AGENT, row, agent, agent_end)
+        if agent > 0:
+            _after_agent(data, agent_end, end, found, row)
+        if client > start:
+            _before_client(data, start, client, found, row)
         found[_TIME, row], found[_STATUS, row] = time, read_digits(data, request_end + 2, 3)
         time_kinds[row], is_get[row] = kind, method == _GET

@@ -14,10 +14,13 @@ _MAX_BYTES = 8 << 20
 
 
 class Verdicts:
-    """Its owner starts a new one when it `is_full`, which bounds the memory."""
+    """Its owner clears it when it `is_full`, which bounds the memory."""
 
     def __init__(self, judge: Callable[[bytes], int]) -> None:
         self._judge = judge
+        self.clear()
+
+    def clear(self) -> None:
         self._table = Table(1)
         self._bytes = 0
 

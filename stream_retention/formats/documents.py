@@ -1,23 +1,26 @@
-"""A whole file: finds its format and reads it."""
+"""A whole file: finds whether it is a table or lines, and reads it."""
 
 import io
 import logging
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from itertools import chain, islice
+from typing import NamedTuple
 
 from stream_retention.clicks import Clicks, Reason
-from stream_retention.compiled.text import Text, as_bytes
 from stream_retention.errors import RunError
+from stream_retention.formats.detection import Detector
 from stream_retention.formats.encodings import line_blocks, table_text
+from stream_retention.formats.layouts import split_at_headers
 from stream_retention.formats.options import MAX_RECORD_BYTES, TABLE_FORMATS, ReadOptions
-from stream_retention.formats.records import RecordReader
+from stream_retention.formats.records import RecordReader, events_in
 from stream_retention.formats.rules import Rules
-from stream_retention.formats.table import (
+from stream_retention.formats.table import read_table
+from stream_retention.formats.table_header import (
     HEADER_SEARCH_LINES,
+    Header,
     explain_missing,
     find_header,
-    read_table,
 )
 from stream_retention.parallel import map_in_order
 
@@ -31,45 +34,91 @@ _OTHER_FILES = {
 }
 _WHOLE_JSON = "is one JSON document, not one event a line. Convert it, as with: jq -c '.[]'"
 
+Piece = tuple[bytearray, str | None]  # whole lines, and their layout
 
-def read_document(
-    name: str, blocks: Iterator[bytes], rules: Sequence[Rules], options: ReadOptions
-) -> Iterator[Clicks]:
-    """Rules keep caches, so there is one set of them for each thread to use."""
+
+class Document(NamedTuple):
+    blocks: Iterator[bytearray]
+    header: Header | None  # of a table
+
+    def pieces(self) -> Iterator[Piece]:
+        layout = None
+        for block in self.blocks:
+            for piece in split_at_headers(block, layout):
+                layout = piece[1]
+                yield piece
+
+    def table_lines(self, name: str) -> Iterator[str]:
+        return _text_lines(name, self.blocks)
+
+
+def open_document(blocks: Iterator[bytes], options: ReadOptions) -> Document:
     lines = line_blocks(blocks, options.encoding)
     head = next(lines, bytearray())
     if len(head) < MAX_RECORD_BYTES:  # A last line with no line feed comes by itself.
         head += next(lines, b"")
     sample = bytes(head[:MAX_RECORD_BYTES])
+    refuse_other_files(sample)
+    header = header_in(sample, options)
+    if (header is None or header.missing) and _may_be_table(options):
+        _refuse_if_no_lines(sample, header, options)
+        header = None
+    return Document(chain([head], lines), header)
+
+
+def read_document(
+    name: str, blocks: Iterator[bytes], rules: Sequence[Rules], options: ReadOptions
+) -> Iterator[Clicks]:
+    """Rules keep caches, so there is one set of them for each thread to use."""
+    document = open_document(blocks, options)
+    if document.header:
+        return map(rules[0].apply, read_table(document.table_lines(name), document.header, options))
+    readers = [partial(_read_piece, RecordReader(each, options)) for each in rules]
+    return map_in_order(readers, document.pieces())
+
+
+def refuse_other_files(start: bytes) -> None:
     for magic, advice in _OTHER_FILES.items():
-        if sample.startswith(magic):
+        if start.startswith(magic):
             raise RunError(advice)
-    readers = [partial(_read_lines, RecordReader(each, options)) for each in rules]
-
-    if options.format == "auto" or options.format in TABLE_FORMATS:
-        top = list(islice(io.StringIO(table_text(sample)[0], newline=""), HEADER_SEARCH_LINES))
-        header = find_header(top, options)
-        if header and not header.missing:
-            yield from read_table(
-                _text_lines(name, chain([head], lines)), header, rules[0], options
-            )
-            return
-        is_table = options.format in TABLE_FORMATS
-        if is_table or (readers[0](bytearray(sample)).reasons == Reason.MALFORMED).all():
-            start = b"".join(sample[:200].split())
-            if start.startswith(b'[{"') or sample.split()[:1] == [b"{"]:
-                raise RunError(_WHOLE_JSON)
-            if header and (is_table or len(header.missing) < 3 or header.line == 0):
-                raise RunError(explain_missing(header, options))
-            if is_table and start:
-                raise RunError("has no header line with names between commas, semicolons or tabs")
-    yield from map_in_order(readers, chain([head], lines))
 
 
-def _read_lines(reader: RecordReader, block: bytearray) -> Clicks:
-    lines = Text.of_lines(as_bytes(block))
-    is_event = lines.stripped().lengths > 0
-    return reader.read(lines if is_event.all() else lines.select(is_event))
+def header_in(start: bytes, options: ReadOptions) -> Header | None:
+    if not _may_be_table(options):
+        return None
+    top = islice(io.StringIO(table_text(start)[0], newline=""), HEADER_SEARCH_LINES)
+    return find_header(["" if line.lstrip().startswith("{") else line for line in top], options)
+
+
+def _may_be_table(options: ReadOptions) -> bool:
+    return not options.log_format and options.format in ("auto", *TABLE_FORMATS)
+
+
+def _refuse_if_no_lines(sample: bytes, header: Header | None, options: ReadOptions) -> None:
+    is_table = options.format in TABLE_FORMATS
+    parts = (
+        part
+        for block, layout in split_at_headers(bytearray(sample), None)
+        for part in Detector(options).parts(events_in(block), None, layout)
+    )
+    if is_table or all((part.fields.reasons == Reason.MALFORMED).all() for part in parts):
+        start = b"".join(sample[:200].split())
+        if start.startswith(b'[{"') or sample.split()[:1] == [b"{"]:
+            raise RunError(_WHOLE_JSON)
+        if header and (is_table or _is_likely_header(header)):
+            raise RunError(explain_missing(header, options))
+        if is_table and start:
+            raise RunError("has no header line with names between commas, semicolons or tabs")
+
+
+def _is_likely_header(header: Header) -> bool:
+    """An agent's commas and semicolons make no header of a line in an unknown log format."""
+    is_log = any(sign in name for name in header.names for sign in ("Mozilla/", "HTTP/", "GET /"))
+    return not is_log and (len(header.missing) < 3 or header.line == 0)
+
+
+def _read_piece(reader: RecordReader, piece: Piece) -> Clicks:
+    return reader.read_lines(*piece)[0]
 
 
 def _text_lines(name: str, blocks: Iterable[bytearray]) -> Iterator[str]:

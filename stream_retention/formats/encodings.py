@@ -17,7 +17,7 @@ _MARKS = {  # UTF-32's little-endian mark begins with UTF-16's, so it comes firs
 _STRAY_BYTES = re.compile("[\udc80-\udcff]+")
 
 
-def _detect(head: bytes) -> str:
+def detect_encoding(head: bytes) -> str:
     for mark, encoding in _MARKS.items():
         if head.startswith(mark):
             return encoding
@@ -39,7 +39,7 @@ def _transcode(blocks: Iterable[bytes], encoding: str) -> Iterator[bytes]:
 def line_blocks(blocks: Iterator[bytes], encoding: str | None) -> Iterator[bytearray]:
     """Of a line over the record limit, only enough is kept to show that it is."""
     head = next(blocks, b"")
-    encoding = codecs.lookup(encoding or _detect(head)).name
+    encoding = codecs.lookup(encoding or detect_encoding(head)).name
     if encoding not in ("utf-8", "utf-8-sig"):
         blocks = _transcode(chain([head], blocks), encoding)
         head = next(blocks)

@@ -1,75 +1,108 @@
-"""What every format extracts from its records, and the names that it looks for."""
+"""What every format extracts from its records."""
 
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+import re
+from collections.abc import Mapping, Sequence
 from ipaddress import IPv4Address, IPv6Address
 from numbers import Number
 from pathlib import PurePath
-from typing import Any
+from typing import Any, NamedTuple
 from uuid import UUID
 
 import numpy as np
 
 from stream_retention.clicks import Reason, drop
-from stream_retention.compiled.arrays import Bytes, Ints
+from stream_retention.compiled.arrays import Bools, Bytes, Ints
 from stream_retention.compiled.text import Text
-from stream_retention.formats.options import ReadOptions
 from stream_retention.formats.times import BAD_TIME
 
-# In order of preference. Case, spaces, hyphens and underscores in a name do not matter.
-_USUAL_NAMES = {
-    "visitor": ("visitor", "visitorid"),
-    "item": ("item", "path", "url", "uri", "requesturi", "page"),
-    "time": ("time", "timestamp", "@timestamp", "datetime", "ts", "date"),
-    "address": ("clientip", "remoteaddr", "ip"),
-    "agent": ("useragent", "httpuseragent"),
-    "method": ("method", "requestmethod"),
-    "status": ("status", "statuscode", "response"),
-}
+NO_STATUS = -1
 _IDS = (Number, UUID, IPv4Address, IPv6Address, PurePath)
 _METHODS = frozenset(
     ["HEAD", "POST", "PUT", "DELETE", "CONNECT", "OPTIONS", "TRACE", "PATCH", "PROPFIND", "QUERY"]
 )
+_REQUEST_LINE = re.compile(r"([A-Z]+) ((?:[/*]|https?:).*?)(?: HTTP/[\d.]+)?", re.DOTALL)
+_TEXT_ROLES = ("visitor", "item", "address", "agent", "forwarded", "host")
+
+Columns = Mapping[str, Sequence[Any]]
 
 
-@dataclass(frozen=True)
-class Fields:
+class Fields(NamedTuple):
+    format: str
     reasons: Bytes
     times: Ints
+    status: Ints
+    is_other_method: Bools  # than GET
     visitor: Text
     item: Text
     address: Text
     agent: Text
+    forwarded: Text
+    host: Text
 
     @classmethod
-    def of_columns(
-        cls, columns: Mapping[str, Sequence[Any]], times: Ints, filter: bool
-    ) -> "Fields":
-        """From Python values by role. Method and status are judged here."""
+    def of_columns(cls, format: str, columns: Columns, times: Ints) -> "Fields":
+        """From Python values by role."""
         rows = len(times)
-        visitor, item, address, agent = (
-            as_text(columns[role]) if role in columns else Text.absent(rows)
-            for role in ("visitor", "item", "address", "agent")
-        )
         reasons = np.zeros(rows, np.uint8)
         drop(reasons, times == BAD_TIME, Reason.BAD_TIME)
-        # An order's "method" or "status" is not HTTP's, so only HTTP's values are judged.
-        if filter and "method" in columns:
-            is_other = [str(value).upper() in _METHODS for value in columns["method"]]
-            drop(reasons, np.array(is_other, np.bool_), Reason.METHOD)
-        if filter and "status" in columns:
+        status, is_other = np.full(rows, NO_STATUS), np.zeros(rows, np.bool_)
+        if "request" in columns:
+            columns, is_other = _with_request_lines(columns)
+        if "query" in columns and "item" in columns:
+            items = list(map(_with_query, columns["item"], columns["query"]))
+            columns = {**columns, "item": items}
+        # An order's "method" or "status" is not HTTP's, so only HTTP's values are taken.
+        if "method" in columns:
+            is_other |= np.array([str(v).upper() in _METHODS for v in columns["method"]], np.bool_)
+        if "status" in columns:
             status = np.fromiter(map(_status, columns["status"]), np.int64, rows)
-            drop(reasons, (status != 0) & is_unserved(status), Reason.STATUS)
-        return cls(reasons, times, visitor, item, address, agent)
+        absent = Text.absent(rows)
+        texts = (as_text(columns[role]) if role in columns else absent for role in _TEXT_ROLES)
+        return cls(format, reasons, times, status, is_other, *texts)
+
+    @classmethod
+    def malformed(cls, rows: int, reason: Reason = Reason.MALFORMED) -> "Fields":
+        fields = cls.of_columns("", {}, np.full(rows, BAD_TIME))
+        fields.reasons[:] = reason
+        return fields
+
+    def select(self, rows: Bools) -> "Fields":
+        columns: Any = self[1:]
+        chosen: Any = (c.select(rows) if isinstance(c, Text) else c[rows] for c in columns)
+        return Fields(self.format, *chosen)
 
 
-def is_unserved(status: Ints) -> Any:
-    return (status // 100 != 2) & (status != 304)
+def has_value(text: Text) -> Bools:
+    """Logs write "-" for nothing."""
+    lengths = text.lengths
+    present: Bools = lengths > 0
+    single = np.flatnonzero(lengths == 1)
+    present[single] = text.data[text.starts[single]] != ord("-")
+    return present
+
+
+def _with_request_lines(columns: Columns) -> tuple[Columns, Bools]:
+    """A request line stands in for a missing item. Also gives whose method is not GET."""
+    lines = [isinstance(v, str) and _REQUEST_LINE.fullmatch(v) for v in columns["request"]]
+    pairs = zip(columns.get("item", [None] * len(lines)), lines, strict=True)
+    items = [line[2] if line and not item else item for item, line in pairs]
+    is_other = np.array([bool(line and line[1] != "GET") for line in lines], np.bool_)
+    return {**columns, "item": items}, is_other
+
+
+def _with_query(item: Any, query: Any) -> Any:
+    """`query` may be a whole URL."""
+    is_bare_path = isinstance(item, str) and item.startswith(("/", "http")) and "?" not in item
+    if not is_bare_path or not isinstance(query, str):
+        return item
+    return f"{item}?{query.partition('?')[2] if query.startswith(('?', '/', 'http')) else query}"
 
 
 def _status(value: Any) -> int:
+    """000 is what logs give for a request that got no answer."""
     text = str(value).removesuffix(".0")
-    return int(text) if len(text) == 3 and text.isdecimal() and "100" <= text < "600" else 0
+    is_https = len(text) == 3 and text.isdecimal() and ("100" <= text < "600" or text == "000")
+    return int(text) if is_https else NO_STATUS
 
 
 def _as_string(value: Any) -> str:
@@ -90,28 +123,3 @@ def as_text(values: Any) -> Text:
         return Text.of_strings(values)
     except TypeError:
         return Text.of_strings([_as_string(value) for value in values])
-
-
-def _plain(name: str) -> str:
-    return "".join(name.split()).replace("_", "").replace("-", "").casefold()
-
-
-def find_roles(names: Collection[str], options: ReadOptions) -> dict[str, list[str]]:
-    """For each role that `names` can fill, its names with the best one first."""
-    chosen = {
-        "visitor": options.visitor_field,
-        "item": options.item_field,
-        "time": options.time_field,
-    }
-    spellings: dict[str, list[str]] = {}
-    for name in sorted(names):
-        spellings.setdefault(_plain(name), []).append(name)
-    roles = {}
-    for role, usual in _USUAL_NAMES.items():
-        if wanted := chosen.get(role):
-            found = [wanted] if wanted in names else spellings.get(_plain(wanted), [])
-        else:
-            found = [name for plain in usual for name in spellings.get(plain, ())]
-        if found:
-            roles[role] = found
-    return roles

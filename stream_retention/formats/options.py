@@ -1,14 +1,17 @@
 """How input is to be read."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from datetime import UTC, tzinfo
 from typing import NamedTuple
 
-LOG_FORMATS = ("combined", "common")
+from stream_retention import defaults
+from stream_retention.web.networks import PRIVATE, Networks
+
+LOG_FORMATS = ("combined", "common", "nginx", "apache")
 JSON_FORMATS = ("json", "jsonl")
 TABLE_FORMATS = ("csv", "tsv")
-FORMATS = ("auto", *LOG_FORMATS, *JSON_FORMATS, *TABLE_FORMATS)
 
 MAX_RECORD_BYTES = 256 * 1024
 MAX_JSON_DEPTH = 64
@@ -33,13 +36,29 @@ class ItemRule(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Selection:
+    paths: tuple[re.Pattern[str], ...] = ()
+    hosts: tuple[str, ...] = ()  # in lower case, with wildcards
+    addresses: Networks = field(default_factory=Networks)
+
+
+@dataclass(frozen=True)
 class ReadOptions:
     format: str = "auto"
-    visitor_field: str | None = None
-    item_field: str | None = None
-    time_field: str | None = None
+    log_format: str | None = None
+    fields: Mapping[str, str] = field(default_factory=dict)  # chosen names, by role
     timezone: tzinfo = UTC
     date_order: str | None = None  # "dmy" or "mdy"
     encoding: str | None = None
     item_rules: tuple[ItemRule, ...] = ()
+    keep_query: tuple[str, ...] = ()
+    trusted_proxies: Networks = PRIVATE
+    include: Selection = Selection()
+    exclude: Selection = Selection()
     filter: bool = True
+    robot_rate: int = defaults.ROBOT_RATE
+
+    def needs(self, role: str) -> bool:
+        if role == "host":
+            return bool(self.include.hosts or self.exclude.hosts)
+        return role != "query" or bool(self.keep_query)

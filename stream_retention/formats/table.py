@@ -3,82 +3,25 @@
 import csv
 from collections import deque
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from itertools import islice
 from operator import itemgetter
 
 import numpy as np
 
-from stream_retention.clicks import Clicks, Reason, drop
+from stream_retention.clicks import Reason, drop
 from stream_retention.errors import RunError
-from stream_retention.formats.fields import Fields, find_roles
+from stream_retention.formats.fields import Fields
 from stream_retention.formats.options import ReadOptions
-from stream_retention.formats.rules import Rules
+from stream_retention.formats.table_header import NO_VALUE, Header, with_date
 from stream_retention.formats.times import TimeReader, date_orders_shown
 from stream_retention.units import SECOND
 
-HEADER_SEARCH_LINES = 50
 _BATCH_ROWS = 16384
 # Days since 1900 for the years 1954 to 2119. As epoch seconds they would all be 1 January 1970.
 _SPREADSHEET_DAYS = (20_000 * SECOND, 80_000 * SECOND)
-# How exports spell a missing value. Taken as an id, each would be one very loyal visitor.
-_NO_VALUE = frozenset(
-    r"NULL null NaN nan None NA N/A n/a <NA> \N #N/A #REF! #VALUE! #DIV/0! #NAME? #NUM!".split()
-)
 
 
-@dataclass(frozen=True)
-class Header:
-    line: int
-    delimiter: str
-    names: list[str]
-    columns: dict[str, int]  # by role
-
-    @property
-    def missing(self) -> list[str]:
-        found = {*self.columns, *(["visitor"] if "address" in self.columns else [])}
-        return [role for role in ("visitor", "item", "time") if role not in found]
-
-
-def _split(line: str, delimiter: str) -> list[str]:
-    try:
-        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-    except csv.Error:
-        return []
-
-
-def find_header(lines: list[str], options: ReadOptions) -> Header | None:
-    """The first line that names the most of the needed columns. A title may stand above it."""
-    candidates = []
-    for number, line in enumerate(lines):
-        for delimiter in "\t" if options.format == "tsv" else ",\t;|":
-            names = [name.strip().lstrip("\ufeff") for name in _split(line, delimiter)]
-            if sum(map(bool, names)) > 1:
-                roles = find_roles(names, options)
-                if options.visitor_field and "visitor" not in roles:
-                    roles.pop("address", None)  # A mistyped name must not fall back on addresses.
-                columns = {role: names.index(found[0]) for role, found in roles.items()}
-                if len(roles.get("time", ())) == 2 and not options.time_field:
-                    columns |= _date_column(names, roles["time"])
-                candidates.append(Header(number, delimiter, names, columns))
-    return min(candidates, key=lambda header: len(header.missing), default=None)
-
-
-def _date_column(names: list[str], time_names: list[str]) -> dict[str, int]:
-    is_split = [name.lower() for name in time_names] == ["time", "date"]
-    return {"date": names.index(time_names[1])} if is_split else {}
-
-
-def explain_missing(header: Header, options: ReadOptions) -> str:
-    wanted = [getattr(options, f"{role}_field") or role for role in header.missing]
-    flags = " ".join(f"--{role}-field NAME" for role in header.missing)
-    columns = ", ".join(repr(name[:40]) for name in header.names[:30] if name)
-    return f"no column {' or '.join(map(repr, wanted))}. Name yours with {flags}. Found: {columns}"
-
-
-def read_table(
-    lines: Iterable[str], header: Header, rules: Rules, options: ReadOptions
-) -> Iterator[Clicks]:
+def read_table(lines: Iterable[str], header: Header, options: ReadOptions) -> Iterator[Fields]:
     times = TimeReader(options.timezone, options.date_order)
     rows = _rows(islice(lines, header.line + 1, None), header)
     waiting: list[list[list[str]]] = []
@@ -95,7 +38,7 @@ def read_table(
             times.date_order = next((order for order in ("dmy", "mdy") if order in shown), None)
             undecided = None if times.date_order else undecided or shown.get("either")
         while waiting and not undecided:
-            yield rules.apply(_fields(waiting.pop(0), header, times, options))
+            yield _fields(waiting.pop(0), header, times, options)
     if undecided:
         raise RunError(
             f"cannot tell day from month in dates like {undecided!r}. "
@@ -108,8 +51,7 @@ def _time_column(rows: list[list[str]], header: Header) -> list[str]:
     if "date" not in header.columns:
         return clock
     days = map(itemgetter(header.columns["date"]), rows)
-    pairs = zip(days, clock, strict=True)
-    return [f"{day} {time}" if ":" in time.strip()[:3] else time for day, time in pairs]
+    return list(map(with_date, days, clock))
 
 
 def _fields(
@@ -118,10 +60,10 @@ def _fields(
     columns = {
         role: list(map(str.strip, map(itemgetter(column), rows)))
         for role, column in header.columns.items()
-        if role not in ("time", "date")
+        if role not in ("time", "date") and options.needs(role)
     }
-    if not _NO_VALUE.isdisjoint(columns.get("visitor", ())):
-        columns["visitor"] = ["" if cell in _NO_VALUE else cell for cell in columns["visitor"]]
+    if not NO_VALUE.isdisjoint(columns.get("visitor", ())):
+        columns["visitor"] = ["" if cell in NO_VALUE else cell for cell in columns["visitor"]]
     stated = _time_column(rows, header)
     moments = times.read(stated)
     known = moments[moments > 0]
@@ -130,7 +72,7 @@ def _fields(
             f"times like {stated[int(moments.argmax())]!r} look like a spreadsheet's day numbers. "
             "Format the column as a date and time, and save the file again"
         )
-    fields = Fields.of_columns(columns, moments, options.filter)
+    fields = Fields.of_columns("table", columns, moments)
     drop(fields.reasons, np.array([not any(row) for row in rows]), Reason.MALFORMED)
     return fields
 

@@ -21,6 +21,14 @@ def is_digit(byte: int) -> bool:
 
 
 @kernel
+def hex_digit(byte: int) -> int:
+    """Its value, or −256."""
+    if is_digit(byte):
+        return byte - ord("0")
+    return (byte | 0x20) - ord("a") + 10 if ord("a") <= byte | 0x20 <= ord("f") else -256
+
+
+@kernel
 def read_digits(data: Bytes, at: int, count: int) -> int:
     """Their value, or a negative number."""
     value = 0

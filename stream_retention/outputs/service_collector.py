@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from prometheus_client.core import Metric
 from prometheus_client.registry import Collector
 
+from stream_retention.identity import Identity
 from stream_retention.outputs.collector import TopItems
 from stream_retention.outputs.families import counter, gauge, health_families, labelled_gauge
 from stream_retention.service import Service
@@ -26,17 +27,26 @@ class ServiceCollector(Collector):
         yield gauge(
             "ready", "Whether the service has caught up with its input", published.is_current
         )
+        yield from _identity_families(published.identity)
         yield from _source_families(published.source)
         if published.checkpoints:
             yield from _checkpoint_families(published.checkpoints)
 
 
+def _identity_families(identity: Identity) -> Iterator[Metric]:
+    top = "Share of recent events made by the busiest visitor"
+    yield gauge("top_visitor_ratio", top, identity.top_visitor)
+    shares = (([str(trait.name).lower()], share) for trait, share in identity.traits.items())
+    yield labelled_gauge("event_trait_ratio", "Share of recent events so read", ["trait"], shares)
+
+
 def _source_families(source: SourceStatus) -> Iterator[Metric]:
     lag = (([topic, str(partition)], count) for (topic, partition), count in source.lag.items())
     yield labelled_gauge("consumer_lag", "Records not yet counted", ["topic", "partition"], lag)
+    yield gauge("file_lag_bytes", "Bytes of the followed files not yet counted", source.lag_bytes)
     yield gauge("source_up", "Whether the last request to the source succeeded", source.is_up)
     yield counter("source_gaps", "Times that the source had lost unread records", source.gaps)
-    yield counter("source_lost_records", "Offsets skipped in those gaps", source.lost_records)
+    yield counter("source_lost_records", "Records known to be lost", source.lost_records)
 
 
 def _checkpoint_families(status: CheckpointStatus) -> Iterator[Metric]:

@@ -17,10 +17,11 @@ _WIDTH_OFF_TERMINAL = 120
 _LONGEST_NAME = 200
 _POOR_FIT_BELOW = 0.01
 _NOTES = {"too_few": "too few visits", "no_repeats": "no repeats"}
-_DROPPED = {
+DROPPED = {
     "too_large": "too large",
     "too_deep": "nested too deeply",
     "malformed": "unreadable",
+    "not_a_view": "other than page views",
     "no_visitor": "with no visitor",
     "no_item": "with no item",
     "item_too_long": "with an over-long item",
@@ -28,6 +29,7 @@ _DROPPED = {
     "method": "not GET",
     "status": "errors or redirects",
     "static": "images, scripts and styles",
+    "excluded": "excluded by a rule",
     "bot": "from robots",
     "future": "dated in the future",
     "expired": "older than the window",
@@ -56,10 +58,10 @@ _LEGEND = (
 )
 
 
-def _printable(name: str) -> str:
+def printable(name: str, longest: int = _LONGEST_NAME) -> str:
     """Control characters in a name must not reach the terminal."""
-    shown = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in name[:_LONGEST_NAME])
-    return shown + "…" * (len(name) > _LONGEST_NAME)
+    shown = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in name[:longest])
+    return shown + "…" * (len(name) > longest)
 
 
 def _share(value: float | None, low: float | None = None, high: float | None = None) -> str:
@@ -105,13 +107,13 @@ def _table(snapshot: Snapshot, top: int) -> Table:
     table.add_column("Note", overflow="fold")
     table.add_row("Whole site", *_cells(snapshot.site, has_previous), end_section=True)
     for name in islice(snapshot.items, top):
-        table.add_row(Text(_printable(name)), *_cells(snapshot.items[name], has_previous))
+        table.add_row(Text(printable(name)), *_cells(snapshot.items[name], has_previous))
     return table
 
 
 def describe_events(events: Events) -> str:
     dropped = sorted(events.dropped.items(), key=lambda pair: -pair[1])
-    parts = ", ".join(f"{count:,} {_DROPPED[reason]}" for reason, count in dropped if count)
+    parts = ", ".join(f"{count:,} {DROPPED[reason]}" for reason, count in dropped if count)
     return f"Read {events.read:,} events and counted {events.counted:,}." + (
         f" Left out: {parts}." if parts else ""
     )
@@ -130,9 +132,13 @@ def _print_period(console: Console, snapshot: Snapshot, top: int) -> None:
         )
 
 
-def write_table(report: Report, file: TextIO, top: int) -> None:
+def console_for(file: TextIO) -> Console:
     width = None if file.isatty() else _WIDTH_OFF_TERMINAL
-    console = Console(file=file, width=width, markup=False, highlight=False, emoji=False)
+    return Console(file=file, width=width, markup=False, highlight=False, emoji=False)
+
+
+def write_table(report: Report, file: TextIO, top: int) -> None:
+    console = console_for(file)
     console.print(describe_events(report.events))
     if not (snapshots := [snapshot for snapshot in report.snapshots if snapshot.end]):
         return

@@ -11,6 +11,7 @@ from stream_retention.compiled.arrays import Bools, Codes, Ints
 from stream_retention.compiled.rows import Rows
 from stream_retention.sketch.items import Items
 from stream_retention.sketch.reorder import Reorderer
+from stream_retention.sketch.robots import Robots
 from stream_retention.sketch.rows import NO_ITEM
 from stream_retention.sketch.sampling import Sampling
 from stream_retention.sketch.sessions import Sessions
@@ -25,6 +26,7 @@ class Counts:
         self.sampling = Sampling()
         self.reorderer = Reorderer(settings.lateness)
         self.sessions = Sessions(settings.session_timeout)
+        self.robots = Robots(settings.robot_rate)
         self.visits = Timeline()
         self.windows = [Window(length) for length in settings.windows]
         self.longest = max(self.windows, key=lambda window: window.length)

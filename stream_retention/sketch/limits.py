@@ -21,7 +21,7 @@ _NEVER = -LONG_AGO
 _NO_ITEMS: Ints = np.zeros(0, np.int64)
 # Shares of the memory limit.
 _ACT_ABOVE, _THIN_TO, _RECOVER_TO = 0.85, 0.7, 0.55
-_FOR_ITEMS, _FOR_HELD, _FOR_RECENT_CLICKS = 0.3, 0.2, 0.1
+_FOR_ITEMS, _FOR_HELD, _FOR_RECENT_CLICKS, _FOR_ROBOTS = 0.3, 0.2, 0.1, 0.03
 # A level is lowered only if that leaves the sample this far under the cap: no flapping.
 _HEADROOM = 0.75
 # A recount scans all visits, so it waits until they have grown by this share.
@@ -72,6 +72,9 @@ class Limits:
     def _review(self, is_time: bool) -> None:
         counts = self._counts
         self._limit_held()
+        if counts.robots.table.used:
+            most = int(self._settings.max_memory * _FOR_ROBOTS) // memory.ROBOT_ROW
+            counts.robots.prune(counts.reorderer.newest, most, self._step)
         is_tight = self._uses_over(_ACT_ABOVE)
         if is_tight or counts.sessions.size > self.prune_above:
             self._prune_sessions()

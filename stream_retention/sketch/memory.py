@@ -17,6 +17,7 @@ _SESSION_ROW = 160
 RECENT_CLICK = 4 * _SESSION_ROW
 # A held click is copied and counted on trial at each refit.
 HELD_CLICK = 400
+ROBOT_ROW = 200
 _ITEM = 300
 # Its totals, and its figures in the published snapshot and the one being made.
 _ITEM_IN_WINDOW = 1200
@@ -41,4 +42,5 @@ def sampled_bytes(counts: Counts) -> int:
 
 
 def total_bytes(counts: Counts) -> int:
-    return item_bytes(counts) + sampled_bytes(counts) + counts.reorderer.held.size * HELD_CLICK
+    waiting = counts.reorderer.held.size * HELD_CLICK + counts.robots.table.used * ROBOT_ROW
+    return item_bytes(counts) + sampled_bytes(counts) + waiting

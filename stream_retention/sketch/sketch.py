@@ -13,6 +13,7 @@ from stream_retention.sketch import memory
 from stream_retention.sketch.counts import Counts
 from stream_retention.sketch.coverage import Coverage
 from stream_retention.sketch.limits import Limits
+from stream_retention.sketch.robots import CAUGHT, Catches
 from stream_retention.sketch.rows import SITE, State
 from stream_retention.sketch.settings import Settings
 from stream_retention.sketch.window import LEVEL, PREVIOUS, VISITORS, Counted, Window
@@ -67,6 +68,27 @@ class Sketch:
 
     def _add_step(self, clicks: Clicks) -> None:
         counts = self.counts
+        clicks, catches = self._leave_out_robots(clicks)
+        released = self._hold(clicks) if len(clicks) else Rows.blank(0)
+        if catches:  # Tallies never fall, so these clicks stay among the counted.
+            counts.reorderer.held.rewrite(catches.remove_from)
+            released = catches.remove_from(released)
+        counts.count(released)
+        self.coverage.forget_before(counts.longest.previous_start)
+
+    def _leave_out_robots(self, clicks: Clicks) -> tuple[Clicks, Catches | None]:
+        verdicts = self.counts.robots.judge(clicks)
+        if not verdicts.any():
+            return clicks, None
+        is_robot, is_new = verdicts != 0, verdicts == CAUGHT
+        self.tally.take_back(int(is_robot.sum()), Reason.BOT)
+        newest, held_from = self.counts.reorderer.judge(np.where(is_robot, LONG_AGO, clicks.times))
+        catches = Catches(clicks.visitors[is_new], held_from[is_new], newest[is_new])
+        return clicks.select(~is_robot), catches if is_new.any() else None
+
+    def _hold(self, clicks: Clicks) -> Rows:
+        """Returns the clicks whose turn has come."""
+        counts = self.counts
         newest, watermarks = counts.reorderer.judge(clicks.times)
         is_late = clicks.times < watermarks
         earliest_on_time = int(clicks.times.min(where=~is_late, initial=-LONG_AGO))
@@ -75,12 +97,11 @@ class Sketch:
             in_window = ~is_late | (clicks.times > newest - counts.longest.length)
             clicks, watermarks = clicks.select(in_window), watermarks[in_window]
             expired = len(in_window) - len(clicks)
-            self.tally.by_reason[[Reason.KEPT, Reason.EXPIRED]] += (-expired, expired)
+            self.tally.take_back(expired, Reason.EXPIRED)
             self.tally.late += late - expired
         items = counts.items.numbers(clicks.items, clicks.names)
         counts.make_room()
-        counts.count(counts.reorderer.push(Rows(clicks.times, clicks.visitors, items), watermarks))
-        self.coverage.forget_before(counts.longest.previous_start)
+        return counts.reorderer.push(Rows(clicks.times, clicks.visitors, items), watermarks)
 
     def _parts(self) -> dict[str, Any]:
         counts = self.counts
@@ -88,6 +109,7 @@ class Sketch:
             "items": counts.items,
             "sampling": counts.sampling,
             "sessions": counts.sessions,
+            "robots": counts.robots,
             "coverage": self.coverage,
             "limits": self.limits,
             "candidates": self.limits.eviction,

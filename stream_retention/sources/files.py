@@ -24,6 +24,12 @@ _OPENERS: dict[bytes, Callable[[Any], Any]] = {
     b"\x28\xb5\x2f\xfd": zstd.open,
     b"\xfd7zXZ\x00": lzma.open,
 }
+DAMAGE = (EOFError, zlib.error, lzma.LZMAError, zstd.ZstdError, gzip.BadGzipFile)
+
+
+def opener_for(head: bytes) -> Callable[[Any], Any] | None:
+    """What unpacks a file that begins so, if it is compressed."""
+    return next((opener for magic, opener in _OPENERS.items() if head.startswith(magic)), None)
 
 
 class _Counted(io.RawIOBase):
@@ -52,11 +58,11 @@ def read_blocks(path: str, advance: Callable[[int], None]) -> Iterator[bytes]:
     try:
         with nullcontext(sys.stdin.buffer) if path == "-" else open(path, "rb") as file:
             raw = _Counted(file, advance)
-            opener = next((o for magic, o in _OPENERS.items() if raw.head.startswith(magic)), None)
+            opener = opener_for(raw.head)
             stream: IO[bytes] | _Counted = opener(raw) if opener else raw
             while block := stream.read(_BLOCK_BYTES):
                 yield block
-    except (EOFError, zlib.error, lzma.LZMAError, zstd.ZstdError, gzip.BadGzipFile) as error:
+    except DAMAGE as error:
         raise RunError(f"is cut short or damaged: {error}") from None
     except OSError as error:
         raise RunError(f"cannot be read: {error.strerror or error}") from None

@@ -9,7 +9,7 @@ import numpy as np
 
 from stream_retention.compiled.text import Text
 from stream_retention.errors import RunError
-from stream_retention.formats.json_lines import Envelopes
+from stream_retention.formats.events import Envelopes
 from stream_retention.formats.options import MAX_RECORD_BYTES
 from stream_retention.formats.records import RecordReader
 from stream_retention.formats.times import BAD_TIME
@@ -30,7 +30,7 @@ class KafkaSource:
         self, connection: Connection, group: str, reader: RecordReader, saved: Any
     ) -> None:
         self._topic, self._reader = connection.topic, reader
-        saved = saved or {"topic_id": None, "partitions": {}}
+        saved = {"topic_id": None, "partitions": {}} | saved
         self._topic_id = saved["topic_id"]
         self._partitions = {
             number: Partition(**each) for number, each in saved["partitions"].items()
@@ -138,9 +138,9 @@ class KafkaSource:
     def status(self) -> SourceStatus:
         lag = {(self._topic, n): p.lag for n, p in self._partitions.items() if p.lag is not None}
         stalled = monotonic() - self._last_progress
-        return SourceStatus(
-            self._is_up, self._is_caught_up, stalled, lag, self._gap_count, self._lost_records
-        )
+        losses = (self._gap_count, self._lost_records)
+        is_absent = self._is_up and self._first_ends is None
+        return SourceStatus(self._is_up, self._is_caught_up, stalled, lag, *losses, None, is_absent)
 
     def positions(self) -> Any:
         partitions = {number: each.state() for number, each in self._partitions.items()}
@@ -148,6 +148,9 @@ class KafkaSource:
 
     def commit(self, positions: Any) -> None:
         self._fetcher.to_commit = _offsets(positions)
+
+    def finish(self) -> list[Delivery]:
+        return []
 
     def close(self) -> None:
         self._fetcher.stopping.set()

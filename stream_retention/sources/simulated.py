@@ -4,8 +4,6 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-
 from stream_retention.clicks import Clicks
 from stream_retention.compiled.hashing import HashKey
 from stream_retention.compiled.rows import Rows
@@ -16,7 +14,7 @@ from stream_retention.units import now
 def as_clicks(simulated: Rows, names: list[str], key: HashKey) -> Clicks:
     times, visitors, items = simulated
     hashes = key.hash_pairs(visitors, visitors)
-    return Clicks(np.zeros(len(times), np.uint8), times, hashes, items, names)
+    return Clicks.plain(times, hashes, items, names)
 
 
 class SimulatedSource:
@@ -47,6 +45,9 @@ class SimulatedSource:
 
     def commit(self, positions: Any) -> None:
         """Simulated traffic has no positions."""
+
+    def finish(self) -> list[Delivery]:
+        return []
 
     def close(self) -> None:
         """Nothing is open."""

@@ -1,6 +1,6 @@
 """What the service needs of a live source."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
@@ -20,6 +20,12 @@ class SourceStatus:
     lag: Mapping[tuple[str, int], int] = field(default_factory=dict)  # by topic and partition
     gaps: int = 0
     lost_records: int = 0
+    lag_bytes: int | None = None
+    is_absent: bool = False  # There is no such file or topic yet.
+
+    @property
+    def is_catching_up(self) -> bool:
+        return not (self.is_caught_up or self.is_absent)
 
 
 class Source(Protocol):
@@ -33,5 +39,8 @@ class Source(Protocol):
 
     def commit(self, positions: Any) -> None:
         """May be called from another thread, and does not block."""
+
+    def finish(self) -> Iterable[Delivery]:
+        """Stop taking input, and give what has been received and cannot be read again."""
 
     def close(self) -> None: ...

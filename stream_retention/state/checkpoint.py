@@ -1,10 +1,13 @@
 """What a checkpoint holds: a sketch, and the source's positions at that same moment."""
 
+import logging
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict
 from itertools import islice
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from stream_retention.compiled.hashing import HashKey
 from stream_retention.errors import StateError
@@ -13,6 +16,8 @@ from stream_retention.sketch.sketch import Sketch
 from stream_retention.sketch.timeline import Segment
 from stream_retention.state import container
 from stream_retention.units import format_duration, now
+
+log = logging.getLogger(__name__)
 
 
 def capture(sketch: Sketch, positions: Any, reading: Mapping[str, str]) -> list[Any]:
@@ -40,22 +45,31 @@ class Checkpoint:
         self.path = path
         self._frames: Iterator[Any] = container.read(path)
         self._head = next(self._frames)
+        # Format 1 watched no robots.
+        self._head["sketch"].setdefault("robots", {"visitors": np.zeros((0, 5), np.int64)})
         self.settings = Settings(**self._head["settings"])
         self.positions: Any = self._head["positions"]
         self.saved_at: int = self._head["saved_at"]
 
-    def require_same_meaning(self, settings: Settings, reading: Mapping[str, str]) -> None:
+    def require_same_meaning(
+        self, settings: Settings, reading: Mapping[str, str], accept_new_rules: bool
+    ) -> None:
         before = _meaning(self.settings) | self._head["reading"]
         after = _meaning(settings) | dict(reading)
-        changes = [
+        changed = [f for f in sorted(before | after) if before.get(f, "") != after.get(f, "")]
+        changes = "; ".join(
             f"{flag} was {before.get(flag) or 'not set'} and is now {after.get(flag) or 'not set'}"
-            for flag in sorted(before | after)
-            if before.get(flag, "") != after.get(flag, "")
-        ]
-        if changes:
+            for flag in changed
+        )
+        are_rules = {*_meaning(settings), "--topic"}.isdisjoint(changed)
+        if changed and are_rules and accept_new_rules:
+            log.warning("the windows mix old and new rules until they have moved on: %s", changes)
+        elif changed:
             raise StateError(
-                f"{self.path} was counted with other settings: {'; '.join(changes)}. "
-                "Set them back, or choose an empty --state-dir to rebuild from the topic"
+                f"{self.path} was counted with other settings: {changes}. "
+                "Set them back, or choose an empty --state-dir to rebuild from the source"
+                + ", or keep the counts with --accept-new-rules"
+                * are_rules
             )
 
     def restore(self, settings: Settings) -> Sketch:

@@ -34,14 +34,14 @@ class Checkpointer:
         self._saved_positions: Any = None
         self.status = CheckpointStatus()
 
-    def restore(self, settings: Settings) -> tuple[Sketch, Any]:
+    def restore(self, settings: Settings, accept_new_rules: bool) -> tuple[Sketch, Any]:
         """The saved sketch and positions, or a new sketch and None. Writes nothing."""
         self._folder.lock()
         checkpoint = self._folder.newest()
         if checkpoint is None:
             log.info("no checkpoint in %s yet", self._folder.path)
             return Sketch(settings, HashKey.random()), None
-        checkpoint.require_same_meaning(settings, self._reading)
+        checkpoint.require_same_meaning(settings, self._reading, accept_new_rules)
         log.info("restoring %s", checkpoint.path)
         self.status = CheckpointStatus(checkpoint.saved_at / 1e6, damaged=self._folder.damaged)
         return checkpoint.restore(settings), checkpoint.positions

@@ -17,7 +17,7 @@ import numpy as np
 
 from stream_retention.errors import StateError
 
-VERSION = 1
+VERSION = 2
 _MAGIC = b"stream-retention"
 _VERSION = struct.Struct("<I")
 _LENGTH = struct.Struct("<Q")

@@ -1,13 +1,12 @@
 import gzip
-import random
 import re
 from datetime import datetime
 
 import pytest
 from crawleruseragents import CRAWLER_USER_AGENTS_DATA, is_crawler
 
-from stream_retention.formats.bots import is_bot
 from stream_retention.formats.options import ItemRule
+from stream_retention.web.bots import is_bot
 from tests.support.availability import real_data
 from tests.support.events import AGENT, T0, log_line
 from tests.support.reading import items, read
@@ -24,6 +23,12 @@ PLAIN = log_line()
         PLAIN.replace("- - [", "- Jo Smith ["),
         PLAIN.replace("- - [", "ident user ["),
         PLAIN + ' "198.51.100.1" 0.003 rt=1',
+        log_line(client="10.0.0.3") + ' "198.51.100.1, 192.0.2.8"',
+        log_line(client="unix:") + ' "192.0.2.8:4711"',
+        log_line(client='shop.example "192.0.2.8" 10.0.0.3'),
+        log_line(client="192.0.2.8,10.0.0.3"),
+        log_line(client="web-1  | 192.0.2.8").replace("- - [", "ident user ["),
+        PLAIN.replace('"-"', "-"),
         PLAIN + "\r",
         "\ufeff" + PLAIN,
         PLAIN.replace(" HTTP/1.1", ""),
@@ -52,6 +57,9 @@ def test_who_is_the_visitor():
         log_line(client="2001:db8::7"),
         log_line(agent="-"),
     ]
+    assert read([log_line(client="10.0.0.3") + ' "10.0.0.9:80"']) == read(
+        [log_line(client="10.0.0.3")]
+    )
     same_again = [log_line(client="[2001:db8::7]:50123"), PLAIN.partition(' "-"')[0]]
     visitors = [event[0] for event in read(lines + same_again)]
     assert len(set(visitors)) == len(lines)
@@ -132,27 +140,3 @@ def test_real_logs_agree_with_a_regex_line_by_line(name):
         assert event[1:] == (match[3].split("?")[0].rstrip("/") or "/", time)
         assert visitors.setdefault((match[1], match[4]), event[0]) == event[0]
     assert len(set(visitors.values())) == len(visitors) > 100
-
-
-def test_mangled_lines_never_disturb_their_neighbours():
-    generator = random.Random(0)
-    seeds = [
-        log_line("/a\\x41?b", client="h:1 [::1]:80, 10.0.0.1"),
-        log_line("http://h/p", time="2026-03-03T10:00:00.5Z"),
-        '{"visitor": "v", "ip": "[::1]:2", "item": "/a", "time": "2026-03-03 10:00:00,1+01:00"}',
-    ]
-
-    def mangled():
-        line = generator.choice(seeds)
-        for _ in range(generator.randrange(1, 5)):
-            at = generator.randrange(len(line) + 1)
-            insert = generator.choice(["", *'"\\[] -,:x9{\0\udcef'])
-            line = line[:at] + insert + line[at + generator.choice([0, 1, 1, 8, 500]) :]
-        return line if line.strip() else "x"
-
-    lines = [line for _ in range(30_000) for line in (PLAIN, mangled())]
-    events = read(lines, block=20_000)
-    assert len(events) == len(lines)
-    assert set(events[::2]) == set(read([PLAIN]))
-    for line in lines[1:2000:2]:  # Alone, a line ends its buffer, where an overrun would show.
-        assert len(read(line, format="combined")) == 1

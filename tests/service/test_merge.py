@@ -10,13 +10,8 @@ from stream_retention.sources.partitions import Partition, merge
 
 def append(partition, times):
     offsets = partition.fetched + np.arange(len(times))
-    columns = (
-        np.zeros(len(times), np.uint8),
-        np.array(times),
-        offsets,
-        np.zeros(len(times), np.int32),
-    )
-    partition.append(Clicks(*columns, ["/a"]), offsets, 100)
+    clicks = Clicks.plain(np.array(times), offsets, np.zeros(len(times), np.int32), ["/a"])
+    partition.append(clicks, offsets, 100)
 
 
 def merged(partitions):

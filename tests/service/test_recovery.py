@@ -14,7 +14,7 @@ from kafka import TopicPartition
 
 from stream_retention.state.folder import StateFolder
 from tests.support.availability import unavailable
-from tests.support.checkpoints import as_format_2
+from tests.support.checkpoints import as_format_99
 from tests.support.events import DAY, record, simulated_events
 from tests.support.processes import COMMAND, histograms, run, wait_for
 from tests.support.reference_sketch import expected_histograms
@@ -143,7 +143,7 @@ def test_refusals_say_what_to_do_and_touch_nothing(broker, serve, saved):
     first = serve(topic, "--state-dir", state, "--checkpoint-interval", "1h").ready()
     assert "another process is using" in refusal()
     first.kill()
-    as_format_2(max(state.iterdir()))
+    as_format_99(max(state.iterdir()))
     assert "Run the newer release" in refusal()
 
 

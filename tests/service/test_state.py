@@ -10,7 +10,7 @@ from stream_retention.outputs.json_report import json_chunks
 from stream_retention.sources.partitions import Partition
 from stream_retention.state.checkpoint import Checkpoint, capture
 from stream_retention.state.folder import StateFolder
-from tests.support.checkpoints import as_format_2
+from tests.support.checkpoints import as_format_99
 from tests.support.events import DAY, T0, simulated_events
 from tests.support.reference_sketch import actual_window, expected_window
 
@@ -56,8 +56,8 @@ def test_any_changed_byte_or_cut_is_noticed(tmp_path):
 
 def test_a_newer_format_is_refused(tmp_path):
     Tracker().save(tmp_path / "state")
-    as_format_2(tmp_path / "state")
-    with pytest.raises(ValueError, match=r"has format 2.*newer release"):
+    as_format_99(tmp_path / "state")
+    with pytest.raises(ValueError, match=r"has format 99.*newer release"):
         Tracker.load(tmp_path / "state")
 
 

@@ -1,6 +1,8 @@
 """Where servers and real data are, and what happens when they cannot be had."""
 
+import fcntl
 import os
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
@@ -14,6 +16,15 @@ def unavailable(reason):
     if os.environ.get("CI", "").lower() == "true":
         pytest.fail(f"{reason} (with CI=true this cannot be skipped)", pytrace=False)
     pytest.skip(reason)
+
+
+@contextmanager
+def fetching(name):
+    """Gives its place in the cache. Of parallel test processes, only one fetches it."""
+    CACHE.mkdir(parents=True, exist_ok=True)
+    with (CACHE / f"{name}.lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        yield CACHE / name
 
 
 def real_data(name):

@@ -10,7 +10,7 @@ import trustme
 from cryptography.hazmat.primitives import serialization
 from kafka import KafkaAdminClient, KafkaProducer
 
-from tests.support.availability import CACHE, unavailable
+from tests.support.availability import fetching, unavailable
 from tests.support.processes import free_port, wait_for
 
 VERSION = "4.3.1"
@@ -31,22 +31,25 @@ _POM = f"""<project xmlns="http://maven.apache.org/POM/4.0.0">
 
 
 def _jars():
-    jars = CACHE / f"kafka-{VERSION}"
     if not shutil.which("java"):
         unavailable("Kafka needs Java 17 or newer, and there is no `java` on the PATH")
-    if not jars.exists():
-        if not shutil.which("mvn"):
-            unavailable("Kafka is fetched with Maven, and there is no `mvn` on the PATH")
-        CACHE.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=CACHE) as work:
-            Path(work, "pom.xml").write_text(_POM)
-            command = ["mvn", "-q", "-B", "dependency:copy-dependencies", "-DoutputDirectory=jars"]
-            command.append(f"-Dmaven.repo.local={work}/repository")
-            result = subprocess.run(command, cwd=work, capture_output=True, text=True)
-            if result.returncode:
-                unavailable(f"Maven could not fetch Kafka {VERSION}: {result.stdout[-500:]}")
-            Path(work, "jars").rename(jars)
+    with fetching(f"kafka-{VERSION}") as jars:
+        if not jars.exists():
+            _fetch(jars)
     return jars
+
+
+def _fetch(jars):
+    if not shutil.which("mvn"):
+        unavailable("Kafka is fetched with Maven, and there is no `mvn` on the PATH")
+    with tempfile.TemporaryDirectory(dir=jars.parent) as work:
+        Path(work, "pom.xml").write_text(_POM)
+        command = ["mvn", "-q", "-B", "dependency:copy-dependencies", "-DoutputDirectory=jars"]
+        command.append(f"-Dmaven.repo.local={work}/repository")
+        result = subprocess.run(command, cwd=work, capture_output=True, text=True)
+        if result.returncode:
+            unavailable(f"Maven could not fetch Kafka {VERSION}: {result.stdout[-500:]}")
+        Path(work, "jars").rename(jars)
 
 
 def _key_pem(certificate, encryption):

@@ -31,10 +31,12 @@ def wait_for(condition, what, timeout=120):
     return result
 
 
-def get(url):
+def get(url, headers=None):
     """The status and the text. The status is None if nothing listens."""
     try:
-        with _opener.open(url, timeout=30) as response:
+        with _opener.open(
+            urllib.request.Request(url, headers=headers or {}), timeout=30
+        ) as response:
             return response.status, response.read().decode()
     except urllib.error.HTTPError as error:
         with error:

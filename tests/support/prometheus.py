@@ -1,48 +1,17 @@
 """A real Prometheus: the one on the PATH, or else Debian's, unpacked into the cache."""
 
 import json
-import shutil
 import subprocess
-import tempfile
 from contextlib import contextmanager
-from pathlib import Path
 from urllib.parse import urlencode
 
-from tests.support.availability import CACHE, ROOT, unavailable
+from tests.support import debian
+from tests.support.availability import ROOT
 from tests.support.processes import free_port, get, wait_for
 
 
-def _unpack(target):
-    if not shutil.which("apt-get"):
-        unavailable("Prometheus is not on the PATH, and there is no apt-get to fetch Debian's")
-    CACHE.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=CACHE) as work:
-        Path(work, "lists/partial").mkdir(parents=True)
-        # With its own lists, apt needs no root and leaves the system's alone.
-        apt = [
-            "apt-get",
-            "-qq",
-            "-o",
-            f"Dir::State::Lists={work}/lists",
-            "-o",
-            f"Dir::Cache={work}",
-        ]
-        subprocess.run([*apt, "update"], capture_output=True)
-        for package in ("prometheus", "promtool"):  # Later Debians split the second off.
-            subprocess.run([*apt, "download", package], cwd=work, capture_output=True)
-        for package in Path(work).glob("*.deb"):
-            subprocess.run(["dpkg-deb", "-x", package, f"{work}/root"], check=True)
-        if not Path(work, "root/usr/bin/promtool").exists():
-            unavailable("apt-get could not fetch the prometheus package")
-        Path(work, "root").rename(target)
-
-
 def program(name):
-    if found := shutil.which(name):
-        return found
-    if not (CACHE / "prometheus").exists():
-        _unpack(CACHE / "prometheus")
-    return CACHE / "prometheus/usr/bin" / name
+    return debian.program(name, ["prometheus", "promtool"])  # Later Debians split the second off.
 
 
 def lint(scrape):

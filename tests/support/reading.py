@@ -4,7 +4,13 @@ from stream_retention.clicks import Reason
 from stream_retention.compiled.hashing import HashKey
 from stream_retention.formats.documents import read_document
 from stream_retention.formats.options import ReadOptions
+from stream_retention.formats.roles import ROLES
 from stream_retention.formats.rules import Rules
+
+
+def read_options(**options):
+    names = {role: options.pop(f"{role}_field", None) for role in ROLES}
+    return ReadOptions(fields={role: name for role, name in names.items() if name}, **options)
 
 
 def read(content, block=1 << 20, **options):
@@ -13,7 +19,7 @@ def read(content, block=1 << 20, **options):
         content = "\n".join(content)
     data = content.encode("utf-8", "surrogateescape") if isinstance(content, str) else content
     blocks = (data[start : start + block] for start in range(0, len(data), block))
-    options = ReadOptions(**options)
+    options = read_options(**options)
     return [
         Reason(reason).label if reason else (visitor, clicks.names[item], time / 1e6)
         for clicks in read_document("test", blocks, [Rules(HashKey(1, 2), options)], options)

@@ -1,0 +1,80 @@
+"""For FastAPI, Starlette and any other ASGI application."""
+
+from collections.abc import Awaitable, Callable, Iterable, MutableMapping
+from typing import Any
+
+from .core.encoder import Facts
+from .core.outbox import flush_at_exit
+from .core.recorder import Recorder
+
+__all__ = ["RetentionMiddleware"]
+
+Scope = MutableMapping[str, Any]
+Message = MutableMapping[str, Any]
+Receive = Callable[[], Awaitable[Message]]
+Send = Callable[[Message], Awaitable[None]]
+
+
+class _Recorder(Recorder):
+    def header_key(self, name: str) -> bytes:
+        return name.lower().encode()
+
+    def facts(self, request: Scope) -> Facts:
+        forwarded = agent = host = cookie = ""
+        for name, value in request["headers"]:
+            if name == b"user-agent":
+                agent = value.decode("latin-1")
+            elif name == b"host":
+                host = value.decode("latin-1")
+            elif name == b"cookie":  # HTTP/2 sends each by itself.
+                cookie += f";{value.decode('latin-1')}"
+            elif name == self.forwarded_header:
+                forwarded += f",{value.decode('latin-1')}"
+        peer = request.get("client")
+        return request["path"], peer[0] if peer else "", forwarded, agent, host, cookie
+
+    def route(self, request: Scope) -> str | None:
+        route = request.get("route")
+        if route is None or not hasattr(route, "endpoint"):
+            return None
+        # The route knows only its own end of the path. Mounts and routers stand before it.
+        template, path = route.path_format, request["path"]
+        values = request.get("path_params", {})
+        slashes = template.count("/") + sum(
+            str(value).count("/") for name, value in values.items() if f"{{{name}}}" in template
+        )
+        own = {name for name in values if f"{{{name}}}" in template}
+        outer = {str(value): f"{{{name}}}" for name, value in values.items() if name not in own}
+        prefix = path.split("/")[: path.count("/") - slashes + 1]
+        return "/".join(outer.get(part, part) for part in prefix) + str(template)
+
+    def cookies_set(self, response: Message) -> Iterable[str]:
+        headers = response.get("headers")
+        # An iterator could be read only once, and that is for the server to do.
+        pairs = headers if isinstance(headers, list | tuple) else ()
+        return (value.decode("latin-1") for name, value in pairs if name.lower() == b"set-cookie")
+
+
+class RetentionMiddleware:
+    """`app.add_middleware(RetentionMiddleware, socket=..., secret=...)`
+
+    Hooks get the scope when the response starts. WebSockets pass untouched and uncounted.
+    """
+
+    def __init__(self, app: Callable[..., Awaitable[None]], **settings: Any) -> None:
+        self._app, self._recorder = app, _Recorder(**settings)
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] == "websocket":
+            await self._app(scope, receive, send)
+            return
+
+        async def noting(message: Message) -> None:
+            kind = message.get("type")
+            if kind == "http.response.start":
+                self._recorder.record(scope, message, scope.get("method"), message.get("status"))
+            elif kind == "lifespan.shutdown.complete":
+                flush_at_exit()  # uvicorn then ends by a signal, and exit handlers do not run.
+            await send(message)
+
+        await self._app(scope, receive, noting)

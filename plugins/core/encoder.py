@@ -1,0 +1,65 @@
+"""From what was noted of a request to the event that leaves the process."""
+
+from functools import lru_cache
+from hashlib import blake2b, sha256
+from typing import Any
+from urllib.parse import quote
+
+from stream_retention.web.bots import is_bot
+from stream_retention.web.networks import Networks, client_of
+from stream_retention.web.paths import is_static
+
+# Plain tuples, as they are made inside a request.
+# The decoded path, the peer, and the forwarded, agent, host and cookie headers:
+Facts = tuple[str | bytes, str, str, str, str, str]
+# The time, the visitor's id, the item if it is not the path, the method and the status:
+Click = tuple[float, str | bytes | None, str | None, str, int, Facts]
+
+_LONGEST = 8193  # one more than the service takes for an item
+_CACHED = 1024
+_SENT_AS_IS = "/!$&'()*+,;=:@[]|"  # by browsers, so that a path is named as in an access log
+
+
+def _utf8(text: str | bytes) -> bytes:
+    return text if isinstance(text, bytes) else text.encode("utf-8", "backslashreplace")
+
+
+@lru_cache(_CACHED)
+def _page(path: str | bytes) -> tuple[str, bool]:
+    name = quote(_utf8(path), _SENT_AS_IS).rstrip("/") or "/"
+    return name, is_static(name)
+
+
+@lru_cache(_CACHED)
+def _is_bot(agent: str) -> bool:
+    return is_bot(_utf8(agent))
+
+
+class Encoder:
+    def __init__(self, secret: str | bytes, trusted: Networks, filter: bool) -> None:
+        key = sha256(b"stream-retention visitor\0" + _utf8(secret)).digest()
+        self._keyed = blake2b(key=key, digest_size=16)
+        self._trusted, self._filter = trusted, filter
+
+    def event(self, click: Click) -> dict[str, Any] | None:
+        """None for a static asset or a listed robot. The service never sees the agent."""
+        time, visitor, item, method, status, (path, peer, forwarded, agent, host, _) = click
+        page, is_asset = _page(path[:_LONGEST])
+        if self._filter and (is_asset or _is_bot(agent[:_LONGEST])):
+            return None
+        hashed = self._keyed.copy()
+        if visitor and visitor != "-":
+            hashed.update(b"id\0" + _utf8(visitor))
+        else:
+            client = client_of(peer, forwarded, self._trusted) if forwarded else peer
+            hashed.update(_utf8(f"address\0{client}\0{agent}"))
+        if item is not None:
+            item = _utf8(item.rstrip("/") or item if item[:1] == "/" else item).decode()
+        return {
+            "visitor": hashed.hexdigest(),
+            "item": (page if item is None else item)[:_LONGEST],
+            "time": time,
+            "host": host[:300] if host.isascii() else "",
+            "method": method,
+            "status": status,
+        }

@@ -1,0 +1,119 @@
+"""The part that runs inside a request. It notes a few strings, and leaves all else to a thread."""
+
+import inspect
+import os
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from time import time
+from typing import Any
+
+from stream_retention.web.networks import Networks
+
+from .encoder import Click, Encoder, Facts
+from .outbox import Outbox
+from .sinks import sink_maker
+
+Hook = Callable[[Any], Any]
+
+
+class Recorder(ABC):
+    """docs/middleware.md explains the settings. A wrong one raises here, and nothing does later."""
+
+    def __init__(
+        self,
+        *,
+        kafka: str | Iterable[str] | None = None,
+        topic: str | None = None,
+        kafka_config: Mapping[str, Any] | None = None,
+        socket: str | os.PathLike[str] | None = None,
+        tracker: Any = None,
+        secret: str | bytes | None = None,
+        visitor: Hook | None = None,
+        cookie: str | None = None,
+        trusted_proxies: str | Iterable[str] = "private",
+        forwarded_header: str = "X-Forwarded-For",
+        item: str | Hook = "path",
+        filter: bool = True,
+        max_queue: int = 10_000,
+    ) -> None:
+        new_sink = sink_maker(kafka, topic, kafka_config, socket, tracker)
+        secret = secret or os.environ.get("STREAM_RETENTION_SECRET") or self.default_secret()
+        if not secret and tracker is None:
+            raise ValueError(
+                "set secret= or STREAM_RETENTION_SECRET to a long random text. It keys the hash of "
+                "visitors, so it must be the same in every worker and stay so"
+            )
+        if item not in ("path", "route") and not callable(item):
+            raise ValueError(f"item must be 'path', 'route' or a function, not {item!r}")
+        if visitor is not None and not callable(visitor):
+            raise ValueError("visitor must be a function. For a cookie's name, use cookie=")
+        if inspect.iscoroutinefunction(visitor) or inspect.iscoroutinefunction(item):
+            raise ValueError("the visitor and item functions must not be async")
+        if not isinstance(max_queue, int) or max_queue < 1:
+            raise ValueError("max_queue must be a whole number from 1")
+        proxies = [trusted_proxies] if isinstance(trusted_proxies, str) else trusted_proxies
+        encoder = Encoder(secret or "", Networks.parse(proxies), filter)
+
+        self.has_hooks = callable(visitor) or callable(item)
+        self.is_in_process = tracker is not None
+        self.forwarded_header = self.header_key(forwarded_header)
+        self._visitor, self._filter = visitor, filter
+        self._item = item if callable(item) else None
+        self._names_routes = item == "route"
+        self._cookie = cookie and re.compile(rf'(?:^|;)\s*{re.escape(cookie)}="?([^;"]*)')
+        self._new_outbox = partial(Outbox, new_sink, encoder, max_queue)
+        self._outboxes: dict[int, Outbox] = {}
+
+    def default_secret(self) -> str | bytes | None:
+        return None
+
+    def header_key(self, name: str) -> Any:
+        return f"HTTP_{name.upper().replace('-', '_')}"
+
+    @abstractmethod
+    def facts(self, request: Any) -> Facts: ...
+
+    @abstractmethod
+    def route(self, request: Any) -> str | None: ...
+
+    @abstractmethod
+    def cookies_set(self, response: Any) -> Iterable[str]:
+        """Each as name=value, perhaps with attributes behind it."""
+
+    @property
+    def outbox(self) -> Outbox:
+        """A forked process gets its own. Not every server runs Python's hooks after a fork."""
+        pid = os.getpid()
+        return self._outboxes.get(pid) or self._outboxes.setdefault(pid, self._new_outbox())
+
+    def note(self, request: Any, response: Any, method: Any, status: Any) -> Click | None:
+        """What is to be sent for this request, if anything."""
+        try:
+            code = int(status)
+            if self._filter and (method != "GET" or not (200 <= code < 300 or code == 304)):
+                return None
+            name = self.route(request) if self._names_routes else None
+            if self._item and (name := self._item(request)) is None:
+                return None
+            facts = self.facts(request)
+            visitor = self._visitor(request) if self._visitor else None
+            if self._cookie and (visitor is None or visitor == ""):
+                visitor = self._from_cookie(self._cookie, facts[-1], response)
+            visitor = visitor if visitor is None or isinstance(visitor, bytes) else str(visitor)
+            return time(), visitor, None if name is None else str(name), method, code, facts
+        except Exception as error:
+            self.outbox.note_failure(error)
+            return None
+
+    def _from_cookie(self, cookie: re.Pattern[str], header: str, response: Any) -> str | None:
+        if (match := cookie.search(header)) and match[1]:
+            return match[1]
+        # A first request has none yet. Counted by its address, it would pass for a one-timer.
+        matches = map(cookie.match, self.cookies_set(response))
+        return next((match[1] for match in matches if match), None)
+
+    def record(self, request: Any, response: Any, method: Any, status: Any) -> None:
+        if click := self.note(request, response, method, status):
+            self.outbox.put(click)

@@ -1,0 +1,161 @@
+"""Where events go. No sink ever waits: what it cannot send now, it keeps."""
+
+import ctypes
+import os
+import socket
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
+from time import monotonic
+from typing import Any
+
+from msgspec.json import Encoder
+
+Events = Sequence[Mapping[str, Any]]
+
+_RECONNECT_SECONDS = 0.5
+_LONGEST_SOCKET_PATH = 107
+_json = Encoder()
+
+
+class Sink(ABC):
+    def __init__(self) -> None:
+        self.sent = self.waiting = self.refused = 0
+        self.problem = ""
+
+    @abstractmethod
+    def send(self, events: Events) -> None:
+        """Also called with none, to go on with those that wait."""
+
+
+class TrackerSink(Sink):
+    def __init__(self, tracker: Any) -> None:
+        super().__init__()
+        self._tracker = tracker
+
+    def send(self, events: Events) -> None:
+        for event in events:
+            self._tracker.observe(event["visitor"], event["item"], event["time"])
+        self.sent += len(events)
+
+
+class SocketSink(Sink):
+    def __init__(self, path: str) -> None:
+        super().__init__()
+        self._path = path
+        self._socket: socket.socket | None = None
+        self._lines = bytearray()
+        self._begun = 0  # bytes of the first line that this connection has had
+        self._next_try = 0.0
+
+    def send(self, events: Events) -> None:
+        self._lines += _json.encode_lines(events)
+        self.waiting += len(events)
+        try:
+            while self._lines and (connection := self._connection()):
+                part = self._lines[self._begun : self._begun + (1 << 18)]
+                end = self._begun + connection.send(part, socket.MSG_NOSIGNAL)
+                whole = self._lines.rfind(b"\n", 0, end) + 1
+                count = self._lines.count(b"\n", 0, whole)
+                del self._lines[:whole]
+                self._begun, self.problem = end - whole, ""
+                self.sent, self.waiting = self.sent + count, self.waiting - count
+        except BlockingIOError:
+            pass
+        except OSError as error:
+            self.problem = f"cannot send to {self._path}: {error.strerror}"
+            if self._socket:
+                self._socket.close()
+            self._socket, self._begun = None, 0
+
+    def _connection(self) -> socket.socket | None:
+        if self._socket is None and monotonic() >= self._next_try:
+            self._next_try = monotonic() + _RECONNECT_SECONDS
+            self._socket = socket.socket(socket.AF_UNIX)
+            self._socket.setblocking(False)
+            self._socket.connect(self._path)
+        return self._socket
+
+
+class KafkaSink(Sink):
+    """Uses librdkafka, whose work stays off the interpreter that serves the requests."""
+
+    def __init__(self, config: Mapping[str, Any], topic: str) -> None:
+        from confluent_kafka import Producer
+
+        super().__init__()
+        self._topic, self._accepted = topic, 0
+        callbacks = {"on_delivery": self._on_failure, "error_cb": self._on_error}
+        self._producer = Producer({**config, **callbacks, "delivery.report.only.error": True})
+        # Freed in a forked child, it would wait for ever for threads that the child does not have.
+        os.register_at_fork(
+            after_in_child=partial(ctypes.pythonapi.Py_IncRef, ctypes.py_object(self._producer))
+        )
+
+    def send(self, events: Events) -> None:
+        produce, topic, encode = self._producer.produce, self._topic, _json.encode
+        for event in events:
+            try:
+                produce(topic, encode(event), event["visitor"])
+            except Exception as error:
+                self._on_failure(error, None)
+        self._accepted += len(events)
+        self._producer.poll(0)
+        unsettled = self._accepted - self.refused - self.sent
+        self.waiting = min(len(self._producer), unsettled)  # Its length counts error reports too.
+        if self.waiting < unsettled:
+            self.sent, self.problem = self.sent + unsettled - self.waiting, ""
+
+    def _on_failure(self, error: Any, message: Any) -> None:
+        self.refused += 1
+        self.problem = f"topic {self._topic!r} refused a click: {error}"
+
+    def _on_error(self, error: Any) -> None:
+        self.problem = f"Kafka: {error.str()}"
+
+
+def sink_maker(
+    kafka: str | Iterable[str] | None,
+    topic: str | None,
+    kafka_config: Mapping[str, Any] | None,
+    socket_path: str | os.PathLike[str] | None,
+    tracker: Any,
+) -> Callable[[], Sink]:
+    """Checks the settings. Each process makes its own sink, on its first click."""
+    if not (kafka or socket_path) and tracker is None:
+        kafka = os.environ.get("STREAM_RETENTION_KAFKA")
+        socket_path = os.environ.get("STREAM_RETENTION_SOCKET")
+    if bool(kafka) + bool(socket_path) + (tracker is not None) != 1:
+        raise ValueError("name one place for the clicks: kafka= with topic=, socket= or tracker=")
+    if kafka:
+        if not (topic := topic or os.environ.get("STREAM_RETENTION_TOPIC")):
+            raise ValueError("kafka= needs a topic=")
+        servers = kafka if isinstance(kafka, str) else ",".join(kafka)
+        return partial(KafkaSink, _checked_config(kafka_config or {}, servers), topic)
+    if socket_path:
+        if len(os.fsencode(socket_path)) > _LONGEST_SOCKET_PATH:
+            raise ValueError(f"a socket's path has at most {_LONGEST_SOCKET_PATH} bytes")
+        return partial(SocketSink, os.fspath(socket_path))
+    if not callable(getattr(tracker, "observe", None)):
+        raise ValueError("tracker= takes a stream_retention.Tracker")
+    return partial(TrackerSink, tracker)
+
+
+def _checked_config(given: Mapping[str, Any], servers: str) -> dict[str, Any]:
+    from confluent_kafka import KafkaException, Producer
+
+    config = {
+        "client.id": "stream-retention-middleware",
+        "partitioner": "murmur2_random",  # Java's, so that all producers agree on a visitor's.
+        "enable.idempotence": True,
+        "message.timeout.ms": 0,  # Never. The queue's limit decides what is dropped.
+        "queue.buffering.max.messages": 0,
+        "reconnect.backoff.max.ms": 2000,
+        "log_level": 0,
+        **given,
+    }
+    try:
+        Producer(config)  # With no servers it connects to nothing.
+    except KafkaException as error:
+        raise ValueError(f"kafka_config: {error.args[0].str()}") from None
+    return config | {"bootstrap.servers": servers}

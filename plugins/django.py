@@ -1,0 +1,76 @@
+"""For Django, under WSGI or ASGI."""
+
+from collections.abc import Callable, Iterable
+from functools import lru_cache
+from typing import Any
+
+from asgiref.sync import iscoroutinefunction, markcoroutinefunction, sync_to_async
+from django.conf import settings
+from django.core.exceptions import ImproperlyConfigured
+
+from .core.encoder import Facts
+from .core.recorder import Recorder
+
+__all__ = ["RetentionMiddleware"]
+
+
+@lru_cache(1024)
+def _template(route: str) -> str:
+    if not any(sign in route for sign in "^$(?"):
+        return f"/{route}"
+    from django.contrib.admindocs.views import simplify_regex
+
+    return str(simplify_regex(route))
+
+
+class _Recorder(Recorder):
+    def default_secret(self) -> Any:
+        return settings.SECRET_KEY
+
+    def facts(self, request: Any) -> Facts:
+        get = request.META.get
+        headers = (get("HTTP_USER_AGENT", ""), get("HTTP_HOST", ""), get("HTTP_COOKIE", ""))
+        return request.path, get("REMOTE_ADDR", ""), get(self.forwarded_header, ""), *headers
+
+    def route(self, request: Any) -> str | None:
+        if not (match := request.resolver_match):
+            return None
+        return f"{request.path.removesuffix(request.path_info)}{_template(match.route)}"
+
+    def cookies_set(self, response: Any) -> Iterable[str]:
+        return (f"{name}={morsel.coded_value}" for name, morsel in response.cookies.items())
+
+
+class RetentionMiddleware:
+    """Put it first in MIDDLEWARE, and its settings in the dictionary STREAM_RETENTION.
+
+    Hooks get the request, once the response is made.
+    """
+
+    sync_capable = async_capable = True
+
+    def __init__(self, get_response: Callable[[Any], Any]) -> None:
+        try:
+            self._recorder = _Recorder(**getattr(settings, "STREAM_RETENTION", {}))
+        except (TypeError, ValueError) as error:
+            raise ImproperlyConfigured(f"STREAM_RETENTION: {error}") from None
+        self._get_response = get_response
+        self._is_async = iscoroutinefunction(get_response)
+        if self._is_async:
+            markcoroutinefunction(self)
+
+    def __call__(self, request: Any) -> Any:
+        if self._is_async:
+            return self._call_async(request)
+        response = self._get_response(request)
+        self._recorder.record(request, response, request.method, response.status_code)
+        return response
+
+    async def _call_async(self, request: Any) -> Any:
+        response = await self._get_response(request)
+        arguments = (request, response, request.method, response.status_code)
+        if self._recorder.has_hooks:  # They may use the database, as request.user does.
+            await sync_to_async(self._recorder.record)(*arguments)
+        else:
+            self._recorder.record(*arguments)
+        return response

@@ -1,0 +1,68 @@
+"""For Flask and any other WSGI application."""
+
+from collections.abc import Iterable
+from typing import Any
+from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
+
+from .core.encoder import Click, Facts
+from .core.outbox import log
+from .core.recorder import Recorder
+
+__all__ = ["RetentionMiddleware"]
+
+
+class _Recorder(Recorder):
+    def facts(self, request: WSGIEnvironment) -> Facts:
+        get = request.get
+        # WSGI gives a path's bytes as Latin-1.
+        path = (get("SCRIPT_NAME", "") + get("PATH_INFO", "")).encode("latin-1", "replace")
+        return (
+            path,
+            get("REMOTE_ADDR", ""),
+            get(self.forwarded_header, ""),
+            get("HTTP_USER_AGENT", ""),
+            get("HTTP_HOST", ""),
+            get("HTTP_COOKIE", ""),
+        )
+
+    def route(self, request: WSGIEnvironment) -> str | None:
+        rule = getattr(request.get("werkzeug.request"), "url_rule", None)
+        return f"{request.get('SCRIPT_NAME', '')}{rule.rule}" if rule else None
+
+    def cookies_set(self, response: Iterable[tuple[str, str]]) -> Iterable[str]:
+        return (value for name, value in response if name.lower() == "set-cookie")
+
+
+class RetentionMiddleware:
+    """`app.wsgi_app = RetentionMiddleware(app.wsgi_app, socket=..., secret=...)`
+
+    Hooks get the environ when the response starts, inside Flask's request context.
+    """
+
+    def __init__(self, app: WSGIApplication, **settings: Any) -> None:
+        self._app, self._recorder = app, _Recorder(**settings)
+        self._checks_workers = self._recorder.is_in_process
+
+    def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
+        recorder, method = self._recorder, environ.get("REQUEST_METHOD")
+        click: Click | None = None
+        has_returned = False
+        if self._checks_workers:
+            self._checks_workers = False
+            if environ.get("wsgi.multiprocess"):
+                log.error("with tracker=, each worker sees a part of each visitor. Use socket=")
+
+        def noting(status: str, headers: Any, *arguments: Any, **named: Any) -> Any:
+            nonlocal click
+            write = start_response(status, headers, *arguments, **named)
+            click = recorder.note(environ, headers, method, status[:3])
+            if click and has_returned:  # A generator starts its response late.
+                recorder.outbox.put(click)
+            return write
+
+        # The body is passed on as it is, so the server can still use sendfile, len and close.
+        body = self._app(environ, noting)
+        has_returned = True
+        if click:  # Until now, an error could have replaced the status.
+            recorder.outbox.put(click)
+        return body

@@ -1,0 +1,1 @@
+"""Formats that are detected by themselves. Each module here lists its own in `FORMATS`."""

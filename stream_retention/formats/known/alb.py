@@ -1,0 +1,20 @@
+"""AWS load balancers. The Classic one writes the same without the leading type."""
+
+import re
+
+from stream_retention.formats.format import Event, Format
+
+_LINE = re.compile(
+    r"(?:[a-z0-9]{2,5} )?(?P<time>\d{4}-\S++) \S++ (?P<client_ip>\S+):(?P<client_port>\d++) \S++ "
+    r"(?:[-\d.]++ ){3}(?P<status>\d{3}|-) \S++ \d++ \d++ "
+    r'"(?P<request>(?:[^"]++|"(?! "))*+)" "(?P<user_agent>(?:[^"]++|"(?! |$))*+)"'
+)
+
+
+def _parse(line: str) -> Event | None:
+    if not (match := _LINE.match(line)):
+        return None
+    return match.groupdict() | {"status": match["status"].replace("-", "000")}
+
+
+FORMATS = (Format("alb", from_text=_parse),)

@@ -1,0 +1,23 @@
+"""Elastic Common Schema, with nested or dotted keys."""
+
+from stream_retention.formats.format import Event, Format
+
+_URLS = frozenset(["url.path", "url.original", "url.full"])
+_ROLES = {
+    "item": "url.path url.original url.full",
+    "time": "@timestamp",
+    "address": "client.ip source.ip client.address source.address",
+    "agent": "user_agent.original",
+    "forwarded": "network.forwarded_ip",
+    "method": "http.request.method",
+    "status": "http.response.status_code",
+    "host": "url.domain destination.domain url.full",
+    "query": "url.query url.original url.full",
+}
+
+
+def _adopt(event: Event) -> Event | None:
+    return event if isinstance(event.get("url"), dict) or not _URLS.isdisjoint(event) else None
+
+
+FORMATS = (Format("ecs", _ROLES, from_json=_adopt, marks=_URLS | {"url"}),)

@@ -1,0 +1,53 @@
+"""Snowplow's enriched events: 131 columns between tabs, or JSON with the same names."""
+
+from stream_retention.formats.format import Event, Format, in_utc
+
+_COLUMNS = {
+    "app_id": 0,
+    "collector_tstamp": 3,
+    "event": 5,
+    "user_id": 12,
+    "user_ipaddress": 13,
+    "domain_userid": 15,
+    "network_userid": 17,
+    "page_url": 29,
+    "page_title": 30,
+    "page_urlhost": 33,
+    "page_urlpath": 35,
+    "page_urlquery": 36,
+    "useragent": 77,
+    "derived_tstamp": 124,
+}
+_ROLES = {
+    "visitor": "domain_userid",
+    "item": "page_urlpath page_url",
+    "time": "derived_tstamp collector_tstamp",
+    "address": "user_ipaddress",
+    "agent": "useragent",
+    "host": "page_urlhost",
+    "query": "page_urlquery",
+}
+
+
+def _adopt(event: Event) -> Event:
+    return event | {name: in_utc(event.get(name)) for name in _ROLES["time"].split()}
+
+
+def _parse(line: str) -> Event | None:
+    cells = line.split("\t")
+    # Editors trim the tabs of the empty last columns. Trimming the first shifts them all.
+    if not 124 < len(cells) <= 131 or cells[3][4:5] != "-" or cells[4][4:5] not in "-":
+        return None
+    return _adopt({name: cells[column] for name, column in _COLUMNS.items()})
+
+
+FORMATS = (
+    Format(
+        "snowplow",
+        _ROLES,
+        from_text=_parse,
+        from_json=_adopt,
+        marks=frozenset(["collector_tstamp"]),
+        is_view=lambda event: event.get("event") == "page_view",
+    ),
+)

@@ -1,0 +1,15 @@
+"""Traefik's JSON access log. Its text log is the Combined format."""
+
+from stream_retention.formats.format import Format, as_it_is
+
+_ROLES = {
+    "item": "RequestPath",
+    "time": "StartUTC StartLocal time",
+    "address": "ClientHost ClientAddr",
+    "agent": "request_User-Agent",
+    "forwarded": "request_X-Forwarded-For",
+    "method": "RequestMethod",
+    "status": "DownstreamStatus",
+    "host": "RequestHost RequestAddr",
+}
+FORMATS = (Format("traefik", _ROLES, from_json=as_it_is, marks=frozenset(["RequestPath"])),)

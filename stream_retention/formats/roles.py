@@ -1,0 +1,39 @@
+"""The roles that an event's fields can have, and the names that usually stand for them."""
+
+from collections.abc import Collection, Mapping
+
+# In order of preference. Case, spaces, hyphens and underscores in a name do not matter.
+_USUAL_NAMES = {
+    "visitor": "visitor visitorid",
+    "item": "item path url uri requesturi page csuristem csuri",
+    "time": "time timeiso8601 timelocal timestamp @timestamp datetime ts date msec",
+    "address": "clientip remoteaddr ip cip",
+    "agent": "useragent httpuseragent cs(useragent)",
+    "forwarded": "httpxforwardedfor xforwardedfor forwardedfor xff",
+    "method": "method requestmethod csmethod",
+    "status": "status statuscode response scstatus",
+    "request": "request",
+    "host": "host httphost servername",
+    "query": "args querystring query csuriquery",
+}
+ROLES = tuple(_USUAL_NAMES)
+
+
+def _plain(name: str) -> str:
+    return "".join(name.split()).replace("_", "").replace("-", "").casefold()
+
+
+def find_roles(names: Collection[str], chosen: Mapping[str, str]) -> dict[str, list[str]]:
+    """For each role that `names` can fill, its names with the best one first."""
+    spellings: dict[str, list[str]] = {}
+    for name in sorted(names):
+        spellings.setdefault(_plain(name), []).append(name)
+    roles = {}
+    for role, usual in _USUAL_NAMES.items():
+        if wanted := chosen.get(role):
+            found = [wanted] if wanted in names else spellings.get(_plain(wanted), [])
+        else:
+            found = [name for plain in usual.split() for name in spellings.get(plain, ())]
+        if found:
+            roles[role] = found
+    return roles

@@ -1,0 +1,66 @@
+"""The rules that include and exclude events by path, host and address."""
+
+from fnmatch import fnmatchcase
+
+import numpy as np
+
+from stream_retention.clicks import Reason, Trait, drop
+from stream_retention.compiled.arrays import Bytes
+from stream_retention.compiled.hashing import HashKey
+from stream_retention.compiled.text import Text
+from stream_retention.formats.addresses import as_rows, lie_in
+from stream_retention.formats.distinct import Verdicts
+from stream_retention.formats.fields import Fields, has_value
+from stream_retention.formats.options import ReadOptions
+from stream_retention.formats.queries import without_queries
+from stream_retention.web.paths import decode, host_of
+
+_UNKNOWN, _WANTED, _UNWANTED = range(3)
+
+
+class Selector:
+    """An event must match some include of each kind that has any, and no exclude."""
+
+    def __init__(self, key: HashKey, options: ReadOptions) -> None:
+        self._key, self._include, self._exclude = key, options.include, options.exclude
+        self._hosts = Verdicts(self._judge_host)
+        self._origins = Verdicts(lambda url: self._judge_host(url) if b"://" in url else _UNKNOWN)
+
+    def wants_path(self, path: str) -> bool:
+        if not (self._include.paths or self._exclude.paths):
+            return True
+        included, excluded = (
+            [bool(pattern.search(path)) for pattern in each.paths]
+            for each in (self._include, self._exclude)
+        )
+        return _is_wanted(included, excluded)
+
+    def apply(self, fields: Fields, clients: Text, traits: Bytes) -> None:
+        if self._include.addresses.names:
+            is_outside = ~lie_in(clients, as_rows(self._include.addresses))
+            drop(fields.reasons, is_outside & has_value(clients), Reason.EXCLUDED)
+        if self._exclude.addresses.names:
+            drop(fields.reasons, lie_in(clients, as_rows(self._exclude.addresses)), Reason.EXCLUDED)
+        if self._include.hosts or self._exclude.hosts:
+            verdicts = np.zeros(len(traits), np.int64)
+            for cache, text in ((self._hosts, fields.host), (self._origins, fields.item)):
+                if cache.is_full:
+                    cache.clear()
+                text = without_queries(text)
+                is_open = (verdicts == _UNKNOWN) & (fields.reasons == 0)
+                verdicts += cache.of(text, self._key.hash_text(text), is_open)
+            drop(fields.reasons, verdicts == _UNWANTED, Reason.EXCLUDED)
+            traits[verdicts == _UNKNOWN] |= Trait.NO_HOST.value
+
+    def _judge_host(self, value: bytes) -> int:
+        if not (host := host_of(decode(value))):
+            return _UNKNOWN
+        included, excluded = (
+            [fnmatchcase(host, pattern) for pattern in each.hosts]
+            for each in (self._include, self._exclude)
+        )
+        return _WANTED if _is_wanted(included, excluded) else _UNWANTED
+
+
+def _is_wanted(included: list[bool], excluded: list[bool]) -> bool:
+    return (any(included) or not included) and not any(excluded)

@@ -1,0 +1,47 @@
+"""Signs that visitors are told apart badly. A mistake there looks like a change in retention."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from stream_retention.clicks import Clicks, Trait
+from stream_retention.compiled.arrays import Bytes, Ints
+
+SAMPLE_SIZE = 10_000
+_LEAST_FOR_SHARE = 200  # Among fewer events, one eager reader can hold a large share.
+
+
+@dataclass(frozen=True)
+class Identity:
+    """Shares of a sample of the clicks that passed the filters, fast robots' included."""
+
+    top_visitor: float | None
+    traits: Mapping[Trait, float]
+
+    @classmethod
+    def of(cls, visitors: Ints, traits: Bytes) -> "Identity":
+        size = len(visitors)
+        counts = np.unique(visitors, return_counts=True)[1]
+        shares = {each: np.count_nonzero(traits & each.value) / max(size, 1) for each in Trait}
+        return cls(float(counts.max() / size) if size >= _LEAST_FOR_SHARE else None, shares)
+
+    @classmethod
+    def across(cls, clicks: Clicks) -> "Identity":
+        size = min(len(clicks), SAMPLE_SIZE)
+        rows = np.random.default_rng(0).choice(len(clicks), size, replace=False)
+        return cls.of(clicks.visitors[rows], clicks.traits[rows])
+
+
+class RecentClicks:
+    def __init__(self) -> None:
+        self._visitors: Ints = np.zeros(0, np.int64)
+        self._traits: Bytes = np.zeros(0, np.uint8)
+
+    def add(self, clicks: Clicks) -> None:
+        rows = np.flatnonzero(clicks.reasons == 0)[-SAMPLE_SIZE:]
+        self._visitors = np.concatenate([self._visitors, clicks.visitors[rows]])[-SAMPLE_SIZE:]
+        self._traits = np.concatenate([self._traits, clicks.traits[rows]])[-SAMPLE_SIZE:]
+
+    def identity(self) -> Identity:
+        return Identity.of(self._visitors, self._traits)

@@ -1,0 +1,105 @@
+"""Log files as a source, merged by event time."""
+
+import logging
+import time
+from collections.abc import Sequence
+from functools import partial
+from time import monotonic
+from typing import Any
+
+import numpy as np
+
+from stream_retention.clicks import Clicks
+from stream_retention.formats.options import ReadOptions
+from stream_retention.formats.records import RecordReader
+from stream_retention.sources.following.cursor import Cursor
+from stream_retention.sources.following.follower import Follower
+from stream_retention.sources.source import Delivery, SourceStatus
+from stream_retention.units import LONG_AGO
+
+log = logging.getLogger(__name__)
+
+_LOOK_SECONDS = _EXAMINE_SECONDS = 0.25
+_LOOKING_SHARE = 0.05  # of the time, where there are very many files
+
+
+class FileSource:
+    def __init__(
+        self, patterns: Sequence[str], reader: RecordReader, options: ReadOptions, saved: Any
+    ) -> None:
+        self._patterns, self._saved = patterns, saved
+        new_cursor = partial(Cursor, reader=reader, options=options)
+        self._follower = Follower(patterns, new_cursor, saved.get("files"))
+        # If this one is gone, so is what was added to it since.
+        self._last_read = max(
+            self._follower.logs, key=lambda x: x.cursor.fetched.newest, default=None
+        )
+        self._next_look, self._last_healthy = 0.0, monotonic()
+        self._is_caught_up = self._has_looked = False
+        self._gaps = 0
+
+    def poll(self) -> Delivery:
+        follower, began = self._follower, monotonic()
+        if began >= self._next_look and not follower.is_examining:
+            follower.look()
+            self._next_look = began + max(_LOOK_SECONDS, (monotonic() - began) / _LOOKING_SHARE)
+            self._examine()
+        elif follower.is_examining:
+            self._examine()
+        if follower.is_examining:  # Any of the rest may hold the oldest events.
+            return Delivery()
+        follower.fetch()
+        behind = [each.cursor.fetched.newest for each in follower.logs if each.has_more]
+        horizon = min(behind, default=-LONG_AGO)
+        taken = [part for each in follower.logs if (part := each.cursor.take(horizon))]
+        self._is_caught_up |= follower.has_files and not behind and not follower.errors
+        if not taken:
+            if not behind:
+                time.sleep(min(max(self._next_look - monotonic(), 0), _LOOK_SECONDS))
+            return Delivery()
+        order = np.argsort(np.concatenate([turns for _, turns in taken]), kind="stable")
+        return Delivery(Clicks.join([clicks for clicks, _ in taken]).select(order))
+
+    def _examine(self) -> None:
+        follower = self._follower
+        follower.examine(_EXAMINE_SECONDS)
+        for path, error in follower.errors.items():
+            log.error("cannot read %r: %s. Waiting for it", path, error)
+        if not follower.errors:
+            self._last_healthy = monotonic()
+        if follower.is_examining or follower.errors:
+            return
+        if not (follower.has_files or self._has_looked):
+            log.warning("waiting for %s: no such file can be seen", ", ".join(self._patterns))
+        self._has_looked = True
+        if follower.has_files and (last := self._last_read):
+            self._last_read = None
+            if last.missing_since and not last.is_ignored:
+                log.error("the log last read is gone, and with it any lines added since")
+                self._gaps += 1
+
+    def status(self) -> SourceStatus:
+        follower = self._follower
+        plain = ((x.file, x.cursor) for x in follower.logs if x.file and not x.file.is_compressed)
+        return SourceStatus(
+            is_up=follower.has_files and not follower.errors,
+            is_caught_up=self._is_caught_up,
+            stalled_seconds=monotonic() - self._last_healthy if follower.errors else 0.0,
+            gaps=self._gaps,
+            lag_bytes=sum(max(file.look.size - cursor.offset, 0) for file, cursor in plain),
+            is_absent=self._has_looked and not follower.has_files,
+        )
+
+    def positions(self) -> Any:
+        return self._saved | {"files": self._follower.state()}
+
+    def commit(self, positions: Any) -> None:
+        """A file has no use for positions."""
+
+    def finish(self) -> list[Delivery]:
+        return []
+
+    def close(self) -> None:
+        for each in self._follower.logs:
+            if each.file:
+                each.file.close()
