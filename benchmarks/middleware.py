@@ -9,7 +9,6 @@ import asyncio
 import multiprocessing
 import random
 import statistics
-import subprocess
 import sys
 import tempfile
 import time
@@ -140,11 +139,13 @@ def measure(framework: Any, settings: dict[str, Any], is_up: bool) -> tuple[floa
         return ended - began[0], time.process_time() - began[1]
 
     rounds, update = [], peer()
+    wrapped(requests[:1])
+    plugins.flush(30 if is_up else 0)  # Connects.
     for _ in range(ROUNDS + 1):
         (reference, _), before, after = seconds(update), seconds(bare), seconds(wrapped)
         added = ((b - a) / reference for a, b in zip(before, after, strict=True))
         rounds.append((reference / REQUESTS * 1e6, *added))
-    stats, total = plugins.stats(), (ROUNDS + 1) * REQUESTS
+    stats, total = plugins.stats(), (ROUNDS + 1) * REQUESTS + 1
     is_accounted = stats["sent"] == total if is_up else stats["dropped"] + stats["waiting"] == total
     require(is_accounted, f"not every request became a click: {stats}")
     return tuple(map(statistics.median, zip(*rounds[1:], strict=True)))
@@ -154,10 +155,11 @@ def measure(framework: Any, settings: dict[str, Any], is_up: bool) -> tuple[floa
 def far_ends(folder: Path) -> Iterator[dict[str, dict[str, Any]]]:
     broker = import_module("tests.support.kafka_broker").Broker(folder)
     path = folder / "clicks.sock"
-    command = [sys.executable, "-m", "stream_retention", "serve", "--socket", str(path)]
-    service = subprocess.Popen([*command, "--listen", "127.0.0.1:0"], stderr=subprocess.DEVNULL)
-    closed = import_module("tests.support.processes").free_port()
+    processes = import_module("tests.support.processes")
+    service = processes.Service(["serve", "--socket", path], folder / "service.log")
+    closed = processes.free_port()
     try:
+        service.ready()
         yield {
             "socket": {"socket": path},
             "Kafka": {"kafka": broker.address, "topic": broker.create_topic(6)},
@@ -165,7 +167,7 @@ def far_ends(folder: Path) -> Iterator[dict[str, dict[str, Any]]]:
             "Kafka down": {"kafka": f"127.0.0.1:{closed}", "topic": "clicks"},
         }
     finally:
-        for process in (service, broker.process):
+        for process in (service.process, broker.process):
             process.kill()
             process.wait()
 

@@ -14,6 +14,8 @@ Message = MutableMapping[str, Any]
 Receive = Callable[[], Awaitable[Message]]
 Send = Callable[[Message], Awaitable[None]]
 
+_SEQUENCES = (list, tuple)
+
 
 class _Recorder(Recorder):
     def header_key(self, name: str) -> bytes:
@@ -21,6 +23,7 @@ class _Recorder(Recorder):
 
     def facts(self, request: Scope) -> Facts:
         forwarded = agent = host = cookie = ""
+        forwarded_header = self.forwarded_header
         for name, value in request["headers"]:
             if name == b"user-agent":
                 agent = value.decode("latin-1")
@@ -28,8 +31,8 @@ class _Recorder(Recorder):
                 host = value.decode("latin-1")
             elif name == b"cookie":  # HTTP/2 sends each by itself.
                 cookie += f";{value.decode('latin-1')}"
-            elif name == self.forwarded_header:
-                forwarded += f",{value.decode('latin-1')}"
+            elif name == forwarded_header:
+                forwarded += ("," if forwarded else "") + value.decode("latin-1")
         peer = request.get("client")
         return request["path"], peer[0] if peer else "", forwarded, agent, host, cookie
 
@@ -49,10 +52,10 @@ class _Recorder(Recorder):
         return "/".join(outer.get(part, part) for part in prefix) + str(template)
 
     def cookies_set(self, response: Message) -> Iterable[str]:
-        headers = response.get("headers")
-        # An iterator could be read only once, and that is for the server to do.
-        pairs = headers if isinstance(headers, list | tuple) else ()
-        return (value.decode("latin-1") for name, value in pairs if name.lower() == b"set-cookie")
+        pairs = response.get("headers")
+        if not isinstance(pairs, _SEQUENCES):  # An iterator is for the server alone to read.
+            return ()
+        return [value.decode("latin-1") for name, value in pairs if name.lower() == b"set-cookie"]
 
 
 class RetentionMiddleware:

@@ -38,7 +38,7 @@ class _Recorder(Recorder):
         return f"{request.path.removesuffix(request.path_info)}{_template(match.route)}"
 
     def cookies_set(self, response: Any) -> Iterable[str]:
-        return (f"{name}={morsel.coded_value}" for name, morsel in response.cookies.items())
+        return [f"{name}={morsel.coded_value}" for name, morsel in response.cookies.items()]
 
 
 class RetentionMiddleware:

@@ -30,7 +30,7 @@ class _Recorder(Recorder):
         return f"{request.get('SCRIPT_NAME', '')}{rule.rule}" if rule else None
 
     def cookies_set(self, response: Iterable[tuple[str, str]]) -> Iterable[str]:
-        return (value for name, value in response if name.lower() == "set-cookie")
+        return [value for name, value in response if name.lower() == "set-cookie"]
 
 
 class RetentionMiddleware:

@@ -39,7 +39,7 @@ class Encoder:
     def __init__(self, secret: str | bytes, trusted: Networks, filter: bool) -> None:
         key = sha256(b"stream-retention visitor\0" + _utf8(secret)).digest()
         self._keyed = blake2b(key=key, digest_size=16)
-        self._trusted, self._filter = trusted, filter
+        self._trusts, self._filter = lru_cache(_CACHED)(trusted.trusts), filter
 
     def event(self, click: Click) -> dict[str, Any] | None:
         """None for a static asset or a listed robot. The service never sees the agent."""
@@ -51,8 +51,8 @@ class Encoder:
         if visitor and visitor != "-":
             hashed.update(b"id\0" + _utf8(visitor))
         else:
-            client = client_of(peer, forwarded, self._trusted) if forwarded else peer
-            hashed.update(_utf8(f"address\0{client}\0{agent}"))
+            client = client_of(peer, forwarded, self._trusts) if forwarded else peer
+            hashed.update(f"address\0{client}\0{agent}".encode("utf-8", "backslashreplace"))
         if item is not None:
             item = _utf8(item.rstrip("/") or item if item[:1] == "/" else item).decode()
         return {

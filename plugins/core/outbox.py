@@ -72,12 +72,12 @@ class Outbox:
 
     def _send_some(self) -> None:
         with self._sending:
-            clicks = [self._queue.popleft() for _ in range(min(len(self._queue), _BATCH))]
-            self._in_sink += len(clicks)
-            events = []
-            for click in clicks:
+            count = min(len(self._queue), _BATCH)
+            self._in_sink += count
+            events, take, event_of = [], self._queue.popleft, self._encoder.event
+            for _ in range(count):
                 try:
-                    if event := self._encoder.event(click):
+                    if event := event_of(take()):
                         events.append(event)
                     else:
                         self._count("filtered")

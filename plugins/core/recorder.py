@@ -62,7 +62,8 @@ class Recorder(ABC):
         self._visitor, self._filter = visitor, filter
         self._item = item if callable(item) else None
         self._names_routes = item == "route"
-        self._cookie = cookie and re.compile(rf'(?:^|;)\s*{re.escape(cookie)}="?([^;"]*)')
+        name = re.escape(cookie or "")  # It stands first, as a search for plain text is fastest.
+        self._cookie = cookie and re.compile(rf'{name}=(?<![^; ]{name}=)"?([^;"]*)')
         self._new_outbox = partial(Outbox, new_sink, encoder, max_queue)
         self._outboxes: dict[int, Outbox] = {}
 
@@ -108,11 +109,13 @@ class Recorder(ABC):
             return None
 
     def _from_cookie(self, cookie: re.Pattern[str], header: str, response: Any) -> str | None:
-        if (match := cookie.search(header)) and match[1]:
+        if header and (match := cookie.search(header)) and match[1]:
             return match[1]
         # A first request has none yet. Counted by its address, it would pass for a one-timer.
-        matches = map(cookie.match, self.cookies_set(response))
-        return next((match[1] for match in matches if match), None)
+        for each in self.cookies_set(response):
+            if match := cookie.match(each):
+                return match[1]
+        return None
 
     def record(self, request: Any, response: Any, method: Any, status: Any) -> None:
         if click := self.note(request, response, method, status):

@@ -151,6 +151,7 @@ def _checked_config(given: Mapping[str, Any], servers: str) -> dict[str, Any]:
         "message.timeout.ms": 0,  # Never. The queue's limit decides what is dropped.
         "queue.buffering.max.messages": 0,
         "reconnect.backoff.max.ms": 2000,
+        "linger.ms": 50,
         "log_level": 0,
         **given,
     }

@@ -8,10 +8,11 @@ from stream_retention.compiled.intrinsics import find_byte
 from stream_retention.compiled.jit import kernel
 from stream_retention.compiled.text import Text
 from stream_retention.formats.time_scanner import hex_digit, is_digit
-from stream_retention.web.networks import PRIVATE, Networks
+from stream_retention.web.networks import MAX_HOPS, PRIVATE, Networks
 
 _COLON, _COMMA, _DOT = b":,."
 _UNIX = int.from_bytes(b"unix:")
+_PRIVATE_LEADS = tuple(map(int.from_bytes, (b"10.", b"127", b"172", b"192")))
 _IS_PRIVATE, _FORWARD_IGNORED = int(Trait.PRIVATE_ADDRESS), int(Trait.FORWARD_IGNORED)
 
 
@@ -114,6 +115,10 @@ def _holds(networks: Ints, address: tuple[bool, int, int]) -> bool:
 
 @kernel
 def is_private(data: Bytes, start: int, end: int) -> bool:
+    if end - start > 2 and is_digit(data[start]):
+        lead = int(data[start]) << 16 | int(data[start + 1]) << 8 | int(data[start + 2])
+        if lead not in _PRIVATE_LEADS and data[start] != ord("0"):  # Most need no parsing.
+            return False
     return _holds(_PRIVATE, parse_address(data, start, end))
 
 
@@ -121,7 +126,7 @@ def is_private(data: Bytes, start: int, end: int) -> bool:
 def _is_local(data: Bytes, start: int, end: int) -> bool:
     """What servers log for a peer on a Unix socket."""
     word = 0
-    for at in range(start, min(end, start + 6)):
+    for at in range(start, end if end - start <= 5 else start):
         word = word << 8 | int(data[at])
     return start == end or word == ord("-") or word == _UNIX
 
@@ -129,19 +134,19 @@ def _is_local(data: Bytes, start: int, end: int) -> bool:
 @kernel
 def last_hop(data: Bytes, start: int, end: int) -> tuple[int, int, int]:
     """The last address of a chain, without its port, and where the rest of the chain ends."""
-    first, colons, colon = end, 0, end
-    while first > start and data[first - 1] != _COMMA:
-        first -= 1
-        if data[first] == _COLON:
-            colons, colon = colons + 1, first
-    rest = max(first - 1, start)
+    first = rest = start
+    comma = find_byte(data, _COMMA, start, end)
+    while comma < end:
+        first, rest, comma = comma + 1, comma, find_byte(data, _COMMA, comma + 1, end)
     while first < end and (data[first] == ord(" ") or data[first] == ord('"')):
         first += 1
     while first < end and (data[end - 1] == ord(" ") or data[end - 1] == ord('"')):
         end -= 1
     if first < end and data[first] == ord("["):
         return first + 1, find_byte(data, ord("]"), first, end), rest
-    return first, colon if colons == 1 and not _is_local(data, first, end) else end, rest
+    colon = find_byte(data, _COLON, first, end)
+    has_port = colon < end and find_byte(data, _COLON, colon + 1, end) == end  # More are IPv6.
+    return first, colon if has_port and not _is_local(data, first, end) else end, rest
 
 
 @kernel
@@ -157,8 +162,14 @@ def _choose(
     for row in range(len(starts)):
         chain, has_more = starts[row], True
         start, end, rest = last_hop(data, chain, ends[row])
+        if rest == chain and forwarded_starts[row] == forwarded_ends[row]:
+            starts[row], ends[row] = start, end
+            traits[row] = _IS_PRIVATE * (is_private(data, start, end) or _is_local(data, start, end))
+            continue
         client = parse_address(data, start, end)
-        while rest > chain or has_more:
+        for _ in range(MAX_HOPS):
+            if rest == chain and not has_more:
+                break
             if rest == chain:
                 chain, rest, has_more = forwarded_starts[row], forwarded_ends[row], False
             first, last, rest = last_hop(data, chain, rest)

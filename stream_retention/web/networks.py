@@ -5,14 +5,17 @@ Every address is a 128-bit number, with IPv4 mapped into ::ffff:0:0/96.
 
 import ipaddress
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from socket import AF_INET, AF_INET6, inet_pton
 from typing import NamedTuple
 
+MAX_HOPS = 32  # A forged chain must not cost more than that.
 MAPPED_IPV4 = 0xFFFF << 32
 _PRIVATE = "10.0.0.0/8 172.16.0.0/12 192.168.0.0/16 127.0.0.0/8 ::1 fc00::/7 fe80::/10"
 # What servers give for a peer on a Unix socket.
 _LOCAL_PEERS = ("", "-", "unix:")
+_OCTET = "(?:25[0-5]|2[0-4][0-9]|1[0-9][0-9]|[1-9]?[0-9])"
+_PLAIN_IPV4 = re.compile(rf"{_OCTET}\.{_OCTET}\.{_OCTET}\.{_OCTET}").fullmatch
 
 
 class Networks(NamedTuple):
@@ -27,9 +30,11 @@ class Networks(NamedTuple):
         ranges = (_range(each) for name in names for each in words.get(name, [name]))
         return cls(tuple(ranges), tuple(names))
 
-    def holds(self, address: str) -> bool:
-        number = as_number(address)
-        return number is not None and any(number & mask == first for first, mask in self.ranges)
+    def trusts(self, peer: str) -> bool:
+        number = as_number(peer)
+        if number is None:
+            return peer in _LOCAL_PEERS
+        return any(number & mask == first for first, mask in self.ranges)
 
 
 def _range(text: str) -> tuple[int, int]:
@@ -57,16 +62,17 @@ def as_number(address: str) -> int | None:
 
 def _without_port(hop: str) -> str:
     hop = hop.strip(' "')
-    if hop.startswith("["):
+    if hop[:1] == "[":
         return hop[1:].partition("]")[0]
     return hop.partition(":")[0] if hop.count(":") == 1 and hop != "unix:" else hop
 
 
-def client_of(peer: str, forwarded: str, trusted: Networks) -> str:
+def client_of(peer: str, forwarded: str, trusts: Callable[[str], bool]) -> str:
     """Each proxy adds its own peer at the right. So go left for as long as a trusted one speaks."""
-    *hops, client = map(_without_port, f"{forwarded},{peer}".split(","))
-    for hop in reversed(hops):
-        if as_number(hop) is None or not (client in _LOCAL_PEERS or trusted.holds(client)):
-            break
+    if _PLAIN_IPV4(forwarded) and trusts(peer):  # the usual case, at less cost
+        return forwarded
+    hops = f"{forwarded},{peer}".rsplit(",", MAX_HOPS + 1)[-MAX_HOPS - 1 :]
+    client = _without_port(hops.pop())
+    while hops and trusts(client) and as_number(hop := _without_port(hops.pop())) is not None:
         client = hop
     return client

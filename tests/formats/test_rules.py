@@ -101,7 +101,7 @@ def test_logs_and_the_middleware_choose_the_same_client():
     peers = [next(texts) for _ in range(20_000)]
     chains = [", ".join(next(texts) for _ in range(row % 4)) for row in range(20_000)]
     clients, _ = choose_clients(Text.of_strings(peers), Text.of_strings(chains), as_rows(CDN))
-    expected = [client_of(*pair, CDN) for pair in zip(peers, chains, strict=True)]
+    expected = [client_of(*pair, CDN.trusts) for pair in zip(peers, chains, strict=True)]
     assert [client.decode() for client in clients.values()] == expected
 
 
