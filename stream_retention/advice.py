@@ -46,7 +46,7 @@ Advice = Iterator[tuple[str, str]]
 def remedy(dropped: Mapping[str, int]) -> str:
     """For the commonest reason that events could not be read."""
     commonest = max(UNREADABLE, key=lambda reason: dropped[reason.label])
-    return _FOR_REASON.get(commonest, "See the limits in docs/inputs.md")
+    return _FOR_REASON.get(commonest, "See the limits in docs/rules.md")
 
 
 def on_reading(read: int, dropped: Mapping[str, int]) -> Advice:

@@ -164,7 +164,9 @@ def _choose(
         start, end, rest = last_hop(data, chain, ends[row])
         if rest == chain and forwarded_starts[row] == forwarded_ends[row]:
             starts[row], ends[row] = start, end
-            traits[row] = _IS_PRIVATE * (is_private(data, start, end) or _is_local(data, start, end))
+            traits[row] = _IS_PRIVATE * (
+                is_private(data, start, end) or _is_local(data, start, end)
+            )
             continue
         client = parse_address(data, start, end)
         for _ in range(MAX_HOPS):

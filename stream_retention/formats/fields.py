@@ -46,16 +46,21 @@ class Fields(NamedTuple):
         reasons = np.zeros(rows, np.uint8)
         drop(reasons, times == BAD_TIME, Reason.BAD_TIME)
         status, is_other = np.full(rows, NO_STATUS), np.zeros(rows, np.bool_)
+        # An order's "method" or "status" is not HTTP's, so only HTTP's values are taken.
+        if "status" in columns:
+            status = np.fromiter(map(_status, columns["status"]), np.int64, rows)
         if "request" in columns:
             columns, is_other = _with_request_lines(columns)
+            pairs = zip(columns["request"], columns["item"], strict=True)
+            is_garbled = np.array(
+                [isinstance(line, str) and not item for line, item in pairs], bool
+            )
+            drop(reasons, is_garbled & (status != NO_STATUS), Reason.MALFORMED)
         if "query" in columns and "item" in columns:
             items = list(map(_with_query, columns["item"], columns["query"]))
             columns = {**columns, "item": items}
-        # An order's "method" or "status" is not HTTP's, so only HTTP's values are taken.
         if "method" in columns:
             is_other |= np.array([str(v).upper() in _METHODS for v in columns["method"]], np.bool_)
-        if "status" in columns:
-            status = np.fromiter(map(_status, columns["status"]), np.int64, rows)
         absent = Text.absent(rows)
         texts = (as_text(columns[role]) if role in columns else absent for role in _TEXT_ROLES)
         return cls(format, reasons, times, status, is_other, *texts)

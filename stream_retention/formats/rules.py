@@ -1,5 +1,6 @@
 """From fields to clicks: who the visitor is, what the item is, and what is left out."""
 
+import logging
 from zlib import crc32
 
 import numpy as np
@@ -16,6 +17,12 @@ from stream_retention.formats.selection import Selector
 from stream_retention.web.bots import is_bot
 from stream_retention.web.paths import decode, is_static, kept_query, path_of
 
+log = logging.getLogger(__name__)
+
+_NOT_UTF8 = (
+    "some items hold bytes that are not UTF-8, and show them like %E9. For a file that was saved "
+    "in a code page, `analyze` and `check` take --encoding, such as cp1252"
+)
 _ITEM_REASONS = (Reason.ITEM_TOO_LONG, Reason.STATIC, Reason.EXCLUDED)
 
 
@@ -30,6 +37,7 @@ class Rules:
         self._names: list[str] = []
         self._items = Verdicts(self._judge_item)
         self._bots = Verdicts(is_bot)
+        self._has_warned = False
 
     def apply(self, fields: Fields) -> Clicks:
         status = fields.status
@@ -63,6 +71,9 @@ class Rules:
         options = self._options
         name = whole = decode(target)
         if not self._is_verbatim:
+            if not (self._has_warned or target.isascii() or whole.encode() == target):
+                log.warning(_NOT_UTF8)
+                self._has_warned = True
             path = path_of(whole)
             if path and options.filter and is_static(path):
                 return -Reason.STATIC

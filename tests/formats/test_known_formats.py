@@ -1,4 +1,5 @@
 import json
+import re
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -95,6 +96,14 @@ def test_posthog_ids_of_any_type():
 
 def test_snowplow_without_its_first_tab_is_not_misread():
     assert items([samples.snowplow(), samples.snowplow().strip()]) == ["/docs", "malformed"]
+    quoted = "\t".join(f'"{cell}"' for cell in samples.snowplow().split("\t"))
+    assert read([quoted, samples.snowplow() + "\t"]) == read([NATIVE] * 2)
+
+
+def test_a_code_page_is_named_and_can_be_read(caplog):
+    content = log_line("/café").encode("cp1252")
+    assert items(content, encoding="cp1252") == ["/café"] and not caplog.text
+    assert items(content) == ["/caf%E9"] and "--encoding" in caplog.text
 
 
 def test_haproxys_zone_escapes_and_ipv6():
@@ -102,6 +111,13 @@ def test_haproxys_zone_escapes_and_ipv6():
     line = line.replace("10.0.0.3:4711", "2001:db8::7:4711")
     (event,) = read([line], timezone=ZoneInfo("Europe/Vienna"))
     assert event == (read([log_line(client="2001:db8::7")])[0][0], "/café", T0 - 3600)
+
+
+def test_a_garbled_request_is_malformed_in_each_format():
+    lines = [
+        re.sub(r"GET \S+ HTTP/...", "<BADREQ>", line) for _, line in BY_ADDRESS if "HTTP/" in line
+    ]
+    assert set(items([line for line in lines if "BADREQ" in line])) == {"malformed"}
 
 
 def test_w3c_columns_follow_the_latest_header_in_any_block():

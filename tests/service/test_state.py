@@ -1,6 +1,7 @@
 """Saved state, through the tracker and the state folder."""
 
 import json
+import shutil
 from pathlib import Path
 
 import pytest
@@ -105,3 +106,23 @@ def test_format_1_opens_whole_and_goes_on():
     positions = Checkpoint(FIXTURES / "format-1.checkpoint").positions
     restored = {str(n): Partition(**each).position for n, each in positions["partitions"].items()}
     assert restored == expected["offsets"]
+
+
+def test_format_2_opens_whole_and_goes_on(start, tmp_path):
+    """`serve` wrote it midway through a robot's first minute and after another's, with a rotated
+    and a live W3C log. The JSON has those logs, what follows, and an unbroken run's result.
+    """
+    expected = json.loads((FIXTURES / "format-2.json").read_text())
+    (tmp_path / "state").mkdir()
+    shutil.copy(FIXTURES / "format-2.checkpoint", tmp_path / "state/checkpoint-0000000001")
+    for name, text in expected["logs"].items():
+        (tmp_path / name).write_text(text)
+    service = start(
+        "serve",
+        "--file",
+        tmp_path / "*.log*",
+        "--state-dir",
+        tmp_path / "state",
+        *expected["flags"],
+    )
+    assert_holds(service.having_read(expected["after"]["events"]["read"]), expected["after"])

@@ -35,10 +35,10 @@ def _adopt(event: Event) -> Event:
 
 def _parse(line: str) -> Event | None:
     cells = line.split("\t")
-    # Editors trim the tabs of the empty last columns. Trimming the first shifts them all.
-    if not 124 < len(cells) <= 131 or cells[3][4:5] != "-" or cells[4][4:5] not in "-":
+    # Editors trim the tabs of the empty last columns. Trimming the first would shift them all.
+    if len(cells) <= 124 or any(cells[131:]) or not cells[5].strip('"').isidentifier():
         return None
-    return _adopt({name: cells[column] for name, column in _COLUMNS.items()})
+    return _adopt({name: cells[column].strip('"') for name, column in _COLUMNS.items()})
 
 
 FORMATS = (
