@@ -15,7 +15,7 @@ from stream_retention.sketch.rows import State
 from stream_retention.sketch.sampling import fair_cap, halvings
 from stream_retention.sketch.settings import Settings
 from stream_retention.sketch.window import LEVEL, PAIRS, VISITORS
-from stream_retention.units import LONG_AGO
+from stream_retention.units import DAY, LONG_AGO
 
 _NEVER = -LONG_AGO
 _NO_ITEMS: Ints = np.zeros(0, np.int64)
@@ -59,10 +59,18 @@ class Limits:
     def events_before_review(self, times: Ints) -> int:
         """How many of these events may be counted before `note_events` is called."""
         times = times[: self.until_review]
-        is_due = times >= self.review_time
+        is_due = times >= min(self.review_time, self._next_midnight())
         return int(is_due.argmax()) + 1 if is_due.any() else len(times)
 
-    def note_events(self, count: int) -> None:
+    def _next_midnight(self) -> int:
+        newest = self._counts.reorderer.newest
+        return (newest // DAY + 1) * DAY if self._recent_clicks else _NEVER
+
+    def note_events(self, count: int, newest_before: int) -> None:
+        # A quiet site never fills the tables, and would keep its visitors' last sessions for ever.
+        if self._recent_clicks and self._counts.reorderer.newest // DAY > newest_before // DAY:
+            self._prune_sessions()
+            self._prune_robots()
         self.until_review -= count
         self.since_recount += count
         is_time = self._counts.reorderer.newest >= self.review_time
@@ -72,9 +80,7 @@ class Limits:
     def _review(self, is_time: bool) -> None:
         counts = self._counts
         self._limit_held()
-        if counts.robots.table.used:
-            most = int(self._settings.max_memory * _FOR_ROBOTS) // memory.ROBOT_ROW
-            counts.robots.prune(counts.reorderer.newest, most, self._step)
+        self._prune_robots()
         is_tight = self._uses_over(_ACT_ABOVE)
         if is_tight or counts.sessions.size > self.prune_above:
             self._prune_sessions()
@@ -100,12 +106,17 @@ class Limits:
             self.released_early += released.size
             self._counts.count(released)
 
+    def _prune_robots(self) -> None:
+        counts = self._counts
+        if counts.robots.table.used:
+            most = int(self._settings.max_memory * _FOR_ROBOTS) // memory.ROBOT_ROW
+            counts.robots.prune(counts.reorderer.newest, most, self._step)
+
     def _prune_sessions(self) -> None:
         counts = self._counts
         watermark, tracked = counts.reorderer.watermark, counts.items.tracked()
-        counts.sessions.prune(
-            watermark, self._recent_clicks, counts.sampling.levels, tracked, 2 * self._step
-        )
+        recent = self._recent_clicks, counts.longest.previous_start
+        counts.sessions.prune(watermark, recent, counts.sampling.levels, tracked, 2 * self._step)
         self.prune_above = 2 * counts.sessions.size + 2 * self._step
 
     def _rebalance(self) -> None:

@@ -59,12 +59,14 @@ class Sessions:
         return trial.visits(clicks, levels)
 
     def prune(
-        self, watermark: int, recent_clicks: int, levels: Ints, tracked: Bools, spare: int
+        self, watermark: int, recent: tuple[int, int], levels: Ints, tracked: Bools, spare: int
     ) -> None:
-        """Forget what no visit depends on. Recently ended sessions stay, for late clicks."""
-        rows = self.sessions.rows
+        """Forget what no visit depends on. Ended sessions stay for late clicks if they are
+        `recent`: within so many clicks, and not before that time.
+        """
+        rows, (recent_clicks, oldest) = self.sessions.rows, recent
         wanted = rows[:, _LAST] >= watermark - self.timeout
-        wanted |= rows[:, _LAST_CLICK] > self.clicks - recent_clicks
+        wanted |= (rows[:, _LAST_CLICK] > self.clicks - recent_clicks) & (rows[:, _LAST] >= oldest)
         needed, kept_uses = np.zeros(len(rows), np.bool_), np.zeros(len(self.uses.rows), np.bool_)
         _mark_needed(rows, self.uses.rows, wanted, levels, tracked, needed, kept_uses)
         self.sessions.refill(rows.compress(needed, axis=0), spare)

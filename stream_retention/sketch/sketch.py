@@ -62,8 +62,9 @@ class Sketch:
         clicks = clicks.kept()
         while len(clicks):
             count = self.limits.events_before_review(clicks.times)
+            newest_before = self.counts.reorderer.newest
             self._add_step(clicks.select(slice(count)))
-            self.limits.note_events(count)
+            self.limits.note_events(count, newest_before)
             clicks = clicks.select(slice(count, None))
 
     def _add_step(self, clicks: Clicks) -> None:

@@ -120,7 +120,7 @@ def test_format_2_opens_whole_and_goes_on(start, tmp_path):
     service = start(
         "serve",
         "--file",
-        tmp_path / "*.log*",
+        tmp_path / "a.log*",
         "--state-dir",
         tmp_path / "state",
         *expected["flags"],

@@ -98,3 +98,14 @@ def test_a_flood_of_visitors_neither_fills_the_memory_nor_hides_a_robot():
     sketch = counted(clicks_of(flood + burst(ROBOT, 0)), settings)
     assert sketch.counts.robots.table.used * memory.ROBOT_ROW < 0.04 * settings.max_memory
     assert outcome(sketch)[2] == 220
+
+
+def test_a_quiet_site_forgets_visitors_after_two_windows(tmp_path):
+    def is_saved(days):
+        later = [(READER, 0, hour * HOUR) for hour in range(1, 24 * days)]
+        sketch = counted(clicks_of([*burst(hashed, 0, pages=3), *later]))
+        container.write(tmp_path / "state", tmp_path / "new", capture(sketch, None, {}))
+        return hashed.to_bytes(8, "little") in (tmp_path / "state").read_bytes()
+
+    hashed = 0x1234_5678_9ABC_DEF0
+    assert is_saved(13) and not is_saved(15)
