@@ -1,6 +1,7 @@
 """Finds a table's header, and what its columns mean."""
 
 import csv
+import re
 from dataclasses import dataclass
 from functools import partial
 
@@ -9,6 +10,7 @@ from stream_retention.formats.options import ReadOptions
 from stream_retention.formats.roles import find_roles
 
 HEADER_SEARCH_LINES = 50
+_SPREADSHEET_DAY = re.compile(r"\d{5}(?:[.,]\d*)?")  # As epoch seconds, it would be in 1970.
 _STANDS_IN = {"address": "visitor", "request": "item"}
 # How exports spell a missing value. Taken as an id, each would be one very loyal visitor.
 NO_VALUE = frozenset(
@@ -86,6 +88,8 @@ def _row(header: Header, line: str) -> Event | None:
     columns = header.columns
     if "visitor" in columns and cells[columns["visitor"]] in NO_VALUE:
         cells[columns["visitor"]] = ""
+    if _SPREADSHEET_DAY.fullmatch(cells[columns["time"]]):
+        cells[columns["time"]] = ""
     if "date" in columns:
         cells[columns["time"]] = with_date(cells[columns["date"]], cells[columns["time"]])
     return {header.names[column]: cells[column] for column in columns.values()}

@@ -202,6 +202,8 @@ def test_waits_for_a_missing_an_unreadable_and_an_unfinished_file(tmp_path, monk
     log.parent.mkdir()
     append(log, lines([0, 1])[:-30])
     assert following.read() == [0]
+    os.utime(log, (T0, T0))
+    assert following.read() == [0] and caplog.text.count("once it has its line feed") == 1
     append(log, lines([1])[-30:])
     assert following.read() == [0, 1]
 
@@ -303,6 +305,11 @@ def test_a_header_outlives_a_restart(log, header, row):
     append(log, row.format(1).encode())
     following.start(following.stop())
     assert following.read() == [0, 1]
+
+
+def test_a_spreadsheets_day_number_is_no_time(log):
+    log.write_text("visitor,item,time\na,/0,46104.75\n")
+    assert Following(log).read() == ["bad_time"]
 
 
 def test_what_cannot_be_followed_is_named(log, caplog):

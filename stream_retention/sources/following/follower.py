@@ -13,11 +13,12 @@ from stream_retention.sources.following.discovery import Found, Inode, Kind, fin
 from stream_retention.sources.following.log_file import LogFile
 from stream_retention.sources.following.logs import Beginnings, Log
 from stream_retention.sources.following.marks import SAMPLE_BYTES, Mark
-from stream_retention.units import MINUTE, WEEK, now
+from stream_retention.units import MINUTE, SECOND, WEEK, now
 
 logger = logging.getLogger(__name__)
 
 _GRACE = 5 * MINUTE  # for a writer to let go of a rotated file
+_UNFINISHED = 10 * SECOND
 _REFILL_SECONDS = 2.0  # for a file that is being overwritten with a longer copy of itself
 _MAX_OPEN = 200
 _SMALL_OFFSET = 1 << 16
@@ -216,6 +217,10 @@ class Follower:
         except (ReplacedError, OSError):  # Examining it again will show what became of it.
             self._detach(log)
             return
+        is_stuck = not (is_final or log.has_more) and file.look.size > log.cursor.fetched.offset
+        if is_stuck and now() - file.look.modified > _UNFINISHED and log.warned_at != file.look:
+            log.warned_at = file.look
+            logger.warning("the last line of %r counts once it has its line feed", file.path)
         if log.cursor.has_more or not (file.is_compressed or (is_let_go and not found)):
             return
         if file.damage:

@@ -19,6 +19,7 @@ class Log:
     missing_since: int | None = None
     file: LogFile | None = None
     read_at: Look | None = None
+    warned_at: Look | None = None
     rotated_at: int | None = None
 
     @property
