@@ -1,9 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 LISTEN ?= 127.0.0.1:10095
-BENCHMARKS ?= fitting analyze middleware memory intervals accuracy
+BENCHMARKS ?= fitting analyze middleware memory intervals accuracy alerts
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench dashboards
 
 demo: .venv/installed
 	$(BIN)/stream-retention demo --listen $(LISTEN)
@@ -15,6 +15,9 @@ lint: .venv/installed-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+dashboards: .venv/installed-test
+	$(BIN)/python -m plugins.dashboards
 
 # Every benchmark runs, also after one has missed its target.
 bench: .venv/installed-bench

@@ -8,6 +8,8 @@ import numpy as np
 from stream_retention.clicks import Events
 from stream_retention.model.fitting import Figures, fit_all
 from stream_retention.model.histograms import Histograms
+from stream_retention.signals.latches import Latches
+from stream_retention.signals.verdicts import Verdicts, judge
 from stream_retention.sketch.rows import SITE
 from stream_retention.sketch.settings import Settings
 from stream_retention.sketch.sketch import Footprint, Reading, WindowReading
@@ -28,9 +30,10 @@ class Report:
     refit_seconds: float
 
 
-def refit(reading: Reading, settings: Settings) -> Report:
+def refit(reading: Reading, settings: Settings, latches: Latches | None = None) -> Report:
     began = perf_counter()
-    snapshots = [_snapshot(reading, window, settings) for window in reading.windows]
+    latches = latches or Latches()
+    snapshots = [_snapshot(reading, window, settings, latches) for window in reading.windows]
     last_event_time = None if reading.end is None else (reading.end - 1) / 1e6
     seconds = perf_counter() - began
     return Report(
@@ -38,11 +41,16 @@ def refit(reading: Reading, settings: Settings) -> Report:
     )
 
 
-def _snapshot(reading: Reading, window: WindowReading, settings: Settings) -> Snapshot:
+def _snapshot(
+    reading: Reading, window: WindowReading, settings: Settings, latches: Latches
+) -> Snapshot:
     sample = window.counted.histograms
     figures = fit_all(sample, "lsd-otb", settings.min_visits)
     plain = fit_all(sample, "lsd", settings.min_visits, intervals=False)
     figures |= {"lsd_q": plain["q"].copy(), "lsd_p_value": plain["p_value"]}
+    verdicts = Verdicts()
+    if window.watch:
+        verdicts = judge(window.names, sample, figures, window.watch, latches)
     histograms = _scale_up(window.counted, figures)
     figures |= _observed_return(window.counted, figures)
 
@@ -51,15 +59,16 @@ def _snapshot(reading: Reading, window: WindowReading, settings: Settings) -> Sn
     # New items may stand over the limit until the next review. They are not listed.
     rows = by_name[np.argsort(-figures["visitors"][by_name], kind="stable")]
     rows = rows[: settings.max_items]
-    site = ItemTable([""], np.array([SITE]), figures, histograms)
+    site = ItemTable([""], np.array([SITE]), figures, histograms, verdicts)
     return Snapshot(
         window=settings.windows[window.length],
         start=None if reading.end is None else to_datetime(reading.end - window.length),
         end=None if reading.end is None else to_datetime(reading.end),
         coverage=window.coverage,
         events=reading.events,
+        silenced=verdicts.silenced,
         site=site[""],
-        items=ItemTable([names[row] for row in rows.tolist()], rows, figures, histograms),
+        items=ItemTable([names[row] for row in rows.tolist()], rows, figures, histograms, verdicts),
     )
 
 

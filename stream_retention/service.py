@@ -48,7 +48,10 @@ class Service:
         self._checkpointer, self._advisor = checkpointer, advisor
         self._recent = RecentClicks()
         self._identity = self._recent.identity()
-        self._report, self._is_current = refit(sketch.read(), sketch.settings), False
+        self._report, self._is_current = (
+            refit(sketch.read(), sketch.settings, sketch.latches),
+            False,
+        )
         self.published = self._publish(source.status())
 
     def problem(self) -> str | None:
@@ -98,7 +101,7 @@ class Service:
         return bool(clicks or gaps)
 
     def _refit(self) -> None:
-        self._report = refit(self._sketch.read(), self._sketch.settings)
+        self._report = refit(self._sketch.read(), self._sketch.settings, self._sketch.latches)
         self._identity = self._recent.identity()
         if self._advisor:
             self._advisor.review(self._report, self._identity)

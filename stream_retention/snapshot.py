@@ -13,6 +13,7 @@ from stream_retention.compiled.arrays import Floats, Ints
 from stream_retention.model.fitting import STATUSES, Figures
 from stream_retention.model.histograms import Histograms
 from stream_retention.model.result import Fit, plain_values
+from stream_retention.signals.verdicts import Verdicts
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,9 +44,14 @@ class ItemTable(Mapping[str, ItemStats]):
     """Items by name, most visitors first. They stay columns until one is asked for."""
 
     def __init__(
-        self, names: list[str], rows: Ints, figures: Figures, histograms: Histograms
+        self,
+        names: list[str],
+        rows: Ints,
+        figures: Figures,
+        histograms: Histograms,
+        verdicts: Verdicts,
     ) -> None:
-        self.names = names
+        self.names, self.verdicts = names, verdicts
         self._rows, self._figures, self._histograms = rows, figures, histograms
 
     @cached_property
@@ -71,6 +77,10 @@ class ItemTable(Mapping[str, ItemStats]):
         """One figure for all items, with NaN for unknown."""
         return self._figures[figure][self._rows]
 
+    def places_in_alert(self) -> Ints:
+        names = (name for name in self.verdicts.alerts if name and name in self)
+        return np.array([self._places[name] for name in names], np.int64)
+
     def too_rare(self) -> list[str]:
         """The names of the items that have too few visits to be fitted."""
         places = np.flatnonzero(self.column("status") == STATUSES.index("too_few"))
@@ -82,7 +92,8 @@ class ItemTable(Mapping[str, ItemStats]):
         columns = {name: plain_values(name, each[rows]) for name, each in self._figures.items()}
         columns["item"] = [self.names[place] or None for place in places.tolist()]
         columns["histogram"] = self._histograms.as_dicts(rows)
-        columns["alerts"] = [[] for _ in rows]
+        alerts = self.verdicts.alerts
+        columns["alerts"] = [[*alerts.get(self.names[place], ())] for place in places.tolist()]
         ordered = zip(*(columns[name] for name in FIELDS), strict=True)
         return [dict(zip(FIELDS, values, strict=True)) for values in ordered]
 
@@ -101,5 +112,6 @@ class Snapshot:
     end: datetime | None
     coverage: float
     events: Events
+    silenced: Mapping[str, str]  # the signals that cannot be judged now, each with why
     site: ItemStats
     items: ItemTable

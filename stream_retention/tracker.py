@@ -138,7 +138,7 @@ class Tracker:
                 if self._latest and self._latest.events == self._sketch.tally.events():
                     return self._latest
                 reading = self._sketch.read()
-            self._latest = refit(reading, self._sketch.settings)
+            self._latest = refit(reading, self._sketch.settings, self._sketch.latches)
             return self._latest
 
     def save(self, path: str | os.PathLike[str]) -> None:

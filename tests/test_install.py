@@ -38,9 +38,11 @@ def test_an_installed_package_runs_the_demo(source, environment, start, tmp_path
     subprocess.run(
         [environment / "bin/stream-retention", "export", "out"], cwd=tmp_path, check=True
     )
-    shipped = [path for path in ROOT.glob("plugins/*/**/*.*") if path.suffix not in (".py", ".pyc")]
-    assert {path.relative_to(tmp_path / "out") for path in tmp_path.glob("out/**/*.*")} == {
-        path.relative_to(ROOT / "plugins") for path in shipped
-    }
+    shipped = [
+        path for path in ROOT.glob("plugins/*/**/*") if path.is_file() and ".py" not in path.suffix
+    ]
+    assert {
+        path.relative_to(tmp_path / "out") for path in tmp_path.glob("out/**/*") if path.is_file()
+    } == {path.relative_to(ROOT / "plugins") for path in shipped}
     code = "import stream_retention_plugins.wsgi, stream_retention_plugins.asgi"
     subprocess.run([environment / "bin/python", "-c", code], cwd=tmp_path, check=True)

@@ -29,7 +29,12 @@ def python(*arguments, cwd=ROOT, **env):
 def test_the_kernels_pass_with_bounds_checks_on(tmp_path):
     checked = {"NUMBA_BOUNDSCHECK": "1", "NUMBA_CACHE_DIR": str(tmp_path)}
     python("-c", OVERRUNS, **checked)  # The checks are on, for indexing and for both intrinsics.
-    suites = ["tests/model/test_fit.py", "tests/sketch", "tests/formats"]
+    suites = [
+        "tests/model/test_fit.py",
+        "tests/sketch",
+        "tests/formats",
+        "tests/signals/test_comparison.py",
+    ]
     python("-m", "pytest", "-q", "-p", "no:cacheprovider", *suites, "-k", "not resident", **checked)
 
 

@@ -1,4 +1,8 @@
-# Add this job to prometheus.yml. Scraping more often than --refit-interval repeats values.
+# Add these parts to prometheus.yml, with the rule files beside it.
+# Scraping more often than --refit-interval repeats values.
+rule_files:
+  - "*.rules.yml"
+
 scrape_configs:
   - job_name: stream-retention
     scrape_interval: 15s

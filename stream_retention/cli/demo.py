@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 from stream_retention import defaults
 from stream_retention.cli.config import Config
 from stream_retention.cli.groups import option, with_groups
+from stream_retention.cli.incidents import Incidents, incident_options
 from stream_retention.cli.serving import Serving, run_service, serving_options
 from stream_retention.sketch.settings import Settings
 from stream_retention.units import DAY, MINUTE, WEEK, now, parse_duration, parse_size
@@ -16,9 +17,10 @@ _ITEMS, _VISITORS, _SKEW = 30, 12_000, 0.9
 _LONGEST_HISTORY = 26 * WEEK
 
 
-@with_groups(serving=serving_options)
+@with_groups(serving=serving_options, incidents=incident_options)
 def demo(
     serving: Serving,
+    incidents: Incidents,
     seed: Annotated[int, option("N", "Another number gives another site.", min=0)] = 0,
     config: Config = None,
 ) -> None:
@@ -29,6 +31,7 @@ def demo(
 
         from stream_retention.compiled.hashing import HashKey
         from stream_retention.service import Service, Timing
+        from stream_retention.simulator.incidents import Staging, with_outliers
         from stream_retention.simulator.site import make_site
         from stream_retention.simulator.traffic import traffic
         from stream_retention.sketch.sketch import Sketch
@@ -45,7 +48,10 @@ def demo(
         random = np.random.default_rng(seed)
         site = make_site(random, _ITEMS, _VISITORS, skew=_SKEW)
         history = min(max(3 * WEEK, 2 * max(serving.windows) + DAY), _LONGEST_HISTORY)
-        clicks = traffic(site, random, now() - history)
+        staged = incidents.at([item.name for item in site], now())
+        site = with_outliers(site, staged)
+        changes = [Staging(site, staged, random)] if staged else []
+        clicks = traffic(site, random, now() - history, None, changes)
         source = SimulatedSource(clicks, [item.name for item in site], sketch.key)
         return Service(sketch, source, Timing(serving.refit_interval, DAY, MINUTE))
 

@@ -9,14 +9,14 @@ import typer
 from stream_retention.cli.groups import option
 from stream_retention.errors import RunError
 
-_FOLDERS = ("nginx", "prometheus")
+_FOLDERS = ("nginx", "prometheus", "grafana", "compose")
 
 
 def export(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Made if it does not exist.")],
     force: Annotated[bool, option(None, "Replace files that differ.", "--force")] = False,
 ) -> None:
-    """Write the nginx snippets and the Prometheus scrape config."""
+    """Write the Grafana dashboards, Prometheus rules, nginx snippets and Compose file."""
     package = Path(str(files("stream_retention_plugins")))
     sources = (path for name in _FOLDERS for path in sorted((package / name).rglob("*")))
     contents = {folder / p.relative_to(package): p.read_bytes() for p in sources if p.is_file()}

@@ -1,5 +1,6 @@
 """`serve`: the main job."""
 
+import logging
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -16,10 +17,12 @@ from stream_retention.cli.serving import Serving, run_service, serving_options
 from stream_retention.formats.options import TABLE_FORMATS, ReadOptions
 from stream_retention.sketch.settings import MIN_MEMORY, MIN_VISITORS, Settings
 from stream_retention.sources.kafka_connection import Connection
-from stream_retention.units import parse_duration, parse_size
+from stream_retention.units import WEEK, parse_duration, parse_size
 
 if TYPE_CHECKING:
     from stream_retention.service import Service
+
+log = logging.getLogger(__name__)
 
 
 @with_groups(
@@ -89,6 +92,11 @@ def serve(
         checked("--checkpoint-interval", parse_duration, checkpoint_interval),
         checked("--stall-timeout", parse_duration, stall_timeout),
     )
+
+    if settings.watched % WEEK:
+        log.warning(
+            "no --window is whole weeks, so alerts compare unlike days and may follow your rhythm"
+        )
 
     def start() -> "Service":
         inbox = inputs.listen(listeners)  # First, so that senders are heard while the state loads.

@@ -12,6 +12,7 @@ import typer
 from stream_retention.cli.config import Config
 from stream_retention.cli.destination import OutputFile, destination
 from stream_retention.cli.groups import checked, one_of, option, with_groups
+from stream_retention.cli.incidents import Incidents, incident_options
 from stream_retention.cli.kafka_options import kafka_options
 from stream_retention.sources.kafka_connection import Connection
 from stream_retention.units import DAY, from_datetime, iso, now, parse_duration, to_datetime
@@ -22,9 +23,10 @@ if TYPE_CHECKING:
 _MOST_VISITORS = 10**8
 
 
-@with_groups(connection=kafka_options)
+@with_groups(connection=kafka_options, incidents=incident_options)
 def simulate(
     connection: Connection | None,
+    incidents: Incidents,
     items: Annotated[int, option("N", "How many items.", min=1, max=10**6)] = 10,
     visitors: Annotated[int, option("N", "Each item's visitors in a week.", min=1)] = 1000,
     # Above 0.97, the keenest visitors' sessions would no longer fit into a week.
@@ -36,6 +38,7 @@ def simulate(
     ] = None,
     duration: Annotated[str, option("DURATION", "How much time to simulate.", "--duration")] = "7d",
     end: Annotated[str | None, option("TIME", "ISO 8601. Default: the last midnight, UTC.")] = None,
+    live: Annotated[bool, option(None, "End now, and then go on in real time.", "--live")] = False,
     seed: Annotated[int, option("N", "The same seed gives the same events.", min=0)] = 0,
     format: Annotated[str, option("json|combined", "JSON Lines or an access log.")] = "json",
     output_file: OutputFile = None,
@@ -44,9 +47,11 @@ def simulate(
 ) -> None:
     """Write events drawn from the model, to a file or a Kafka topic."""
     is_log = one_of("--format", format, ("json", "jsonl", "combined")) == "combined"
-    stop = (
-        from_datetime(checked("--end", datetime.fromisoformat, end)) if end else now() // DAY * DAY
-    )
+    if live and end:
+        raise typer.BadParameter("cannot be used with --end", param_hint="--live")
+    stop = now() if live else now() // DAY * DAY
+    if end:
+        stop = from_datetime(checked("--end", datetime.fromisoformat, end))
     start = stop - checked("--duration", parse_duration, duration)
     if start < 0:
         raise typer.BadParameter("would start before 1970", param_hint="--duration")
@@ -57,25 +62,30 @@ def simulate(
 
     import numpy as np
 
+    from stream_retention.simulator.incidents import Staging, with_outliers
     from stream_retention.simulator.rendering import json_records, log_records
     from stream_retention.simulator.site import make_site
-    from stream_retention.simulator.traffic import traffic
+    from stream_retention.simulator.traffic import in_real_time, traffic
 
     random = np.random.default_rng(seed)
     site = make_site(random, items, visitors, q, pi)
+    staged = incidents.at([item.name for item in site], stop)
+    site = with_outliers(site, staged)
+    changes = [Staging(site, staged, random)] if staged else []
     if truth:
         _write_truth(truth, site, start, stop)
     names, render = [item.name for item in site], log_records if is_log else json_records
-    records = (
-        record for day in traffic(site, random, start, stop) for record in render(day, names)
-    )
+    days = traffic(site, random, start, None if live else stop, changes)
+    groups = (render(clicks, names) for clicks in (in_real_time(days) if live else days))
     if connection:
         from stream_retention.simulator.producing import produce
 
-        produce(connection, records)
+        produce(connection, groups)
     else:
         with destination(output_file) as file:
-            file.writelines(f"{text}\n" for _, text in records)
+            for records in groups:
+                file.writelines(f"{text}\n" for _, text in records)
+                file.flush()
 
 
 def _write_truth(path: Path, site: Sequence["Item"], start: int, end: int) -> None:

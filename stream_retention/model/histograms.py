@@ -46,9 +46,13 @@ class Histograms(NamedTuple):
     def size(self) -> int:
         return len(self.offsets) - 1
 
-    def as_dicts(self, items: Ints) -> list[dict[int, int]]:
+    def select(self, items: Ints) -> "Histograms":
         sizes = self.offsets[items + 1] - self.offsets[items]
         cells = np.arange(sizes.sum()) + (self.offsets[items + 1] - sizes.cumsum()).repeat(sizes)
-        r, f = (column[cells].astype(np.int64).tolist() for column in (self.r, self.f))
+        return Histograms(np.insert(sizes.cumsum(), 0, 0), self.r[cells], self.f[cells])
+
+    def as_dicts(self, items: Ints) -> list[dict[int, int]]:
+        offsets, *columns = self.select(items)
+        r, f = (column.astype(np.int64).tolist() for column in columns)
         pairs = zip(r, f, strict=True)
-        return [dict(islice(pairs, size)) for size in sizes.tolist()]
+        return [dict(islice(pairs, size)) for size in np.diff(offsets).tolist()]

@@ -11,6 +11,7 @@ from prometheus_client.registry import Collector
 from stream_retention.defaults import TOP
 from stream_retention.model.result import whole_number
 from stream_retention.outputs.families import health_families, model_families
+from stream_retention.outputs.signal_families import signal_families
 from stream_retention.refit import Report
 from stream_retention.snapshot import Snapshot
 from stream_retention.tracker import Tracker
@@ -20,7 +21,7 @@ _INCUMBENT_LEAD = 1.25
 
 
 class TopItems:
-    """The model's metrics for the items with most visitors, made once for each report."""
+    """The metrics of the items with most visitors or an alert, made once for each report."""
 
     def __init__(self, top: int) -> None:
         self._top = top
@@ -33,20 +34,23 @@ class TopItems:
         with self._lock:
             if report is not self._report:
                 exported = {each.window: self._choose(each) for each in report.snapshots}
-                self._report, self._families = report, list(model_families(report, exported))
+                self._report, self._families = (
+                    report,
+                    [*model_families(report, exported), *signal_families(report, exported)],
+                )
             return self._families
 
     def _choose(self, snapshot: Snapshot) -> list[dict[str, Any]]:
         items, incumbents = snapshot.items, self._incumbents.get(snapshot.window, set())
         is_incumbent = np.fromiter(map(incumbents.__contains__, items), np.bool_, len(items))
         scores = items.column("visitors") * np.where(is_incumbent, _INCUMBENT_LEAD, 1)
-        chosen = items.records(np.sort(np.lexsort((~is_incumbent, -scores))[: self._top]))
-        self._incumbents[snapshot.window] = {record["item"] for record in chosen}
-        return chosen
+        top = np.lexsort((~is_incumbent, -scores))[: self._top]
+        self._incumbents[snapshot.window] = {items.names[place] for place in top.tolist()}
+        return items.records(np.union1d(top, items.places_in_alert()))
 
 
 class RetentionCollector(Collector):
-    """Exports a tracker's `top` items, its whole site and its health.
+    """Exports a tracker's `top` items and those in alert, its whole site and its health.
 
     A scrape refits if the tracker has had clicks since the last refit. Register it yourself:
     `registry.register(RetentionCollector(tracker))`.

@@ -1,6 +1,7 @@
 """The metrics of one report. Their names are fixed; docs/metrics.md lists them."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from math import log1p
 from typing import Any
 
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
@@ -44,6 +45,27 @@ _FIGURES = (
     ("fit_p_value", "p_value", "P-value of the chi-squared test of the model"),
     ("sampling_ratio", "sampling_rate", "Share of visitors counted; 1 is exact"),
 )
+_VISIT_LABELS = ("1", "2", "3", "4", "5", "6", "7", "8+")
+
+
+def _observed(item: dict[str, Any]) -> list[float]:
+    counts = [item["histogram"].get(r, 0) for r in range(1, len(_VISIT_LABELS))]
+    return [*counts, item["visitors"] - sum(counts)]
+
+
+def _expected(item: dict[str, Any]) -> list[float]:
+    if item["q"] is None:
+        return []
+    q, pi, visitors = item["q"], item["pi"], item["visitors"]
+    regular = [(1 - pi) * q**r / (-r * log1p(-q)) for r in range(1, len(_VISIT_LABELS))]
+    counts = [visitors * share for share in (regular[0] + pi, *regular[1:])]
+    return [*counts, max(visitors - sum(counts), 0)]
+
+
+_FREQUENCIES = (
+    ("observed_visitors", _observed, "Visitors by their number of visits"),
+    ("expected_visitors", _expected, "Visitors by their number of visits, as the model expects"),
+)
 
 
 def gauge(name: str, help_text: str, value: float | None) -> Metric:
@@ -79,6 +101,14 @@ def model_families(
         yield labelled_gauge(name, help_text, ["item", "window"], items)
         sites = (([str(each.window)], getattr(each.site, field)) for each in snapshots)
         yield labelled_gauge(f"site_{name}", f"{help_text}, for the whole site", ["window"], sites)
+    for name, counts, help_text in _FREQUENCIES:
+        cells = (
+            ([item["item"], window, visits], count)
+            for window, each in exported.items()
+            for item in each
+            for visits, count in zip(_VISIT_LABELS, counts(item), strict=False)
+        )
+        yield labelled_gauge(name, help_text, ["item", "window", "visits"], cells)
     by_status = (
         ([str(each.window), status], count)
         for each in snapshots

@@ -9,7 +9,7 @@ from msgspec.json import encode
 
 from stream_retention.model.fitting import STATUSES
 from stream_retention.refit import Report
-from stream_retention.snapshot import ItemTable
+from stream_retention.snapshot import ItemTable, Snapshot
 
 SIGNIFICANCE = 0.05
 
@@ -32,6 +32,22 @@ def summary(items: ItemTable) -> dict[str, Any]:
     }
 
 
+def alerts_of(snapshot: Snapshot) -> list[dict[str, Any]]:
+    """Those that are on, the site's first."""
+    verdicts = snapshot.items.verdicts
+    return [
+        {
+            "item": name or None,
+            "signal": signal,
+            "effect": round(effect, 6),
+            "evidence": round(evidence, 6),
+        }
+        for name in sorted(verdicts.alerts)
+        for signal, is_on, effect, evidence in verdicts.of(name)
+        if is_on
+    ]
+
+
 def json_chunks(report: Report) -> Iterator[bytes]:
     """In pieces, so that 100,000 items never stand in memory as objects."""
     events = asdict(report.events)
@@ -44,6 +60,8 @@ def json_chunks(report: Report) -> Iterator[bytes]:
             "end": snapshot.end,
             "coverage": snapshot.coverage,
             "summary": summary(snapshot.items),
+            "alerts": alerts_of(snapshot),
+            "silenced": snapshot.silenced,
             "site": snapshot.site,
         }
         yield (b"," if number else b"") + encode(head)[:-1] + b',"items":['

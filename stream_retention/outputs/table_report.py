@@ -17,6 +17,11 @@ _WIDTH_OFF_TERMINAL = 120
 _LONGEST_NAME = 200
 _POOR_FIT_BELOW = 0.01
 _NOTES = {"too_few": "too few visits", "no_repeats": "no repeats"}
+_ALERTS = {
+    "retention_drop": "fewer return visits",
+    "one_time_surge": "surge of one-timers",
+    "one_time_outlier": "unusually many one-timers",
+}
 DROPPED = {
     "too_large": "too large",
     "too_deep": "nested too deeply",
@@ -78,7 +83,8 @@ def _note(stats: ItemStats) -> str:
     is_poor = stats.p_value is not None and stats.p_value < _POOR_FIT_BELOW
     notes = [
         _NOTES.get(stats.status),
-        is_poor and "poor fit",
+        *(_ALERTS.get(alert) for alert in stats.alerts),
+        (is_poor or "model_misfit" in stats.alerts) and "poor fit",
         stats.sampling_rate < 1 and "sampled",
     ]
     return ", ".join(note for note in notes if note)

@@ -1,8 +1,8 @@
 """Sends simulated records to a Kafka topic."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from itertools import islice
+from itertools import chain, islice
 
 from kafka import KafkaProducer
 from kafka.errors import KafkaError
@@ -14,11 +14,18 @@ _IN_FLIGHT = 10_000  # The producer's own buffer has no limit.
 _TIMEOUT_SECONDS = 30
 
 
-def produce(connection: Connection, records: Iterable[tuple[str, str]]) -> None:
-    remaining, producer = iter(records), None
+def _batches(records: Iterable[tuple[str, str]]) -> Iterator[list[tuple[str, str]]]:
+    remaining = iter(records)
+    while batch := list(islice(remaining, _IN_FLIGHT)):
+        yield batch
+
+
+def produce(connection: Connection, groups: Iterable[Iterable[tuple[str, str]]]) -> None:
+    """Each group of records is delivered before the next one is asked for."""
+    producer = None
     try:
         producer = KafkaProducer(**connection.client_settings(), linger_ms=20, max_block_ms=10_000)
-        while batch := list(islice(remaining, _IN_FLIGHT)):
+        for batch in chain.from_iterable(map(_batches, groups)):
             sent = [
                 producer.send(connection.topic, text.encode(), key.encode()) for key, text in batch
             ]

@@ -6,7 +6,8 @@ binomial number more, and users seen for the first time make a logarithmic numbe
 exactly the LSD in every span of time. One-timers arrive as a Poisson process of their own.
 """
 
-from collections.abc import Iterator, Sequence
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from stream_retention.compiled.arrays import Ints
 from stream_retention.compiled.rows import Rows
 from stream_retention.simulator.rhythm import exposure, moments
 from stream_retention.simulator.site import Item
-from stream_retention.units import DAY, LONG_AGO, MINUTE
+from stream_retention.units import DAY, LONG_AGO, MINUTE, now
 
 _MORE_CLICKS = 1.5  # a session's mean, beyond the first
 _SESSION_LENGTH = 3 * MINUTE
@@ -71,14 +72,20 @@ class _Population:
 
 
 def traffic(
-    site: Sequence[Item], random: np.random.Generator, start: int, end: int | None = None
+    site: Sequence[Item],
+    random: np.random.Generator,
+    start: int,
+    end: int | None = None,
+    changes: Sequence[Callable[[Rows, int, int], Rows]] = (),
 ) -> Iterator[Rows]:
-    """Clicks in time order, from `start` until `end`."""
+    """Clicks in time order, from `start` until `end`. Each day's visits go through `changes`."""
     population = _Population(site, random)
     carried = Rows.blank(0)
     while end is None or start < end:
         stop = start + DAY if end is None else min(start + DAY, end)
         visits = population.visits(start, stop)
+        for change in changes:
+            visits = change(visits, start, stop)
         owners = np.arange(len(visits.times))
         more = visits.select(owners.repeat(random.poisson(_MORE_CLICKS, len(owners))))
         more.times[:] += random.integers(1, _SESSION_LENGTH, len(more.times))
@@ -86,3 +93,13 @@ def traffic(
         cut = int(clicks.times.searchsorted(stop))
         yield clicks.select(slice(cut))
         carried, start = clicks.select(slice(cut, None)), stop
+
+
+def in_real_time(days: Iterable[Rows]) -> Iterator[Rows]:
+    """The past at once, and the rest as the clock reaches it."""
+    for clicks in days:
+        while clicks.size:
+            cut = int(clicks.times.searchsorted(now()))
+            yield clicks.select(slice(cut))
+            clicks = clicks.select(slice(cut, None))
+            time.sleep(0.5 if clicks.size else 0)

@@ -48,6 +48,15 @@ class Coverage:
             silences = silences[lengths * float(sessions) >= _SESSIONS_DUE * float(active)]
         return _uncovered(np.vstack([known, silences]), start, end) / (end - start)
 
+    def filled(self, start: int, end: int) -> float:
+        """The share of [start, end) that lies after the first event."""
+        return _uncovered(np.array([[LONG_AGO, self._first]]), start, end) / (end - start)
+
+    def certain_gaps(self) -> Ints:
+        """Those that need no guess from the traffic."""
+        silences = self._silences if self._max_silence else self._silences[:0]
+        return np.vstack([self._gaps, silences, [[LONG_AGO, self._first]]])
+
     def state(self) -> State:
         return {"first": self._first, "silences": self._silences, "gaps": self._gaps}
 

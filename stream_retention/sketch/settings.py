@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from stream_retention.units import WEEK
+
 UNLIMITED = 2**62
 MIN_MEMORY = 1 << 20
 MIN_VISITORS = 10
@@ -21,3 +23,8 @@ class Settings:
     robot_rate: int = 0  # pages a minute; 0: no limit
     # Ended sessions are remembered for this many more clicks, for late clicks to join them.
     recent_clicks: int = 1 << 16
+
+    @property
+    def watched(self) -> int:
+        """The window that alerts come from. Whole weeks compare like days with like."""
+        return min((each for each in self.windows if each % WEEK == 0), default=max(self.windows))

@@ -12,7 +12,7 @@ from stream_retention.parallel import map_in_order
 from stream_retention.sketch.coverage import Coverage
 from stream_retention.sketch.rows import SITE
 from stream_retention.sketch.settings import Settings
-from stream_retention.sketch.sketch import Reading, Sketch, WindowReading
+from stream_retention.sketch.sketch import Reading, Sketch, Watch, WindowReading
 from stream_retention.sketch.window import Counted
 from stream_retention.units import LONG_AGO
 
@@ -40,7 +40,8 @@ def count_in_shards(clicks: Clicks, settings: Settings, key: HashKey, shards: in
     coverage = Coverage(length, settings.max_silence)
     coverage.note_events(LONG_AGO, clicks.times, int(clicks.times[0]))
     ratio = coverage.ratio(end - length, end, counted.visits(SITE))
-    return replace(readings[0], end=end, windows=[WindowReading(length, names, counted, ratio)])
+    window = WindowReading(length, names, counted, ratio, Watch(length, end, 1, 1 - ratio, None))
+    return replace(readings[0], end=end, windows=[window])
 
 
 def _add_up(windows: Sequence[WindowReading]) -> tuple[list[str], Counted]:

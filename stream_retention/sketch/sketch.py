@@ -9,7 +9,9 @@ import numpy as np
 from stream_retention.clicks import Clicks, Events, Reason, Tally
 from stream_retention.compiled.hashing import HashKey
 from stream_retention.compiled.rows import Rows
+from stream_retention.signals.latches import Latches
 from stream_retention.sketch import memory
+from stream_retention.sketch.comparison import TICKS, Comparison, compare
 from stream_retention.sketch.counts import Counts
 from stream_retention.sketch.coverage import Coverage
 from stream_retention.sketch.limits import Limits
@@ -19,6 +21,19 @@ from stream_retention.sketch.settings import Settings
 from stream_retention.sketch.window import LEVEL, PREVIOUS, VISITORS, Counted, Window
 from stream_retention.units import LONG_AGO
 
+_FILLED = 0.98
+
+
+@dataclass(frozen=True)
+class Watch:
+    """What the signals need of their window, beside its fits."""
+
+    length: int
+    end: int
+    filled: float
+    missing: float  # the share in gaps
+    comparison: Comparison | None  # None until two windows are filled
+
 
 @dataclass(frozen=True)
 class WindowReading:
@@ -26,6 +41,7 @@ class WindowReading:
     names: list[str]  # The site comes first, with an empty name.
     counted: Counted
     coverage: float
+    watch: Watch | None = None
 
 
 @dataclass(frozen=True)
@@ -56,6 +72,8 @@ class Sketch:
         self.counts = Counts(settings)
         self.limits = Limits(self.counts, settings, key)
         self.coverage = Coverage(min(settings.windows), settings.max_silence)
+        self.latches = Latches()
+        self._comparison: Comparison | None = None
 
     def add(self, clicks: Clicks) -> None:
         self.tally.add(clicks.reasons)
@@ -111,6 +129,7 @@ class Sketch:
             "sampling": counts.sampling,
             "sessions": counts.sessions,
             "robots": counts.robots,
+            "alerts": self.latches,
             "coverage": self.coverage,
             "limits": self.limits,
             "candidates": self.limits.eviction,
@@ -165,4 +184,18 @@ class Sketch:
         sessions = counted.visits(SITE)
         coverage = self.coverage.ratio(window.start, window.start + window.length, sessions)
         names = list(map(self.counts.items.names.__getitem__, listed.tolist()))
-        return WindowReading(window.length, names, counted, coverage)
+        watch = self._watch(window, coverage) if window.length == self.settings.watched else None
+        return WindowReading(window.length, names, counted, coverage, watch)
+
+    def _watch(self, window: Window, coverage: float) -> Watch:
+        counts, length = self.counts, window.length
+        filled = self.coverage.filled(window.start, window.start + length)
+        is_early = self.coverage.filled(window.previous_start, window.start) < _FILLED
+        if is_early or 2 * self.settings.lateness >= length:
+            return Watch(length, counts.end, filled, filled - coverage, None)
+        tick = max(length // TICKS, 1)
+        end = counts.reorderer.watermark // tick * tick
+        if not self._comparison or self._comparison.end != end:
+            self._comparison = compare(counts, window, self.coverage.certain_gaps(), end)
+        missing = float(self._comparison.holes.current.mean())
+        return Watch(length, counts.end, filled, missing, self._comparison)

@@ -45,7 +45,8 @@ class Checkpoint:
         self.path = path
         self._frames: Iterator[Any] = container.read(path)
         self._head = next(self._frames)
-        # Format 1 watched no robots.
+        # Format 1 had neither of these.
+        self._head["sketch"].setdefault("alerts", {})
         self._head["sketch"].setdefault("robots", {"visitors": np.zeros((0, 5), np.int64)})
         self.settings = Settings(**self._head["settings"])
         self.positions: Any = self._head["positions"]

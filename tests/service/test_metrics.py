@@ -114,3 +114,17 @@ def test_the_manual_lists_every_metric(broker, serve, tmp_path):
     exported = set(re.findall(r"# TYPE stream_retention_(?:site_)?(\w+)", service.scrape()))
     rows = re.findall(r"^\| (`.*?) \|", (ROOT / "docs/metrics.md").read_text(), re.MULTILINE)
     assert {name for row in rows for name in re.findall(r"`_(\w+)", row)} == exported
+
+
+def test_the_demo_stages_incidents(start):
+    kinds = ("retention_drop", "one_time_surge=/status", "one_time_outlier", "model_misfit")
+    demo = start("demo", *(f"--incident={kind}" for kind in kinds)).ready()
+    (period,) = demo.snapshot()["periods"]
+    found = {(alert["item"], alert["signal"]) for alert in period["alerts"]}
+    assert found - {("/status", "one_time_outlier")} == {
+        ("/docs", "retention_drop"),
+        ("/status", "one_time_surge"),
+        ("/blog", "one_time_outlier"),
+        ("/docs/install", "model_misfit"),
+    }
+    assert run("simulate", "--incident", "retention_drop=/nowhere").returncode == 2

@@ -1,0 +1,1 @@
+"""Generates plugins/grafana/*.json, with `make dashboards`. It is not installed."""

@@ -1,0 +1,27 @@
+# Two services in one job give the same answer, so these take the larger and never the sum.
+groups:
+  - name: stream-retention.recording
+    interval: 15s
+    rules:
+      # The effect of each signal that is on. Looking back bridges a restart of the service.
+      - record: job_item:stream_retention_alert_effect:max
+        expr: |
+          max by (job, window, signal, item) (
+            last_over_time(stream_retention_signal_effect[10m])
+            and last_over_time(stream_retention_alert[10m]) == 1
+          )
+      - record: job:stream_retention_site_alert_effect:max
+        expr: |
+          max by (job, window, signal) (
+            last_over_time(stream_retention_site_signal_effect[10m])
+            and last_over_time(stream_retention_site_alert[10m]) == 1
+          )
+      - record: job:stream_retention_events_read:rate15m
+        expr: max by (job) (rate(stream_retention_events_read_total[15m]))
+      - record: job:stream_retention_events_unreadable:rate15m
+        expr: |
+          max by (job) (
+            sum by (job, instance) (rate(stream_retention_events_dropped_total{
+              reason=~"too_large|too_deep|malformed|no_visitor|no_item|item_too_long|bad_time|future|expired"
+            }[15m]))
+          )

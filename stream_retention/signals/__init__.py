@@ -1,0 +1,1 @@
+"""From counts and fits to alerts. docs/alerts.md has the method."""

@@ -1,0 +1,54 @@
+"""Stretches of two compared windows in which one of them saw nothing, and should have."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stream_retention.compiled.arrays import Bools, Ints
+from stream_retention.sketch.rows import SITE
+from stream_retention.sketch.timeline import Timeline
+
+_BINS = 2016  # five minutes each in a week
+# Against this many sessions a window apart, a silence is chance about once in 65,000 times.
+_SESSIONS_MISSED = 16
+
+
+class Holes(NamedTuple):
+    """By age: bin 0 is the end of its window."""
+
+    bin_length: int
+    current: Bools
+    previous: Bools
+
+    @property
+    def either(self) -> Bools:
+        return self.current | self.previous
+
+    def share(self, length: int) -> float:
+        return float(self.either[: -(-length // self.bin_length)].mean())
+
+
+def find_holes(visits: Timeline, known: Ints, end: int, length: int, shift: int) -> Holes:
+    """For the `length` before `end`, and `shift` earlier. `known` has (start, end) rows of gaps.
+
+    The other window shows what was due, so a site that closes each night has no holes.
+    """
+    bin_length = -(-length // _BINS)
+    sessions, is_hole = np.zeros((2, _BINS), np.int64), np.zeros((2, _BINS), np.bool_)
+    for side, last in enumerate((end, end - shift)):
+        for rows in visits.between(last - length, last):
+            ages = last - 1 - rows.times[rows.items == SITE]
+            sessions[side] += np.bincount(ages // bin_length, minlength=_BINS)
+        for start, stop in known.clip(last - length, last).tolist():
+            if start < stop:
+                is_hole[
+                    side, (last - stop) // bin_length : (last - 1 - start) // bin_length + 1
+                ] = True
+    for side in range(2):
+        is_silent = sessions[side] == 0
+        silence = np.cumsum(~is_silent)  # Bins of one silence share a number.
+        missed = np.bincount(silence, sessions[1 - side] * is_silent)
+        # A flood in the other window must not make this one's quiet hours look empty.
+        usual = np.bincount(silence, is_silent) * sessions[side].sum() / _BINS
+        is_hole[side] |= is_silent & (np.minimum(missed, 2 * usual) >= _SESSIONS_MISSED)[silence]
+    return Holes(bin_length, is_hole[0], is_hole[1])
