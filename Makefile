@@ -1,9 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 LISTEN ?= 127.0.0.1:10095
-BENCHMARKS ?= fitting analyze middleware memory intervals accuracy alerts
+BENCHMARKS ?= fitting analyze middleware memory intervals accuracy alerts page
 
-.PHONY: demo test lint bench dashboards
+.PHONY: demo test lint bench dashboards screenshot
 
 demo: .venv/installed
 	$(BIN)/stream-retention demo --listen $(LISTEN)
@@ -18,6 +18,9 @@ lint: .venv/installed-test
 
 dashboards: .venv/installed-test
 	$(BIN)/python -m plugins.dashboards
+
+screenshot: .venv/installed-test
+	$(BIN)/python -m tests.page.screenshot
 
 # Every benchmark runs, also after one has missed its target.
 bench: .venv/installed-bench

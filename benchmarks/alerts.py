@@ -101,7 +101,7 @@ def delays(results: Results, signal: str) -> np.ndarray:
 
 
 def trials(pool: ProcessPoolExecutor, runs: int, trial: Trial) -> Results:
-    return list(pool.map(run, [trial._replace(seed=1000 + number) for number in range(runs)]))
+    return list(pool.map(run, [trial._replace(seed=2000 + number) for number in range(runs)]))
 
 
 def false_alerts(targets: Targets, pool: ProcessPoolExecutor) -> None:

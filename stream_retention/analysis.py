@@ -1,8 +1,9 @@
-"""Whole files as one period. Their clicks are sorted first, so any order gives the exact result."""
+"""Whole files. Their clicks are sorted first, so any order gives the exact result."""
 
 import logging
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,23 +16,30 @@ from stream_retention.formats.options import ReadOptions
 from stream_retention.formats.rules import Rules
 from stream_retention.identity import Identity
 from stream_retention.parallel import THREADS
+from stream_retention.periods import Period
 from stream_retention.refit import Report, refit
+from stream_retention.sketch.by_period import read_by_period
 from stream_retention.sketch.robots import find_robots
 from stream_retention.sketch.settings import UNLIMITED, Settings
 from stream_retention.sketch.shards import count_in_shards
+from stream_retention.sketch.sketch import Sketch
 from stream_retention.sources.files import read_blocks
 
 log = logging.getLogger(__name__)
 
 
+class Counting(NamedTuple):
+    session_timeout: int
+    min_visits: int
+    max_visitors: int | None
+    censor_above: int | None
+    period: Period | None
+
+
 def analyze(
-    paths: Sequence[str],
-    options: ReadOptions,
-    session_timeout: int,
-    min_visits: int,
-    max_visitors: int | None,
-    advance: Callable[[int], None],
+    paths: Sequence[str], options: ReadOptions, counting: Counting, advance: Callable[[int], None]
 ) -> Report:
+    timeout, min_visits, max_visitors, censor_above, period = counting
     key = HashKey(0, 0) if max_visitors else HashKey.random()  # A sampled run is repeatable.
     tally = Tally()
     batches = _read(paths, options, key, tally, advance)
@@ -47,10 +55,18 @@ def analyze(
 
     span = int(clicks.times[-1] - clicks.times[0]) + 1 if len(clicks) else 1
     cap = max_visitors or UNLIMITED
-    settings = Settings({span: None}, session_timeout, 0, min_visits, cap, recent_clicks=0)
-    # Shards would each choose their own samples, and those do not add up.
-    reading = count_in_shards(clicks, settings, key, 1 if max_visitors else THREADS)
+    settings = Settings(
+        {span: None}, timeout, 0, min_visits, cap, censor_above=censor_above, recent_clicks=0
+    )
+    if period and len(clicks):
+        edges = period.edges(int(clicks.times[0]), int(clicks.times[-1]), options.timezone)
+        sketch = Sketch(settings, key)
+        sketch.add(clicks)
+        reading = replace(sketch.read(), past=list(read_by_period(sketch, edges)))
+    else:  # Shards would each choose their own samples, and those do not add up.
+        reading = count_in_shards(clicks, settings, key, 1 if max_visitors else THREADS)
     report = refit(replace(reading, events=tally.events()), settings)
+    report = replace(report, is_by_period=bool(reading.past))
     for _, text in (
         *advice.on_reading(report.events.read, report.events.dropped),
         *advice.on_identity(identity, options),

@@ -1,18 +1,22 @@
 """From a reading of the sketch to snapshots: fit every item, and scale samples up."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
 from time import perf_counter
 
 import numpy as np
 
 from stream_retention.clicks import Events
 from stream_retention.model.fitting import Figures, fit_all
+from stream_retention.model.heaviest import decided_by_one
 from stream_retention.model.histograms import Histograms
+from stream_retention.model.result import limit_of
 from stream_retention.signals.latches import Latches
 from stream_retention.signals.verdicts import Verdicts, judge
+from stream_retention.sketch.readings import Footprint, Reading, WindowReading
 from stream_retention.sketch.rows import SITE
 from stream_retention.sketch.settings import Settings
-from stream_retention.sketch.sketch import Footprint, Reading, WindowReading
 from stream_retention.sketch.window import LEVEL, PREVIOUS, RETURN_LEVEL, RETURNED, Counted
 from stream_retention.snapshot import ItemTable, Snapshot
 from stream_retention.units import to_datetime
@@ -28,29 +32,46 @@ class Report:
     max_memory: int
     last_event_time: float | None
     refit_seconds: float
+    fit_past: Callable[[], list[Snapshot]]
+    is_by_period: bool = False
+
+    @cached_property
+    def past(self) -> list[Snapshot]:
+        """Periods side by side, oldest first. Scrapes need none, so they are fitted on demand."""
+        return self.fit_past()
+
+    @property
+    def periods(self) -> list[Snapshot]:
+        return self.past if self.is_by_period else self.snapshots
 
 
 def refit(reading: Reading, settings: Settings, latches: Latches | None = None) -> Report:
-    began = perf_counter()
-    latches = latches or Latches()
+    began, latches = perf_counter(), latches or Latches()
     snapshots = [_snapshot(reading, window, settings, latches) for window in reading.windows]
     last_event_time = None if reading.end is None else (reading.end - 1) / 1e6
-    seconds = perf_counter() - began
+    seconds, reading = perf_counter() - began, replace(reading, windows=[])
+
+    def fit_past() -> list[Snapshot]:
+        return [_snapshot(reading, window, settings, Latches()) for window in reading.past]
+
+    memory = settings.max_memory
     return Report(
-        reading.events, snapshots, reading.footprint, settings.max_memory, last_event_time, seconds
+        reading.events, snapshots, reading.footprint, memory, last_event_time, seconds, fit_past
     )
 
 
 def _snapshot(
     reading: Reading, window: WindowReading, settings: Settings, latches: Latches
 ) -> Snapshot:
+    limit = limit_of(settings.censor_above)
     sample = window.counted.histograms
-    figures = fit_all(sample, "lsd-otb", settings.min_visits)
-    plain = fit_all(sample, "lsd", settings.min_visits, intervals=False)
+    figures = fit_all(sample, "lsd-otb", settings.min_visits, True, limit)
+    plain = fit_all(sample, "lsd", settings.min_visits, False, limit)
+    figures["decided_by_one"] = decided_by_one(sample, figures, limit)
     figures |= {"lsd_q": plain["q"].copy(), "lsd_p_value": plain["p_value"]}
     verdicts = Verdicts()
     if window.watch:
-        verdicts = judge(window.names, sample, figures, window.watch, latches)
+        verdicts = judge(window.names, sample, figures, window.watch, latches, limit)
     histograms = _scale_up(window.counted, figures)
     figures |= _observed_return(window.counted, figures)
 
@@ -61,10 +82,11 @@ def _snapshot(
     rows = rows[: settings.max_items]
     site = ItemTable([""], np.array([SITE]), figures, histograms, verdicts)
     return Snapshot(
-        window=settings.windows[window.length],
-        start=None if reading.end is None else to_datetime(reading.end - window.length),
-        end=None if reading.end is None else to_datetime(reading.end),
+        window=settings.windows.get(window.length),
+        start=None if reading.end is None else to_datetime(window.end - window.length),
+        end=None if reading.end is None else to_datetime(window.end),
         coverage=window.coverage,
+        complete=window.is_complete,
         events=reading.events,
         silenced=verdicts.silenced,
         site=site[""],

@@ -54,6 +54,10 @@ class Service:
         )
         self.published = self._publish(source.status())
 
+    @property
+    def refit_seconds(self) -> float:
+        return self._timing.refit_interval / SECOND
+
     def problem(self) -> str | None:
         """Why the service is not healthy, if it is not."""
         published = self.published

@@ -37,7 +37,7 @@ class ItemStats(Fit):
     alerts: list[str]
 
 
-FIELDS = ("item", *(field.name for field in fields(ItemStats) if field.name != "item"))
+FIELDS = ("item", *(field.name for field in fields(ItemStats) if field.name not in ("item", "k")))
 
 
 class ItemTable(Mapping[str, ItemStats]):
@@ -78,8 +78,15 @@ class ItemTable(Mapping[str, ItemStats]):
         return self._figures[figure][self._rows]
 
     def places_in_alert(self) -> Ints:
-        names = (name for name in self.verdicts.alerts if name and name in self)
-        return np.array([self._places[name] for name in names], np.int64)
+        places = self.places_of(list(self.verdicts.alerts))
+        return places[places >= 0]
+
+    def places_of(self, names: list[str]) -> Ints:
+        """−1 for a name that is not here."""
+        return np.array([self._places.get(name, -1) for name in names], np.int64)
+
+    def histograms(self, places: Ints) -> list[dict[int, int]]:
+        return self._histograms.as_dicts(self._rows[places])
 
     def too_rare(self) -> list[str]:
         """The names of the items that have too few visits to be fitted."""
@@ -91,7 +98,7 @@ class ItemTable(Mapping[str, ItemStats]):
         rows = self._rows[places]
         columns = {name: plain_values(name, each[rows]) for name, each in self._figures.items()}
         columns["item"] = [self.names[place] or None for place in places.tolist()]
-        columns["histogram"] = self._histograms.as_dicts(rows)
+        columns["histogram"] = self.histograms(places)
         alerts = self.verdicts.alerts
         columns["alerts"] = [[*alerts.get(self.names[place], ())] for place in places.tolist()]
         ordered = zip(*(columns[name] for name in FIELDS), strict=True)
@@ -111,6 +118,7 @@ class Snapshot:
     start: datetime | None
     end: datetime | None
     coverage: float
+    complete: bool  # False if the events begin after its start or end before its end
     events: Events
     silenced: Mapping[str, str]  # the signals that cannot be judged now, each with why
     site: ItemStats

@@ -18,7 +18,7 @@ from stream_retention.errors import StateError
 from stream_retention.formats.fields import Fields
 from stream_retention.formats.rules import Rules
 from stream_retention.formats.times import TimeReader
-from stream_retention.model.result import whole_number
+from stream_retention.model.result import limit_of, whole_number
 from stream_retention.refit import Report, refit
 from stream_retention.sketch.settings import MIN_MEMORY, MIN_VISITORS, Settings
 from stream_retention.sketch.sketch import Sketch
@@ -59,6 +59,7 @@ class Tracker:
         max_items: int = defaults.MAX_ITEMS,
         max_memory: str | int = defaults.MAX_MEMORY,
         max_silence: Duration | None = None,
+        censor_above: int | None = None,
     ) -> None:
         windows: Any = [window] if isinstance(window, str | Real | timedelta) else window
         settings = Settings(
@@ -70,6 +71,7 @@ class Tracker:
             max_items=whole_number(max_items, "max_items", 1),
             max_memory=whole_number(parse_size(max_memory), "max_memory", MIN_MEMORY),
             max_silence=None if max_silence is None else parse_duration(max_silence),
+            censor_above=None if censor_above is None else limit_of(censor_above),
         )
         if not settings.windows:
             raise ValueError("a tracker needs at least one window")

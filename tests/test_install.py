@@ -7,6 +7,7 @@ import venv
 import pytest
 
 from tests.support.availability import ROOT
+from tests.support.processes import get
 
 
 @pytest.fixture(scope="module")
@@ -34,6 +35,7 @@ def test_an_installed_package_runs_the_demo(source, environment, start, tmp_path
     subprocess.run([*pip, "install", "--no-compile", source(tmp_path / "dist")], check=True)
     demo = start("demo", command=[environment / "bin/stream-retention"], cwd=tmp_path).ready()
     assert 0 < demo.metric("q", "/", "7d") < 1
+    assert "function render()" in get(demo.url)[1]
     demo.stop()
     subprocess.run(
         [environment / "bin/stream-retention", "export", "out"], cwd=tmp_path, check=True

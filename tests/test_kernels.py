@@ -31,6 +31,7 @@ def test_the_kernels_pass_with_bounds_checks_on(tmp_path):
     python("-c", OVERRUNS, **checked)  # The checks are on, for indexing and for both intrinsics.
     suites = [
         "tests/model/test_fit.py",
+        "tests/model/test_family.py::test_censored_intervals_cover",
         "tests/sketch",
         "tests/formats",
         "tests/signals/test_comparison.py",

@@ -12,6 +12,7 @@ from stream_retention.cli.destination import OutputFile, destination
 from stream_retention.cli.groups import checked, one_of, option, with_groups
 from stream_retention.cli.progress import progress_bar
 from stream_retention.cli.reading import (
+    CensorAbove,
     Encoding,
     MinVisits,
     SessionTimeout,
@@ -20,10 +21,11 @@ from stream_retention.cli.reading import (
 )
 from stream_retention.errors import RunError
 from stream_retention.formats.options import ReadOptions
+from stream_retention.periods import Period
 from stream_retention.sketch.settings import MIN_VISITORS
 from stream_retention.units import parse_duration
 
-_OUTPUTS = ("table", "json", "csv")
+_OUTPUTS = ("table", "json", "csv", "html")
 
 
 @with_groups(reading=reading_options)
@@ -36,6 +38,10 @@ def analyze(
     ],
     reading: ReadOptions,
     encoding: Encoding = None,
+    period: Annotated[
+        str | None, option("7d|month|quarter", "Report each period by itself.")
+    ] = None,
+    censor_above: CensorAbove = None,
     session_timeout: SessionTimeout = defaults.SESSION_TIMEOUT,
     min_visits: MinVisits = defaults.MIN_VISITS,
     max_visitors: Annotated[
@@ -43,13 +49,14 @@ def analyze(
     ] = None,
     output: Annotated[str, option("|".join(_OUTPUTS), "The form of the result.")] = "table",
     output_file: OutputFile = None,
-    top: Annotated[int, option("N", "Items in the table. JSON and CSV have all.", min=0)] = 25,
+    top: Annotated[int, option("N", "Items in the table. The others have all.", min=0)] = 25,
     config: Config = None,
 ) -> None:
     """Report on access logs, JSON Lines, CSV or TSV, in any order."""
     output = one_of("--output", output, _OUTPUTS)
     timeout = checked("--session-timeout", parse_duration, session_timeout)
     reading = with_encoding(reading, encoding)
+    cut = checked("--period", Period.parse, period) if period else None
     paths = _distinct(files)
     if output_file and os.path.realpath(output_file) in map(os.path.realpath, paths):
         raise typer.BadParameter("would overwrite an input file", param_hint="-o")
@@ -59,13 +66,18 @@ def analyze(
     # Freeing one large block makes glibc keep the read buffers for reuse, and not hand each back
     # to the system only to fault it in again. That saves a third of the reading time.
     bytes(30 << 20)
+    counting = analysis.Counting(timeout, min_visits, max_visitors, censor_above, cut)
     with progress_bar(paths) as advance:
-        report = analysis.analyze(paths, reading, timeout, min_visits, max_visitors, advance)
+        report = analysis.analyze(paths, reading, counting, advance)
     with destination(output_file) as file:
         if output == "json":
             from stream_retention.outputs.json_report import json_chunks
 
             file.buffer.writelines(json_chunks(report))
+        elif output == "html":
+            from stream_retention.outputs.page import page_with
+
+            file.buffer.write(page_with(report, str(reading.timezone)))
         elif output == "csv":
             from stream_retention.outputs.csv_report import write_csv
             from stream_retention.outputs.table_report import describe_events

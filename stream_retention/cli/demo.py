@@ -47,7 +47,7 @@ def demo(
         sketch = Sketch(settings, HashKey.random())
         random = np.random.default_rng(seed)
         site = make_site(random, _ITEMS, _VISITORS, skew=_SKEW)
-        history = min(max(3 * WEEK, 2 * max(serving.windows) + DAY), _LONGEST_HISTORY)
+        history = min(max(6 * WEEK, 2 * max(serving.windows) + DAY), _LONGEST_HISTORY)
         staged = incidents.at([item.name for item in site], now())
         site = with_outliers(site, staged)
         changes = [Staging(site, staged, random)] if staged else []

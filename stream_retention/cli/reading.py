@@ -17,6 +17,15 @@ from stream_retention.web.networks import PRIVATE, Networks
 
 SessionTimeout = Annotated[str, option("DURATION", "A longer pause starts a new session.")]
 MinVisits = Annotated[int, option("N", "Fit only items with at least this many visits.", min=1)]
+CensorAbove = Annotated[
+    int | None,
+    option(
+        "N",
+        "Fit heavier visitors only as having over N visits.",
+        min=2,
+        max=defaults.HIGHEST_CENSORING,
+    ),
+]
 Encoding = Annotated[str | None, option("NAME", "For a legacy code page, like cp1251.")]
 Repeated = list[str] | None
 

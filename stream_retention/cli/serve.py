@@ -12,7 +12,13 @@ from stream_retention.cli.config import Config
 from stream_retention.cli.groups import checked, option, with_groups
 from stream_retention.cli.inputs import Inputs, input_options, open_source
 from stream_retention.cli.kafka_options import kafka_options
-from stream_retention.cli.reading import MinVisits, SessionTimeout, meaning_of, reading_options
+from stream_retention.cli.reading import (
+    CensorAbove,
+    MinVisits,
+    SessionTimeout,
+    meaning_of,
+    reading_options,
+)
 from stream_retention.cli.serving import Serving, run_service, serving_options
 from stream_retention.formats.options import TABLE_FORMATS, ReadOptions
 from stream_retention.sketch.settings import MIN_MEMORY, MIN_VISITORS, Settings
@@ -39,6 +45,7 @@ def serve(
         str, option("DURATION", "Events this far out of order count as if sorted.")
     ] = defaults.LATENESS,
     min_visits: MinVisits = defaults.MIN_VISITS,
+    censor_above: CensorAbove = None,
     state_dir: Annotated[Path | None, option("DIR", "Keep checkpoints here.")] = None,
     checkpoint_interval: Annotated[str, option("DURATION", "How often to write one.")] = "30s",
     accept_new_rules: Annotated[
@@ -83,6 +90,7 @@ def serve(
         max_items=max_items,
         max_memory=checked("--max-memory", parse_size, max_memory),
         max_silence=checked("--max-silence", parse_duration, max_silence) if max_silence else None,
+        censor_above=censor_above,
         robot_rate=reading.robot_rate,
     )
     if not MIN_MEMORY <= settings.max_memory < 2**62:

@@ -7,20 +7,21 @@ from scipy.special import chdtrc
 
 from stream_retention.compiled.arrays import Floats, Ints
 from stream_retention.compiled.jit import kernel
+from stream_retention.model import censored
 from stream_retention.model.estimation import fit_lsd, fit_lsd_otb, lsd_otb_stderrs, lsd_t_stderr
 from stream_retention.model.goodness import chi_square
 from stream_retention.model.histograms import Histograms
 from stream_retention.model.intervals import pi_interval, q_interval
-from stream_retention.model.likelihood import Counts, log_likelihood
+from stream_retention.model.likelihood import Counts, Curve, curve_at, log_likelihood
 from stream_retention.model.usage import Usage, usage_of
 
-MODELS = ("lsd-otb", "lsd")
 STATUSES = ("ok", "too_few", "no_repeats")
+NO_LIMIT = 2**62
 OK, TOO_FEW, NO_REPEATS = range(3)
 
 _GROUPS = (
-    ("status", "visitors", "visits", "repeat_visitors"),
-    ("q", "pi", "q_stderr", "pi_stderr", "log_likelihood"),
+    ("status", "visitors", "visits", "repeat_visitors", "censored_visitors"),
+    ("q", "pi", "q_stderr", "pi_stderr", "log_likelihood", "gain"),
     ("chi_square", "degrees_of_freedom"),
     ("q_low", "q_high"),
     ("pi_low", "pi_high"),
@@ -28,18 +29,36 @@ _GROUPS = (
 )
 _NAMES = [name for group in _GROUPS for name in group]
 _TOTALS, _ESTIMATES, _TEST, _Q_LIMITS, _PI_LIMITS, _USAGE = (_NAMES.index(g[0]) for g in _GROUPS)
+_VISITORS, _BEYOND = _NAMES.index("visitors"), _NAMES.index("censored_visitors")
 _LOG = np.log(np.arange(1, 257))
 
 # A column for each figure, with a row for each item. NaN stands for unknown.
 Figures = dict[str, Floats]
 
 
-def fit_all(histograms: Histograms, model: str, min_visits: int, intervals: bool = True) -> Figures:
+def fit_all(
+    histograms: Histograms,
+    model: str,
+    min_visits: int,
+    intervals: bool = True,
+    limit: int = NO_LIMIT,
+) -> Figures:
+    """Visitors with over `limit` visits are censored."""
     rows = np.full((histograms.size, len(_NAMES)), np.nan)
-    _fit_all(*histograms, model == "lsd", min_visits, intervals, rows)
+    plain_only = model == "lsd"
+    _fit_all(*histograms, plain_only, min_visits, intervals, limit, rows)
+    if limit < NO_LIMIT:  # Apart, so that it is compiled only where it is used.
+        _fit_censored(*histograms, plain_only, intervals, limit, rows)
     figures = dict(zip(_NAMES, rows.T, strict=True))
     figures["p_value"] = chdtrc(figures["degrees_of_freedom"], figures["chi_square"])
+    figures["aic"] = 2 * ((1 if plain_only else 2) - figures["log_likelihood"])
+    figures["pi_p_value"] = boundary_p_value(figures.pop("gain"))
     return figures
+
+
+def boundary_p_value(gain: Floats | float) -> Floats:
+    """Of the likelihood ratio against π = 0. There, half of all samples gain nothing."""
+    return np.where(np.less(gain, 1e-9), 1.0, chdtrc(1, 2 * np.abs(gain)) / 2)
 
 
 @kernel
@@ -64,15 +83,37 @@ def _summarise(r: Floats, f: Floats) -> tuple[Counts, float]:
 
 
 @kernel
+def _describe(
+    r: Floats, f: Floats, lsd: Curve, pi: float, plain_only: bool, limit: int, row: Floats
+) -> None:
+    _put(row, _USAGE, usage_of(lsd, pi))
+    statistic, cells = chi_square(r, f, row[_VISITORS], lsd, pi, limit)
+    freedom = cells - (2 if plain_only else 3)
+    if freedom >= 1:
+        _put(row, _TEST, (statistic, float(freedom)))
+
+
+@kernel
 def _fit_one(
-    r: Floats, f: Floats, plain_only: bool, min_visits: int, intervals: bool, row: Floats
+    r: Floats,
+    f: Floats,
+    plain_only: bool,
+    min_visits: int,
+    intervals: bool,
+    limit: int,
+    row: Floats,
 ) -> None:
     counts, log_r_sum = _summarise(r, f)
     visitors = counts.singles + counts.repeaters
     visits = visitors + counts.repeaters + counts.beyond_two
     status = TOO_FEW if visits < min_visits else NO_REPEATS if counts.repeaters == 0 else OK
-    _put(row, _TOTALS, (float(status), visitors, visits, counts.repeaters))
-    if status != OK:
+    beyond, cell = 0.0, len(r) - 1
+    while cell >= 0 and r[cell] > limit:
+        beyond, cell = beyond + f[cell], cell - 1
+    if status == OK and beyond == counts.repeaters:  # Nothing then bounds q.
+        status = TOO_FEW
+    _put(row, _TOTALS, (float(status), visitors, visits, counts.repeaters, beyond))
+    if status != OK or beyond > 0:
         return
 
     plain = fit_lsd(counts)
@@ -82,14 +123,12 @@ def _fit_one(
     else:
         lsd, pi = fit_lsd_otb(counts, plain)
         t_stderr, pi_stderr = lsd_otb_stderrs(counts, lsd, pi)
-    height = log_likelihood(counts, lsd, plain_only) - log_r_sum
-    _put(row, _ESTIMATES, (lsd.q, pi, t_stderr / (1 + lsd.odds), pi_stderr, height))
-    _put(row, _USAGE, usage_of(lsd, pi))
-
-    statistic, cells = chi_square(r, f, visitors, lsd, pi)
-    freedom = cells - (2 if plain_only else 3)
-    if freedom >= 1:
-        _put(row, _TEST, (statistic, float(freedom)))
+    height = log_likelihood(counts, lsd, plain_only)
+    gain = math.nan if plain_only else height - log_likelihood(counts, plain, True)
+    _put(
+        row, _ESTIMATES, (lsd.q, pi, t_stderr / (1 + lsd.odds), pi_stderr, height - log_r_sum, gain)
+    )
+    _describe(r, f, lsd, pi, plain_only, limit, row)
     if intervals:
         _put(row, _Q_LIMITS, q_interval(counts, lsd, t_stderr, plain_only))
         if not plain_only:
@@ -104,8 +143,40 @@ def _fit_all(
     plain_only: bool,
     min_visits: int,
     intervals: bool,
+    limit: int,
     rows: Floats,
 ) -> None:
     for item in range(len(rows)):
         start, end = offsets[item], offsets[item + 1]
-        _fit_one(r[start:end], f[start:end], plain_only, min_visits, intervals, rows[item])
+        _fit_one(r[start:end], f[start:end], plain_only, min_visits, intervals, limit, rows[item])
+
+
+@kernel
+def _fit_censored(
+    offsets: Ints, r: Floats, f: Floats, plain_only: bool, intervals: bool, limit: int, rows: Floats
+) -> None:
+    """Standard errors are here those that would give the intervals' widths."""
+    for item in range(len(rows)):
+        row, start, end = rows[item], offsets[item], offsets[item + 1]
+        if row[_TOTALS] != OK or row[_BEYOND] == 0:
+            continue
+        while r[end - 1] > limit:
+            end -= 1
+        counts, log_r_sum = _summarise(r[start:end], f[start:end])
+        visits = 2 * counts.repeaters + counts.beyond_two
+        data = censored.Censored(counts.singles, counts.repeaters, visits, row[_BEYOND], limit)
+        t, pi = censored.estimate(data, plain_only)
+        height = censored.height(data, t, pi)
+        gain = (
+            math.nan
+            if plain_only
+            else height - censored.height(data, censored.best_t(data, 0.0), 0.0)
+        )
+        _put(row, _Q_LIMITS, censored.q_limits(data, t, pi, plain_only))
+        if intervals and not plain_only:
+            _put(row, _PI_LIMITS, censored.pi_limits(data, t, pi))
+        q_stderr = (row[_Q_LIMITS + 1] - row[_Q_LIMITS]) / 3.92
+        pi_stderr = (row[_PI_LIMITS + 1] - row[_PI_LIMITS]) / 3.92
+        lsd = curve_at(t)
+        _put(row, _ESTIMATES, (lsd.q, pi, q_stderr, pi_stderr, height - log_r_sum, gain))
+        _describe(r[start:end], f[start:end], lsd, pi, plain_only, limit, row)

@@ -10,17 +10,20 @@ _MAX_R = 1_000_000
 
 
 @kernel
-def chi_square(r: Floats, f: Floats, visitors: float, lsd: Curve, pi: float) -> tuple[float, int]:
+def chi_square(
+    r: Floats, f: Floats, visitors: float, lsd: Curve, pi: float, limit: int
+) -> tuple[float, int]:
     """The statistic and the number of cells.
 
-    Going up from r = 1, a cell closes once it and the tail behind it each expect at least 5.
+    Going up from r = 1, a cell closes once it and the tail behind it each expect at least 5. The
+    tail takes in all beyond `limit`.
     """
     statistic, cells = 0.0, 1
     expected_left = observed_left = visitors  # in the open cell and the tail together
     expected, observed = visitors * pi, 0.0
     power = visitors * (1 - pi) / lsd.t
     next_cell = 0
-    for visits in range(1, _MAX_R):
+    for visits in range(1, min(limit + 1, _MAX_R)):
         power *= lsd.q
         expected += power / visits
         if expected_left - expected < _MIN_EXPECTED or power < 1e-200:

@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_retention.compiled.arrays import Floats, Ints
-from stream_retention.model.fitting import Figures, fit_all
+from stream_retention.model.fitting import OK, Figures, fit_all
 from stream_retention.model.histograms import Histograms
 
+_DECISIVE_SHIFT = 0.1
 _GAP = 2.5
 _MOST_OF_REPEATERS = 0.2
 
@@ -36,3 +37,18 @@ def without_heaviest(histograms: Histograms, rows: Ints) -> WithoutHeaviest:
     figures = fit_all(Histograms(offsets, r, f - left_out), "lsd-otb", 1, intervals=False)
     visits = np.bincount(owners, left_out * r, len(rows)).astype(float)
     return WithoutHeaviest(r[first], visits, figures)
+
+
+def decided_by_one(histograms: Histograms, figures: Figures, limit: int) -> Floats:
+    """1 where leaving out one visitor moves q or π by 0.1 and by more than its standard error."""
+    rows = np.flatnonzero(figures["status"] == OK)
+    others = histograms.select(rows)
+    others.f[others.offsets[1:] - 1] -= 1
+    without = fit_all(others, "lsd-otb", 1, False, limit)
+    is_decided = without["status"] != OK
+    for name in ("q", "pi"):
+        shift = np.abs(without[name] - figures[name][rows])
+        is_decided |= shift >= np.fmax(figures[f"{name}_stderr"][rows], _DECISIVE_SHIFT)
+    flags = np.full(histograms.size, np.nan)
+    flags[rows] = is_decided
+    return flags

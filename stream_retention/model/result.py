@@ -8,10 +8,13 @@ from typing import Any
 import numpy as np
 
 from stream_retention.compiled.arrays import Floats
-from stream_retention.defaults import MIN_VISITS
-from stream_retention.model.fitting import MODELS, STATUSES, fit_all
+from stream_retention.defaults import HIGHEST_CENSORING, MIN_VISITS
+from stream_retention.model.fitting import NO_LIMIT, STATUSES, fit_all
+from stream_retention.model.heaviest import decided_by_one
 from stream_retention.model.histograms import Histograms
 
+MODELS = ("lsd-otb", "lsd", "nbd-otb", "nbd")
+_COUNTED = ("status", "visitors", "visits", "repeat_visitors", "censored_visitors")
 _WHOLE_NUMBERS = ("visitors", "visits", "degrees_of_freedom")
 
 
@@ -46,12 +49,19 @@ class Fit:
     visits_per_repeat_user: float | None
     visits_per_new_user: float | None
     expected_return: float | None
+    aic: float | None = None
+    pi_p_value: float | None = None
+    censored_visitors: int = 0
+    decided_by_one: bool | None = None
+    k: float | None = None
 
 
 def plain_values(name: str, column: Floats) -> list[Any]:
     """A column of figures as users see them: None for unknown, and counts as integers."""
     if name == "status":
         return [STATUSES[int(value)] for value in column.tolist()]
+    if name == "decided_by_one":
+        return [None if value != value else bool(value) for value in column.tolist()]
     is_known = ~np.isnan(column)
     known = column[is_known].tolist()
     values = np.full(len(column), None)
@@ -71,13 +81,26 @@ def whole_number(value: Any, meaning: str, least: int) -> int:
     return int(number)
 
 
+def limit_of(censor_above: int | None) -> int:
+    if censor_above is None:
+        return NO_LIMIT
+    if whole_number(censor_above, "censor_above", 2) > HIGHEST_CENSORING:
+        raise ValueError(f"censor_above must be at most {HIGHEST_CENSORING}")
+    return int(censor_above)
+
+
 def fit(
-    histogram: Mapping[int, int], model: str = "lsd-otb", *, min_visits: int = MIN_VISITS
+    histogram: Mapping[int, int],
+    model: str = "lsd-otb",
+    *,
+    min_visits: int = MIN_VISITS,
+    censor_above: int | None = None,
 ) -> Fit:
-    """Fit `model` ("lsd-otb" or "lsd") to {number of visits: number of visitors}.
+    """Fit "lsd-otb", "lsd", "nbd-otb" or "nbd" to {number of visits: number of visitors}.
 
     Keys may be digits in strings, as in the JSON output. Any histogram gives a result: with fewer
     than `min_visits` visits its status is "too_few", and if nobody came twice, "no_repeats".
+    A visitor with over `censor_above` visits counts only as being over that.
 
     >>> round(fit({1: 900, 2: 50, 3: 25, 4: 13, 5: 7}).pi, 3)
     0.706
@@ -92,6 +115,15 @@ def fit(
         r = whole_number(number, "a number of visits", 1)
         if f := whole_number(visitors, "a number of visitors", 0):
             cells[r] = cells.get(r, 0) + f
-    figures = fit_all(Histograms.of([cells]), model, whole_number(min_visits, "min_visits", 1))
+    histograms, limit = Histograms.of([cells]), limit_of(censor_above)
+    family = "lsd-otb" if model == "lsd-otb" else "lsd"
+    figures = fit_all(histograms, family, whole_number(min_visits, "min_visits", 1), True, limit)
+    if model == "lsd-otb":
+        figures["decided_by_one"] = decided_by_one(histograms, figures, limit)
     values = {name: plain_values(name, column)[0] for name, column in figures.items()}
+    if model.startswith("nbd") and values["status"] == "ok":
+        from stream_retention.model.nbd import figures_of  # scipy.optimize is slow to load.
+
+        values = {name: value if name in _COUNTED else None for name, value in values.items()}
+        values |= figures_of(cells, model == "nbd-otb", limit)
     return Fit(histogram=dict(sorted(cells.items())), **values)

@@ -7,7 +7,10 @@ from stream_retention.refit import Report
 from stream_retention.snapshot import FIELDS
 from stream_retention.units import iso
 
-_COLUMNS = [name for name in FIELDS if name not in ("item", "histogram", "alerts")]
+# Programs may go by position, so later columns stand behind the period.
+_LATER = ["aic", "pi_p_value", "censored_visitors", "decided_by_one"]
+_FIRST = [name for name in FIELDS if name not in ("item", "histogram", "alerts", *_LATER)]
+_COLUMNS = ["item", *_FIRST, "start", "end", "complete", *_LATER]
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 
@@ -19,10 +22,15 @@ def as_cell(name: str) -> str:
 def write_csv(report: Report, file: TextIO) -> None:
     # All text is quoted: where ";" is the separator, it would start a new cell within a name.
     writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
-    file.write(",".join(["item", *_COLUMNS, "start", "end"]) + "\r\n")
-    for snapshot in report.snapshots:
-        period = [iso(moment) for moment in (snapshot.start, snapshot.end) if moment]
+    file.write(",".join(_COLUMNS) + "\r\n")
+    for snapshot in report.periods:
+        if not (snapshot.start and snapshot.end):
+            continue
+        period = {
+            "start": iso(snapshot.start),
+            "end": iso(snapshot.end),
+            "complete": snapshot.complete,
+        }
         for records in snapshot.items.record_batches():
-            writer.writerows(
-                [as_cell(record["item"]), *map(record.get, _COLUMNS), *period] for record in records
-            )
+            rows = (record | period | {"item": as_cell(record["item"])} for record in records)
+            writer.writerows([row[name] for name in _COLUMNS] for row in rows)

@@ -5,29 +5,53 @@ import logging
 import socket
 import sys
 import threading
+import weakref
 from collections.abc import Iterable
 from socketserver import TCPServer, ThreadingMixIn
 from typing import Any
 from wsgiref.simple_server import WSGIRequestHandler, WSGIServer
 from wsgiref.types import StartResponse, WSGIEnvironment
+from zlib import crc32
 
 from prometheus_client import CollectorRegistry, ProcessCollector, make_wsgi_app
 
 from stream_retention.errors import RunError
 from stream_retention.outputs.json_report import json_chunks
+from stream_retention.outputs.page import page_with
+from stream_retention.outputs.page_data import page_data
 from stream_retention.outputs.service_collector import ServiceCollector
 from stream_retention.outputs.table_report import write_table
-from stream_retention.service import Service
+from stream_retention.refit import Report
+from stream_retention.service import Published, Service
 
 log = logging.getLogger(__name__)
 
 _TEXT = "text/plain; charset=utf-8"
+_HTML, _JSON = "text/html; charset=utf-8", "application/json"
 _NOT_READY = "not ready: catching up with the input"
+
+
+class _PageData:
+    """Made once for each report, however many people have the page open."""
+
+    def __init__(self, refresh_seconds: float) -> None:
+        self._refresh_seconds, self._lock = refresh_seconds, threading.Lock()
+        self._report: weakref.ref[Report] | None = None
+        self._tag, self._content = "", b""
+
+    def of(self, published: Published) -> tuple[str, list[bytes]]:
+        with self._lock:
+            if not self._report or self._report() is not published.report:
+                live = {"refresh": self._refresh_seconds, "ready": published.is_current}
+                self._content = page_data(published.report, live)
+                self._report, self._tag = weakref.ref(published.report), f'"{crc32(self._content)}"'
+            return self._tag, [self._content]
 
 
 class Routes:
     def __init__(self, service: Service, top: int) -> None:
         self._service, self._top = service, top
+        self._page_data = _PageData(service.refit_seconds)
         registry = CollectorRegistry(auto_describe=True)
         registry.register(ServiceCollector(service, top))
         ProcessCollector(registry=registry)
@@ -43,8 +67,17 @@ class Routes:
         if path == "/metrics":
             body = self._metrics(environ | {"REQUEST_METHOD": "GET"}, start_response)
         elif path == "/api/snapshot":
-            start_response("200 OK", [("Content-Type", "application/json"), *headers])
-            body = json_chunks(self._service.published.report)
+            start_response("200 OK", [("Content-Type", _JSON), *headers])
+            body = json_chunks(self._service.published.report, "history" in environ["QUERY_STRING"])
+        elif path == "/" and not environ.get("HTTP_ACCEPT", "").startswith("text/plain"):
+            start_response("200 OK", [("Content-Type", _HTML), *headers])
+            body = [page_with(None)]
+        elif path == "/page.json":
+            tag, body = self._page_data.of(self._service.published)
+            if environ.get("HTTP_IF_NONE_MATCH") == tag:
+                start_response("304 Not Modified", [("ETag", tag), *headers])
+                return []
+            start_response("200 OK", [("Content-Type", _JSON), ("ETag", tag), *headers])
         else:
             status, text = self._text(path)
             start_response(status, [("Content-Type", _TEXT), *headers])
@@ -104,6 +137,11 @@ class Server(ThreadingMixIn, WSGIServer):
 
 def _starting(environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
     """Answers while kernels compile and the state loads."""
+    if answer := {"/": (_HTML, page_with(None)), "/page.json": (_JSON, b"null")}.get(
+        environ["PATH_INFO"]
+    ):
+        start_response("200 OK", [("Content-Type", answer[0]), ("Cache-Control", "no-store")])
+        return [answer[1]]  # The page waits for its data by itself.
     is_alive_check = environ["PATH_INFO"] == "/healthz"
     start_response(
         "200 OK" if is_alive_check else "503 Service Unavailable", [("Content-Type", _TEXT)]

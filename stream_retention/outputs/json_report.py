@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from msgspec.json import encode
 
+from stream_retention.backtest import backtest
 from stream_retention.model.fitting import STATUSES
 from stream_retention.refit import Report
-from stream_retention.snapshot import ItemTable, Snapshot
+from stream_retention.snapshot import FIELDS, ItemTable, Snapshot
 
 SIGNIFICANCE = 0.05
 
@@ -48,24 +49,46 @@ def alerts_of(snapshot: Snapshot) -> list[dict[str, Any]]:
     ]
 
 
-def json_chunks(report: Report) -> Iterator[bytes]:
-    """In pieces, so that 100,000 items never stand in memory as objects."""
+def head_of(snapshot: Snapshot) -> dict[str, Any]:
+    """All of a period but its items."""
+    return {
+        "window": snapshot.window,
+        "start": snapshot.start,
+        "end": snapshot.end,
+        "complete": snapshot.complete,
+        "coverage": snapshot.coverage,
+        "summary": summary(snapshot.items),
+        "alerts": alerts_of(snapshot),
+        "silenced": snapshot.silenced,
+        "site": {name: getattr(snapshot.site, name) for name in FIELDS},
+    }
+
+
+def events_of(report: Report) -> dict[str, Any]:
     events = asdict(report.events)
-    events["dropped"] = {reason: count for reason, count in events["dropped"].items() if count}
-    yield b'{"events":' + encode(events) + b',"periods":['
-    for number, snapshot in enumerate(report.snapshots):
-        head = {
-            "window": snapshot.window,
-            "start": snapshot.start,
-            "end": snapshot.end,
-            "coverage": snapshot.coverage,
-            "summary": summary(snapshot.items),
-            "alerts": alerts_of(snapshot),
-            "silenced": snapshot.silenced,
-            "site": snapshot.site,
-        }
-        yield (b"," if number else b"") + encode(head)[:-1] + b',"items":['
+    return events | {"dropped": {reason: n for reason, n in events["dropped"].items() if n}}
+
+
+def _periods(snapshots: list[Snapshot]) -> Iterator[bytes]:
+    for number, snapshot in enumerate(snapshots):
+        yield (b"," if number else b"") + encode(head_of(snapshot))[:-1] + b',"items":['
         for batch, records in enumerate(snapshot.items.record_batches()):
             yield (b"," if batch else b"") + encode(records)[1:-1]
         yield b"]}"
-    yield b"]}\n"
+
+
+def json_chunks(report: Report, with_history: bool = False) -> Iterator[bytes]:
+    """In pieces, so that 100,000 items never stand in memory as objects."""
+    yield b'{"events":' + encode(events_of(report)) + b',"periods":['
+    yield from _periods(report.periods)
+    yield b"]"
+    if report.is_by_period:
+        yield b',"whole":'
+        yield from _periods(report.snapshots)
+    elif with_history:
+        yield b',"history":['
+        yield from _periods(report.past)
+        yield b"]"
+    if report.is_by_period or with_history:
+        yield b',"backtest":' + encode(backtest(report.past))
+    yield b"}\n"

@@ -85,6 +85,7 @@ def _note(stats: ItemStats) -> str:
         _NOTES.get(stats.status),
         *(_ALERTS.get(alert) for alert in stats.alerts),
         (is_poor or "model_misfit" in stats.alerts) and "poor fit",
+        stats.decided_by_one and "one visitor decides",
         stats.sampling_rate < 1 and "sampled",
     ]
     return ", ".join(note for note in notes if note)
@@ -127,7 +128,9 @@ def describe_events(events: Events) -> str:
 
 def _print_period(console: Console, snapshot: Snapshot, top: int) -> None:
     totals = summary(snapshot.items)
-    console.print(f"\n{snapshot.start:%Y-%m-%d %H:%M} to {snapshot.end:%Y-%m-%d %H:%M} UTC\n")
+    span = f"{snapshot.start:%Y-%m-%d %H:%M} to {snapshot.end:%Y-%m-%d %H:%M} UTC"
+    unfinished = f" (unfinished: {snapshot.coverage:.0%} observed, so it does not compare)"
+    console.print(f"\n{span}{'' if snapshot.complete else unfinished}\n")
     console.print(_table(snapshot, top))
     if totals["items"] > top:
         console.print(f"\nThe {top:,} most visited of {totals['items']:,} items; --top shows more.")
@@ -146,7 +149,7 @@ def console_for(file: TextIO) -> Console:
 def write_table(report: Report, file: TextIO, top: int) -> None:
     console = console_for(file)
     console.print(describe_events(report.events))
-    if not (snapshots := [snapshot for snapshot in report.snapshots if snapshot.end]):
+    if not (snapshots := [snapshot for snapshot in report.periods if snapshot.end]):
         return
     for snapshot in snapshots:
         _print_period(console, snapshot, top)

@@ -10,10 +10,9 @@ from stream_retention.sketch import comparison as kinds
 from stream_retention.sketch.comparison import REST, SPANS, Comparison
 from stream_retention.sketch.rows import SITE
 
-MOST_MISSING = 0.05  # of a span
-_LEAST_FALL, _LEAST_RISE = 0.3, 1.5
+_LEAST_FALL, _LEAST_RISE = 0.34, 1.5
 # What a window's worth of hourly looks at each span is allowed for. benchmarks/alerts.py checks it.
-_LOOKS = np.array([250.0, 250.0, 300.0, 5.0])
+_LOOKS = np.array([250.0, 300.0, 600.0, 5.0])
 # How much a day's traffic differs by itself from its usual level, beyond counting noise.
 _ITEM_SWING, _COMMON_SWING, _SITE_SWING, _ONE_TIMER_SWING = 0.03, 0.06, 0.1, 0.3
 _MOVED = 2.0  # standard errors
@@ -52,9 +51,9 @@ class _Pairs(NamedTuple):
         return variance
 
 
-def open_spans(comparison: Comparison, window: int) -> Bools:
+def open_spans(comparison: Comparison, window: int, most_missing: float) -> Bools:
     lengths = np.minimum(SPANS * window // 7, comparison.length).tolist()
-    return np.array([comparison.holes.share(length) <= MOST_MISSING for length in lengths])
+    return np.array([comparison.holes.share(length) <= most_missing for length in lengths])
 
 
 def judge_changes(comparison: Comparison, is_open: Bools) -> dict[str, Scores]:

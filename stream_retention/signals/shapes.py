@@ -18,14 +18,16 @@ _LEAST_MISPLACED = 0.15
 _GOLDEN = (np.sqrt(5) - 1) / 2
 
 
-def judge_shapes(names: list[str], sample: Histograms, figures: Figures) -> dict[str, Scores]:
+def judge_shapes(
+    names: list[str], sample: Histograms, figures: Figures, limit: int
+) -> dict[str, Scores]:
     """`figures` are the sample's own. Without enough items to compare, there are no outliers."""
     is_judged = (figures["status"] == OK) & (figures["repeat_visitors"] >= _LEAST_REPEATERS)
     is_judged[SITE] = False  # It mixes unlike pages, and is not expected to fit.
     rows = np.flatnonzero(is_judged)
     own = {name: column[rows] for name, column in figures.items()}
     trimmed, judged = without_heaviest(sample, rows), [names[row] for row in rows.tolist()]
-    result = {MISFIT: _misfits(judged, own, trimmed)}
+    result = {MISFIT: _misfits(judged, own, trimmed, limit)}
     if len(rows) > _LEAST_PEERS:
         result[OUTLIER] = _outliers(judged, own["pi"], trimmed.figures)
     return result
@@ -69,7 +71,7 @@ def _z_against(bar: Floats, fit: Figures) -> Floats:
     return z
 
 
-def _misfits(names: list[str], fit: Figures, trimmed: WithoutHeaviest) -> Scores:
+def _misfits(names: list[str], fit: Figures, trimmed: WithoutHeaviest, limit: int) -> Scores:
     """Two tests: χ², and whether the others' fit could give the heaviest visitor."""
     statistic, freedom = (
         np.nan_to_num(fit["chi_square"]),
@@ -90,7 +92,8 @@ def _misfits(names: list[str], fit: Figures, trimmed: WithoutHeaviest) -> Scores
     log_p = np.minimum(log_tail + np.log(rest["visitors"] * (1 - rest["pi"])), log_ndtr(0.0))
     robot_share = trimmed.all_visits / (fit["visits"] - fit["visitors"] + fit["repeat_visitors"])
 
-    z = np.column_stack([shape_z, -ndtri_exp(log_p)])
+    is_censored = r > limit  # Then they do no harm.
+    z = np.nan_to_num(np.column_stack([shape_z, np.where(is_censored, 0, -ndtri_exp(log_p))]))
     evidence = evidence_of(z, 10 * _LOOKS, len(names))  # χ²'s far tail is only roughly right.
     return scores_of(
         names, z, evidence, np.column_stack([misplaced, robot_share]), _LEAST_MISPLACED

@@ -10,7 +10,7 @@ import numpy as np
 from stream_retention.compiled.arrays import Bools
 from stream_retention.model.fitting import Figures
 from stream_retention.model.histograms import Histograms
-from stream_retention.signals.changes import MOST_MISSING, judge_changes, open_spans
+from stream_retention.signals.changes import judge_changes, open_spans
 from stream_retention.signals.latches import Latches
 from stream_retention.signals.scores import (
     DROP,
@@ -24,7 +24,10 @@ from stream_retention.signals.scores import (
     Scores,
 )
 from stream_retention.signals.shapes import judge_shapes
-from stream_retention.sketch.sketch import Watch
+from stream_retention.sketch.readings import Watch
+
+# Of a span. A calendar period has its holidays, and no later look to wait for.
+_MOST_MISSING, _MOST_MISSING_OF_A_PERIOD = 0.05, 0.25
 
 
 class Verdict(NamedTuple):
@@ -66,20 +69,27 @@ class Verdicts:
 
 
 def judge(
-    names: list[str], sample: Histograms, figures: Figures, watch: Watch, latches: Latches
+    names: list[str],
+    sample: Histograms,
+    figures: Figures,
+    watch: Watch,
+    latches: Latches,
+    limit: int,
 ) -> Verdicts:
     scores: dict[str, Scores] = {}
-    shape_silence = UNFILLED if watch.filled < 1 - MOST_MISSING else None
+    most_missing = _MOST_MISSING if watch.is_sliding else _MOST_MISSING_OF_A_PERIOD
+    shape_silence = UNFILLED if watch.filled < 1 - _MOST_MISSING else None
     change_silence: str | None = UNFILLED
     if comparison := watch.comparison:
-        is_open = open_spans(comparison, watch.length)
+        is_open = open_spans(comparison, watch.length, most_missing)
+        is_open[:-1] &= watch.is_sliding
         change_silence = None if is_open.any() else GAP
         if is_open.any():
             scores |= judge_changes(comparison, is_open)
-    if not shape_silence and watch.missing > MOST_MISSING:
+    if not shape_silence and watch.missing > most_missing:
         shape_silence = GAP
     if not shape_silence:
-        scores |= judge_shapes(names, sample, figures)
+        scores |= judge_shapes(names, sample, figures, limit)
     reasons = {
         DROP: change_silence,
         SURGE: change_silence,

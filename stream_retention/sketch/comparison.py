@@ -12,9 +12,9 @@ from stream_retention.compiled.arrays import Bools, Codes, Floats, Ints
 from stream_retention.compiled.jit import kernel
 from stream_retention.compiled.rows import Rows
 from stream_retention.compiled.table import Table, locate
-from stream_retention.sketch.counts import Counts
 from stream_retention.sketch.holes import Holes, find_holes
 from stream_retention.sketch.rows import SITE, is_sampled, pair_key
+from stream_retention.sketch.timeline import Timeline
 from stream_retention.sketch.window import PAIRS, RETURN_LEVEL, Window
 
 TICKS = 168  # an hour each in a week
@@ -43,10 +43,17 @@ class Comparison:
     holes: Holes
 
 
-def compare(counts: Counts, window: Window, known_gaps: Ints, end: int) -> Comparison:
-    # What the timeline has already dropped of the previous window is left out of both.
-    length = max(window.length - window.length // TICKS - counts.reorderer.lateness - 1, 1)
-    holes = find_holes(counts.visits, known_gaps, end, length, window.length)
+def compare(
+    timeline: Timeline,
+    names: list[str],
+    window: Window,
+    gaps: Ints,
+    end: int,
+    length: int,
+    shift: int,
+) -> Comparison:
+    """The `length` before `end` with that `shift` earlier. `window` tells the items' sizes."""
+    holes = find_holes(timeline, gaps, end, length, shift)
     levels = window.totals[:, RETURN_LEVEL].astype(np.int64)
     own = SITE + 1 + np.flatnonzero(window.totals[SITE + 1 :, PAIRS] >= _LEAST_PAIRS)
     places = np.full(len(levels), REST, np.int32)
@@ -58,10 +65,10 @@ def compare(counts: Counts, window: Window, known_gaps: Ints, end: int) -> Compa
     passes = min(window.pairs.used // _PAIRS_IN_A_PASS + 1, _MOST_PASSES)
     pairs, is_hole = Table(2, window.pairs.used // passes), holes.either
     has_holes = is_hole.any()
-    edges = SPANS * window.length // 7
+    edges = SPANS * shift // 7
     for share in range(passes):
-        for side, last in enumerate((end, end - window.length)):
-            for visits in counts.visits.between(last - length, last):
+        for side, last in enumerate((end, end - shift)):
+            for visits in timeline.between(last - length, last):
                 pairs.reserve(visits.size)
                 setting = (side, last, holes.bin_length if has_holes else 0, share, passes)
                 pairs.used += _note(
@@ -69,7 +76,7 @@ def compare(counts: Counts, window: Window, known_gaps: Ints, end: int) -> Compa
                 )
         _add_up(pairs.rows, sums)
         pairs.rows[:], pairs.used = 0, 0
-    names = ["", "", *map(counts.items.names.__getitem__, own.tolist())]
+    names = ["", "", *map(names.__getitem__, own.tolist())]
     weights = 2.0 ** np.concatenate([levels[:1], [0], levels[own]])
     return Comparison(end, names, sums, weights, oldest, length, holes)
 

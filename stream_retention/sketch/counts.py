@@ -12,12 +12,12 @@ from stream_retention.compiled.rows import Rows
 from stream_retention.sketch.items import Items
 from stream_retention.sketch.reorder import Reorderer
 from stream_retention.sketch.robots import Robots
-from stream_retention.sketch.rows import NO_ITEM
+from stream_retention.sketch.rows import NO_ITEM, SITE
 from stream_retention.sketch.sampling import Sampling
 from stream_retention.sketch.sessions import Sessions
 from stream_retention.sketch.settings import Settings
 from stream_retention.sketch.timeline import Timeline
-from stream_retention.sketch.window import LEVEL, RETURN_LEVEL, Window
+from stream_retention.sketch.window import LEVEL, PREVIOUS, RETURN_LEVEL, VISITORS, Counted, Window
 
 
 class Counts:
@@ -35,6 +35,17 @@ class Counts:
     def end(self) -> int:
         """Windows end just after the newest event, so that they include it."""
         return self.reorderer.newest + 1
+
+    def on_trial(self) -> Rows:
+        """The visits that the held clicks would make."""
+        return self.sessions.preview(self.reorderer.held.joined(), self.sampling.levels)
+
+    def listed(self, window: Window) -> tuple[list[str], Counted]:
+        """The site, and the items with a visitor in this window or the previous one."""
+        is_listed = (window.totals[:, VISITORS] > 0) | (window.totals[:, PREVIOUS] > 0)
+        is_listed[SITE] = True
+        rows = np.flatnonzero(is_listed)
+        return list(map(self.items.names.__getitem__, rows.tolist())), window.read(rows)
 
     def make_room(self) -> None:
         self.sampling.make_room(len(self.items.names))

@@ -49,6 +49,7 @@ def find_holes(visits: Timeline, known: Ints, end: int, length: int, shift: int)
         silence = np.cumsum(~is_silent)  # Bins of one silence share a number.
         missed = np.bincount(silence, sessions[1 - side] * is_silent)
         # A flood in the other window must not make this one's quiet hours look empty.
-        usual = np.bincount(silence, is_silent) * sessions[side].sum() / _BINS
+        bins = np.bincount(silence, is_silent)
+        usual = bins * (sessions[side].sum() + 1) / np.maximum(_BINS - bins, 1)
         is_hole[side] |= is_silent & (np.minimum(missed, 2 * usual) >= _SESSIONS_MISSED)[silence]
     return Holes(bin_length, is_hole[0], is_hole[1])

@@ -20,6 +20,7 @@ class Settings:
     max_items: int = UNLIMITED
     max_memory: int = UNLIMITED
     max_silence: int | None = None  # None: judged by the traffic
+    censor_above: int | None = None
     robot_rate: int = 0  # pages a minute; 0: no limit
     # Ended sessions are remembered for this many more clicks, for late clicks to join them.
     recent_clicks: int = 1 << 16

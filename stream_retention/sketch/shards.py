@@ -10,9 +10,10 @@ from stream_retention.compiled.hashing import HashKey
 from stream_retention.model.histograms import Histograms
 from stream_retention.parallel import map_in_order
 from stream_retention.sketch.coverage import Coverage
+from stream_retention.sketch.readings import Reading, Watch, WindowReading
 from stream_retention.sketch.rows import SITE
 from stream_retention.sketch.settings import Settings
-from stream_retention.sketch.sketch import Reading, Sketch, Watch, WindowReading
+from stream_retention.sketch.sketch import Sketch
 from stream_retention.sketch.window import Counted
 from stream_retention.units import LONG_AGO
 
@@ -40,7 +41,8 @@ def count_in_shards(clicks: Clicks, settings: Settings, key: HashKey, shards: in
     coverage = Coverage(length, settings.max_silence)
     coverage.note_events(LONG_AGO, clicks.times, int(clicks.times[0]))
     ratio = coverage.ratio(end - length, end, counted.visits(SITE))
-    window = WindowReading(length, names, counted, ratio, Watch(length, end, 1, 1 - ratio, None))
+    watch = Watch(length, end, 1, 1 - ratio, None)
+    window = WindowReading(length, end, names, counted, ratio, True, watch)
     return replace(readings[0], end=end, windows=[window])
 
 

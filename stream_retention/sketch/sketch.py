@@ -1,12 +1,12 @@
 """The sketch as its one writer sees it: clicks in, readings out. Not thread-safe."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from stream_retention.clicks import Clicks, Events, Reason, Tally
+from stream_retention.clicks import Clicks, Reason, Tally
 from stream_retention.compiled.hashing import HashKey
 from stream_retention.compiled.rows import Rows
 from stream_retention.signals.latches import Latches
@@ -14,54 +14,14 @@ from stream_retention.sketch import memory
 from stream_retention.sketch.comparison import TICKS, Comparison, compare
 from stream_retention.sketch.counts import Counts
 from stream_retention.sketch.coverage import Coverage
+from stream_retention.sketch.history import History
 from stream_retention.sketch.limits import Limits
+from stream_retention.sketch.readings import FILLED, Footprint, Reading, Watch, WindowReading
 from stream_retention.sketch.robots import CAUGHT, Catches
 from stream_retention.sketch.rows import SITE, State
 from stream_retention.sketch.settings import Settings
-from stream_retention.sketch.window import LEVEL, PREVIOUS, VISITORS, Counted, Window
+from stream_retention.sketch.window import LEVEL, Window
 from stream_retention.units import LONG_AGO
-
-_FILLED = 0.98
-
-
-@dataclass(frozen=True)
-class Watch:
-    """What the signals need of their window, beside its fits."""
-
-    length: int
-    end: int
-    filled: float
-    missing: float  # the share in gaps
-    comparison: Comparison | None  # None until two windows are filled
-
-
-@dataclass(frozen=True)
-class WindowReading:
-    length: int
-    names: list[str]  # The site comes first, with an empty name.
-    counted: Counted
-    coverage: float
-    watch: Watch | None = None
-
-
-@dataclass(frozen=True)
-class Footprint:
-    items: int
-    sampled_items: int
-    pairs: int
-    memory_bytes: int
-    evicted_items: int
-    released_early: int
-
-
-@dataclass(frozen=True)
-class Reading:
-    """A copy of all that a refit needs."""
-
-    end: int | None  # None before the first event
-    events: Events
-    footprint: Footprint
-    windows: list[WindowReading]
 
 
 class Sketch:
@@ -73,6 +33,8 @@ class Sketch:
         self.limits = Limits(self.counts, settings, key)
         self.coverage = Coverage(min(settings.windows), settings.max_silence)
         self.latches = Latches()
+        self.history = History(settings.watched, settings.recent_clicks > 0)
+        self._watched = self.counts.windows[list(settings.windows).index(settings.watched)]
         self._comparison: Comparison | None = None
 
     def add(self, clicks: Clicks) -> None:
@@ -81,6 +43,9 @@ class Sketch:
         while len(clicks):
             count = self.limits.events_before_review(clicks.times)
             newest_before = self.counts.reorderer.newest
+            if not (count := self.history.events_before_edge(newest_before, clicks.times[:count])):
+                self.history.keep(self._read_window(self._watched, self.counts.on_trial()))
+                count = 1
             self._add_step(clicks.select(slice(count)))
             self.limits.note_events(count, newest_before)
             clicks = clicks.select(slice(count, None))
@@ -129,6 +94,7 @@ class Sketch:
             "sampling": counts.sampling,
             "sessions": counts.sessions,
             "robots": counts.robots,
+            "history": self.history,
             "alerts": self.latches,
             "coverage": self.coverage,
             "limits": self.limits,
@@ -167,35 +133,40 @@ class Sketch:
             evicted_items=self.limits.evicted,
             released_early=self.limits.released_early,
         )
-        on_trial = counts.sessions.preview(counts.reorderer.held.joined(), counts.sampling.levels)
+        on_trial = counts.on_trial()
         windows = [self._read_window(window, on_trial) for window in counts.windows]
+        windows = [
+            replace(reading, watch=self._watch(window, reading))
+            if window is self._watched
+            else reading
+            for window, reading in zip(counts.windows, windows, strict=True)
+        ]
         end = counts.end if counts.reorderer.newest != LONG_AGO else None
-        return Reading(end, self.tally.events(), footprint, windows)
+        return Reading(end, self.tally.events(), footprint, windows, self.history.windows)
 
     def _read_window(self, window: Window, on_trial: Rows) -> WindowReading:
         window.add(on_trial)
         try:
-            is_listed = (window.totals[:, VISITORS] > 0) | (window.totals[:, PREVIOUS] > 0)
-            is_listed[SITE] = True
-            listed = np.flatnonzero(is_listed)
-            counted = window.read(listed)
+            names, counted = self.counts.listed(window)
         finally:
             window.add(on_trial, -1)
-        sessions = counted.visits(SITE)
-        coverage = self.coverage.ratio(window.start, window.start + window.length, sessions)
-        names = list(map(self.counts.items.names.__getitem__, listed.tolist()))
-        watch = self._watch(window, coverage) if window.length == self.settings.watched else None
-        return WindowReading(window.length, names, counted, coverage, watch)
+        start, end = window.start, window.start + window.length
+        coverage = self.coverage.ratio(start, end, counted.visits(SITE))
+        is_complete = self.coverage.filled(start, end) >= FILLED
+        return WindowReading(window.length, end, names, counted, coverage, is_complete)
 
-    def _watch(self, window: Window, coverage: float) -> Watch:
-        counts, length = self.counts, window.length
-        filled = self.coverage.filled(window.start, window.start + length)
-        is_early = self.coverage.filled(window.previous_start, window.start) < _FILLED
-        if is_early or 2 * self.settings.lateness >= length:
-            return Watch(length, counts.end, filled, filled - coverage, None)
+    def _watch(self, window: Window, reading: WindowReading) -> Watch:
+        counts, length, lateness = self.counts, window.length, self.settings.lateness
+        filled = self.coverage.filled(window.start, reading.end)
+        is_early = self.coverage.filled(window.previous_start, window.start) < FILLED
+        if is_early or 2 * lateness >= length:
+            return Watch(length, counts.end, filled, filled - reading.coverage, None)
         tick = max(length // TICKS, 1)
         end = counts.reorderer.watermark // tick * tick
         if not self._comparison or self._comparison.end != end:
-            self._comparison = compare(counts, window, self.coverage.certain_gaps(), end)
+            # What the timeline has already dropped of the previous window is left out of both.
+            span = (end, length - tick - lateness - 1, length)
+            gaps = self.coverage.certain_gaps()
+            self._comparison = compare(counts.visits, counts.items.names, window, gaps, *span)
         missing = float(self._comparison.holes.current.mean())
         return Watch(length, counts.end, filled, missing, self._comparison)

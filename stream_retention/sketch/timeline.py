@@ -62,6 +62,11 @@ class Timeline:
     def __iter__(self) -> Iterator[Rows]:
         return (segment.unpack() for segment in self.segments)
 
+    def copy(self) -> "Timeline":
+        copy = Timeline()
+        copy.segments, copy.size = list(self.segments), self.size
+        return copy
+
     def joined(self) -> Rows:
         return Rows.join(list(self))
 

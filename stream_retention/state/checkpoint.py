@@ -45,7 +45,8 @@ class Checkpoint:
         self.path = path
         self._frames: Iterator[Any] = container.read(path)
         self._head = next(self._frames)
-        # Format 1 had neither of these.
+        # Format 1 had none of these.
+        self._head["sketch"].setdefault("history", {"windows": []})
         self._head["sketch"].setdefault("alerts", {})
         self._head["sketch"].setdefault("robots", {"visitors": np.zeros((0, 5), np.int64)})
         self.settings = Settings(**self._head["settings"])

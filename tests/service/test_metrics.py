@@ -99,7 +99,7 @@ def test_the_demo_serves_fits(start):
     assert busiest["observed_return"] == approx(busiest["expected_return"], abs=0.03)
     assert sum(key[0] == "q" for key in samples(demo.scrape())) == 5
     assert prometheus.lint(demo.scrape()) == ""
-    assert "Loyalty" in get(demo.url + "/")[1]
+    assert get(demo.url + "/")[1].startswith("<!doctype html>")
     assert (demo.status("/healthz"), demo.status("/nowhere")) == (200, 404)
 
     second = run("demo", "--listen", demo.url.removeprefix("http://"))

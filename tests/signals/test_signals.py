@@ -124,6 +124,12 @@ def test_signals_say_why_they_are_silent():
         assert DROP not in silenced(("outage", None, 15), **shape)
 
 
+def test_an_outage_of_nearly_the_whole_window_is_no_drop():
+    tracker = tracked(clicks(days=15))
+    tracker.observe_many(["a", "b"], ["/docs"] * 2, [START + 22 * DAY, START + 22 * DAY + 2 * HOUR])
+    assert (alerts(tracker), tracker.snapshot().silenced[DROP]) == ({}, "gap")
+
+
 def test_a_gap_that_the_source_reports_silences_too():
     tracker = tracked(clicks((DROP, 1, 15)))
     tracker._sketch.coverage.note_gap(START + 18 * DAY, START + 18 * DAY + 12 * HOUR)

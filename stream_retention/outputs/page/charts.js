@@ -1,0 +1,111 @@
+// Charts in SVG. Each stands beside a table or a sentence with the same figures.
+
+const MARGIN = { left: 46, right: 14, top: 12, bottom: 40 };
+
+// On a phone the chart is drawn narrower, so that its text keeps its size.
+function plot(label, height, xTitle, yTicks, yText) {
+  const width = Math.min(530, document.documentElement.clientWidth - 70);
+  const [left, right, bottom] = [MARGIN.left, width - MARGIN.right, height - MARGIN.bottom];
+  const x = (share) => left + share * (right - left);
+  const y = (share) => bottom - share * (bottom - MARGIN.top);
+  const root = svg("svg", { class: "chart", viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": label },
+    yTicks.map((tick, step) => {
+      const level = y(step / (yTicks.length - 1));
+      return [
+        svg("line", { class: "grid", x1: left, x2: right, y1: level, y2: level }),
+        svg("text", { x: left - 7, y: level + 4, "text-anchor": "end" }, yText(tick)),
+      ];
+    }),
+    svg("text", { x: x(0.5), y: height - 3, "text-anchor": "middle" }, xTitle));
+  const xTick = (share, text) => svg("text", { x: x(share), y: bottom + 17, "text-anchor": "middle" }, text);
+  return { x, y, xTick, width, add: (...children) => fill(root, {}, children) };
+}
+
+const QUARTERS = [0, 0.25, 0.5, 0.75, 1];
+const line = (kind, positions) => svg("polyline", { class: kind, points: positions.join(" ") });
+
+function legend(entries) {
+  const sample = (kind) =>
+    kind === "wash" ? svg("rect", { class: kind, width: 24, height: 10 }) : line(kind, ["0,5", "24,5"]);
+  return html("div", { class: "legend" }, entries.map(([kind, text]) =>
+    html("span", {}, svg("svg", { "aria-hidden": true }, sample(kind)), text)));
+}
+
+function whisker(stats, name) {
+  const x = (share) => 4 + 62 * share;
+  const bar = (kind, low, high) => svg("line", { class: kind, x1: x(low), x2: x(high), y1: 5, y2: 5 });
+  return svg("svg", { class: "whisker", "aria-hidden": true }, stats[name] != null && [
+    bar("grid", 0, 1),
+    bar("stem", stats[`${name}_low`], stats[`${name}_high`]),
+    svg("circle", { class: "main", cx: x(stats[name]), cy: 5, r: 2.5 }),
+  ]);
+}
+
+// `items` come most visited first.
+function itemMap(items, view) {
+  const { x, y, xTick, width, add } = plot("Items by loyalty and one-time share", 340, "One-timers (π) →", QUARTERS, percent);
+  const largest = items.length > 100 ? 11 : 20;
+  const radius = (stats) => Math.max(2, largest * Math.sqrt(stats.visitors / items[0].visitors));
+  const hasAlert = (stats) => alertsOf(view, stats.item).length > 0;
+  const dot = (stats) => svg("a", { href: addressOf({ item: stats.item }, view), tabindex: -1 },
+    svg("circle", { class: hasAlert(stats) ? "dot bad" : "dot", cx: x(stats.pi), cy: y(stats.q), r: radius(stats) },
+      svg("title", {}, `${shortened(stats.item, 120)}\n${plural(stats.visitors, "visitor")}`,
+        `\nOne-timers ${percent(stats.pi)} (${interval(stats, "pi")})`,
+        `\nLoyalty ${percent(stats.q)} (${interval(stats, "q")})`)));
+  const taken = [];
+  const label = (stats) => {
+    const text = shortened(stats.item, 18);
+    const half = 3.4 * text.length;
+    const at = [Math.min(Math.max(x(stats.pi), x(0) + half), width - half), y(stats.q) - radius(stats) - 3];
+    if (taken.some(([a, b, c]) => Math.abs(a - at[0]) < c + half && Math.abs(b - at[1]) < 14)) return null;
+    taken.push([...at, half]);
+    return svg("text", { class: "name", x: at[0], y: at[1], "text-anchor": "middle" }, text);
+  };
+  const named = [...items.filter(hasAlert).slice(0, 4), ...items.slice(0, 8)];
+  return add(QUARTERS.map((share) => xTick(share, percent(share))), [...items.filter((stats) => !hasAlert(stats)), ...items.filter(hasAlert)].map(dot),
+    named.map(label));
+}
+
+// `series` are [kind, legend, a value for each period], and perhaps the intervals.
+function overPeriods(label, periods, series, top = 1) {
+  const { x, y, xTick, width, add } = plot(label, 220, "Period, by its start", QUARTERS.map((share) => share * top), percent);
+  const at = (place) => (place + 0.5) / periods.length;
+  const every = Math.ceil(periods.length / (width / 90));
+  const length = new Date(periods[0].end) - new Date(periods[0].start);
+  const detail = length > 27 * 86400e3 ? { year: "numeric" } : { day: "numeric", hour: length < 23 * 3600e3 ? "2-digit" : undefined };
+  const day = new Intl.DateTimeFormat("en-GB", { month: "short", ...detail, timeZone: report.zone });
+  const name = (view) => (report.views.includes(view) ? "latest" : day.format(new Date(view.start)));
+  const drawn = series.map(([kind, , values, intervals]) => {
+    const known = values.map((value, place) => [value, place]).filter(([value]) => value != null);
+    return [
+      intervals && known.map(([, place]) => svg("line", {
+        class: "stem", x1: x(at(place)), x2: x(at(place)), y1: y(intervals[place][0]), y2: y(intervals[place][1]) })),
+      line(kind, known.map(([value, place]) => [x(at(place)), y(value / top)])),
+      known.map(([value, place]) => svg("circle",
+        { class: periods[place].complete ? kind : `${kind} hollow`, cx: x(at(place)), cy: y(value / top), r: 3.5 },
+        svg("title", {}, `${periodName(periods[place])}: ${percent(value, 1)}`))),
+    ];
+  });
+  const ticks = periods.map((view, place) => place % every === 0 && xTick(at(place), name(view)));
+  return [add(ticks, drawn), series.length > 1 && legend(series)];
+}
+
+// On a logarithmic scale, or the single visits would flatten all the rest.
+function frequencyChart(rows) {
+  const decades = Math.max(Math.ceil(Math.log10(Math.max(...rows.map((row) => row.observed)) + 1)), 1);
+  const ticks = [0, ...Array.from({ length: decades + 1 }, (_, power) => 10 ** power)];
+  const compact = new Intl.NumberFormat("en", { notation: "compact" }).format;
+  const { x, y, xTick, add } = plot("Visitors by their number of visits", 260, "Visits", ticks, compact);
+  const level = (value) => y((value < 1 ? value : 1 + Math.log10(value)) / (decades + 1));
+  const at = (place) => (place + 0.5) / rows.length;
+  const half = 0.38 * (x(1) - x(0)) / rows.length;
+  const curve = (kind, name) =>
+    rows[0][name] != null && line(kind, rows.map((row, place) => [x(at(place)), level(row[name])]));
+  return add(
+    rows.map((row, place) => [
+      svg("rect", { class: "wash", x: x(at(place)) - half, width: 2 * half, y: level(row.observed), height: y(0) - level(row.observed) },
+        svg("title", {}, `${row.visits}: ${plural(row.observed, "visitor")}`)),
+      (rows.length - 1 - place) % Math.ceil(rows.length / 11) === 0 && xTick(at(place), row.visits),
+    ]),
+    curve("second", "plain"), curve("main", "full"));
+}

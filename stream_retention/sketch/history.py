@@ -1,0 +1,86 @@
+"""The histograms of past windows, side by side. They outlive the visits, and name no visitor."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from stream_retention.compiled.arrays import Ints
+from stream_retention.model.histograms import Histograms
+from stream_retention.sketch.readings import FILLED, WindowReading
+from stream_retention.sketch.rows import SITE, State
+from stream_retention.sketch.window import LEVEL, PREVIOUS, RETURNED, VISITORS, Counted
+from stream_retention.units import DAY, LONG_AGO
+
+_WINDOWS, _ITEMS, _LONGEST_NAME = 12, 1000, 500
+_A_MONDAY = 4 * DAY
+
+
+class History:
+    def __init__(self, length: int, is_kept: bool) -> None:
+        self._length, self._is_kept = length, is_kept and length >= DAY
+        self.windows: list[WindowReading] = []  # replaced and never changed
+
+    def _number(self, time: int) -> int:
+        return (time - _A_MONDAY) // self._length
+
+    def events_before_edge(self, newest: int, times: Ints) -> int:
+        """How many of these may be counted before the window must be kept."""
+        if not self._is_kept:
+            return len(times)
+        if newest == LONG_AGO:
+            return 1
+        edge = (self._number(newest) + 1) * self._length + _A_MONDAY
+        is_beyond = times >= edge
+        return int(is_beyond.argmax()) if is_beyond.any() else len(times)
+
+    def keep(self, window: WindowReading) -> None:
+        """Items that lost their visitors rank high too, or a backtest would see only survivors."""
+        if not window.is_complete:
+            return
+        edge = (self._number(window.end - 1) + 1) * self._length + _A_MONDAY
+        if edge - window.end < (1 - FILLED) * self._length:  # It ends at the last event before.
+            window = replace(window, end=edge)
+        totals = window.counted.totals
+        size = (
+            np.maximum(totals[:, VISITORS], totals[:, PREVIOUS]).astype(np.int64)
+            << totals[:, LEVEL]
+        )
+        names = window.names
+        candidates = np.flatnonzero(size >= np.sort(size)[-2 * _ITEMS :][0]).tolist()
+        ranked = sorted(candidates, key=lambda row: (-size[row], names[row]))
+        rows = [SITE, *[x for x in ranked if x != SITE and len(names[x]) <= _LONGEST_NAME][:_ITEMS]]
+        counted = Counted(
+            window.counted.histograms.select(np.array(rows)), totals[rows, : RETURNED + 1]
+        )
+        kept = replace(window, names=[names[row] for row in rows], counted=counted, watch=None)
+        # The click at the edge may have been a robot's, which leaves the window where it was.
+        earlier = [
+            each
+            for each in self.windows
+            if self._number(each.end - 1) != self._number(window.end - 1)
+        ]
+        self.windows = [*earlier, kept][-_WINDOWS:]
+
+    def state(self) -> State:
+        return {"windows": [_plain(window) for window in self.windows]}
+
+    def restore(self, state: State) -> None:
+        """Those of another length do not compare, and are left behind."""
+        self.windows = [
+            _window(**each) for each in state["windows"] if each["length"] == self._length
+        ]
+
+
+def _plain(window: WindowReading) -> dict[str, Any]:
+    fields = {
+        name: value for name, value in vars(window).items() if name not in ("counted", "watch")
+    }
+    histograms = [column.astype(np.int64) for column in window.counted.histograms]
+    return fields | {"histograms": histograms, "totals": window.counted.totals}
+
+
+def _window(histograms: list[Ints], totals: Any, **fields: Any) -> WindowReading:
+    offsets, r, f = histograms
+    counted = Counted(Histograms(offsets, r.astype(float), f.astype(float)), totals)
+    return WindowReading(counted=counted, **fields)
