@@ -59,7 +59,8 @@ def watch(looks: Iterable[tuple[int, Clicks]], window: str = "7d") -> tuple[Onse
             continue
         items = refit(sketch.read(), sketch.settings, sketch.latches).snapshots[0].items
         is_on = {(signal, name) for name, each in items.verdicts.alerts.items() for signal in each}
-        judged.update({s: len(scores.names) for s, (scores, _) in items.verdicts.judged.items()})
+        for signal, (scores, _) in items.verdicts.judged.items():
+            judged[signal] += sum(map(bool, scores.names))
         rows = zip(
             items.names, items.column("q").tolist(), items.column("pi").tolist(), strict=True
         )
@@ -168,9 +169,10 @@ def retail(window: str) -> str:
     lines = [f"retail, {window} window, judged every 6 hours:"]
     for signal in (DROP, SURGE, OUTLIER, MISFIT, PLAIN):
         weeks = judged[signal] / 28
-        alerts = sum(len(times) for (each, _), times in onsets.items() if each == signal)
+        site = len(onsets.get((signal, SITE_NAME), ()))
+        alerts = sum(len(times) for (each, _), times in onsets.items() if each == signal) - site
         rate = f"{100 * alerts / weeks:.2f} per 100" if weeks else "no rate"
-        lines.append(f"       {signal}: {alerts} in {weeks:,.0f} judged item-weeks, {rate}")
+        lines.append(f"       {signal}: {alerts} in {weeks:,.0f} item-weeks, {rate}; site: {site}")
     return "\n".join(lines)
 
 

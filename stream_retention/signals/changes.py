@@ -139,6 +139,9 @@ def _judge(
 
     # And what one item explains is that item's.
     site_z, site_size = site.fall(0.0, site_noise)
+    # A few large baskets more or less move many items at once, and leave the sessions as they were.
+    sessions_z, _ = _Pairs(*(column[SITE] for column in pairs)).fall(0.0, 0 * noise)
+    site_z *= sessions_z >= _MOVED
     is_broad = np.all(is_shared & (others_size >= site_size / 2), axis=0)
     names = [comparison.names[row] for row in np.flatnonzero(is_judged).tolist()]
     return [SITE_NAME, *names], np.vstack([site_z * is_broad, item_z]), np.vstack([site_size, size])

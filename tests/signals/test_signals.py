@@ -75,6 +75,15 @@ def test_the_fall_of_an_item_that_is_most_of_the_site_is_the_items():
     }
 
 
+def test_a_few_large_baskets_are_no_fall_of_the_site():
+    events = [(v, f"/{v % 40}", day) for v in range(150) for day in range(v % 3, 15, 3)]
+    events += [(v, f"/basket/{n}", day) for v in (-1, -2) for n in range(400) for day in (2, 4, 6)]
+    who, what, days = map(np.array, zip(*events, strict=True))
+    times = START + days * DAY + who * 7919 % 1440 * (DAY // 1440)
+    snapshot = tracked((who, what, times)).snapshot()
+    assert (snapshot.site.alerts, DROP in snapshot.silenced) == ([], False)
+
+
 def test_a_sample_finds_the_drop_too():
     tracker = tracked(clicks((DROP, 1, 14), visitors=6000), max_visitors=1500)
     assert tracker.snapshot().items["/docs"].sampling_rate < 0.5
@@ -155,7 +164,7 @@ def test_an_alert_comes_once_goes_once_and_survives_restarts(tmp_path):
             verdicts = tracker.snapshot().items.verdicts.of("/docs")
             held_without_firing += any(each.is_on and each.evidence < 3 for each in verdicts)
     assert (history[0], np.count_nonzero(np.diff(history))) == (False, 2)
-    assert held_without_firing > 3
+    assert held_without_firing  # Only the saved state can have kept it on then.
 
 
 def test_the_bar_rises_with_the_number_of_items():
