@@ -14,6 +14,7 @@ from stream_retention.model.histograms import Histograms
 from stream_retention.model.result import limit_of
 from stream_retention.signals.latches import Latches
 from stream_retention.signals.verdicts import Verdicts, judge
+from stream_retention.sketch.history import unpacked
 from stream_retention.sketch.readings import Footprint, Reading, WindowReading
 from stream_retention.sketch.rows import SITE
 from stream_retention.sketch.settings import Settings
@@ -52,7 +53,9 @@ def refit(reading: Reading, settings: Settings, latches: Latches | None = None) 
     seconds, reading = perf_counter() - began, replace(reading, windows=[])
 
     def fit_past() -> list[Snapshot]:
-        return [_snapshot(reading, window, settings, Latches()) for window in reading.past]
+        return [
+            _snapshot(reading, unpacked(window), settings, Latches()) for window in reading.past
+        ]
 
     memory = settings.max_memory
     return Report(

@@ -72,7 +72,7 @@ class Detector:
             for number, part in enumerate(parts):  # A later reading replaces an earlier one.
                 owners[part.rows] = number
             parts = [part.select(owners[part.rows] == n) for n, part in enumerate(parts)]
-        for part in parts:
+        for part in parts if is_too_large.any() else ():
             drop(part.fields.reasons, is_too_large[part.rows], Reason.TOO_LARGE)
         return [part for part in parts if len(part.rows)] or parts[:1]
 

@@ -9,9 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from stream_retention.compiled.arrays import Bools, Codes, Floats, Ints
+from stream_retention.compiled.intrinsics import prefetch_row
 from stream_retention.compiled.jit import kernel
 from stream_retention.compiled.rows import Rows
-from stream_retention.compiled.table import Table, locate
+from stream_retention.compiled.table import PREFETCH_DISTANCE, Table, home, locate
 from stream_retention.sketch.holes import Holes, find_holes
 from stream_retention.sketch.rows import SITE, is_sampled, pair_key
 from stream_retention.sketch.timeline import Timeline
@@ -63,14 +64,15 @@ def compare(
 
     # A share of the visitors at a time, so that this table stays small beside the sketch.
     passes = min(window.pairs.used // _PAIRS_IN_A_PASS + 1, _MOST_PASSES)
-    pairs, is_hole = Table(2, window.pairs.used // passes), holes.either
+    pairs, is_hole = Table(2, window.pairs.used // passes * 3 // 4), holes.either
     has_holes = is_hole.any()
     edges = SPANS * shift // 7
     for share in range(passes):
         for side, last in enumerate((end, end - shift)):
             for visits in timeline.between(last - length, last):
+                visits = visits if passes == 1 else _share_of(visits, share, passes)
                 pairs.reserve(visits.size)
-                setting = (side, last, holes.bin_length if has_holes else 0, share, passes)
+                setting = (side, last, holes.bin_length if has_holes else 0)
                 pairs.used += _note(
                     visits, setting, edges, is_hole, levels, places, pairs.rows, oldest
                 )
@@ -81,6 +83,23 @@ def compare(
     return Comparison(end, names, sums, weights, oldest, length, holes)
 
 
+def _share_of(visits: Rows, share: int, passes: int) -> Rows:
+    chosen = Rows.blank(visits.size)
+    return chosen.select(slice(_choose(visits, share, passes, chosen)))
+
+
+@kernel
+def _choose(visits: Rows, share: int, passes: int, chosen: Rows) -> int:
+    """Writes every row and moves on only after a chosen one, which spares a branch."""
+    count = 0
+    for row in range(len(visits.times)):
+        visitor = visits.visitors[row]
+        chosen.times[count], chosen.visitors[count] = visits.times[row], visitor
+        chosen.items[count] = visits.items[row]
+        count += (visitor >> 40 & 0xFFFF) * passes >> 16 == share
+    return count
+
+
 @kernel
 def _count(counts: int, side: int, span: int) -> int:
     return counts >> 32 * side + 8 * span & 0xFF
@@ -89,7 +108,7 @@ def _count(counts: int, side: int, span: int) -> int:
 @kernel
 def _note(
     visits: Rows,
-    setting: tuple[int, int, int, int, int],
+    setting: tuple[int, int, int],
     edges: Ints,
     is_hole: Bools,
     levels: Ints,
@@ -98,13 +117,14 @@ def _note(
     oldest: Ints,
 ) -> int:
     """A hole in one window is cut out of the other too, so that both look back equally far."""
-    side, last, bin_length, share, passes = setting
+    side, last, bin_length = setting
     added = 0
     for row in range(len(visits.times)):
+        ahead = row + PREFETCH_DISTANCE
+        if ahead < len(visits.times):
+            prefetch_row(pairs, home(pairs, pair_key(visits.visitors[ahead], visits.items[ahead])))
         visitor, item = visits.visitors[row], int(visits.items[row])
-        if (visitor >> 40 & 0xFFFF) * passes >> 16 != share or not is_sampled(
-            visitor, levels[item]
-        ):
+        if not is_sampled(visitor, levels[item]):
             continue
         age = last - 1 - visits.times[row]
         if side == 1:

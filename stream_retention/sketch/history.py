@@ -50,9 +50,9 @@ class History:
         candidates = np.flatnonzero(size >= np.sort(size)[-2 * _ITEMS :][0]).tolist()
         ranked = sorted(candidates, key=lambda row: (-size[row], names[row]))
         rows = [SITE, *[x for x in ranked if x != SITE and len(names[x]) <= _LONGEST_NAME][:_ITEMS]]
-        counted = Counted(
-            window.counted.histograms.select(np.array(rows)), totals[rows, : RETURNED + 1]
-        )
+        columns = window.counted.histograms.select(np.array(rows))
+        compact: list[Any] = [column.astype(np.int32) for column in columns]  # half the memory
+        counted = Counted(Histograms(*compact), totals[rows, : RETURNED + 1])
         kept = replace(window, names=[names[row] for row in rows], counted=counted, watch=None)
         # The click at the edge may have been a robot's, which leaves the window where it was.
         earlier = [
@@ -76,11 +76,15 @@ def _plain(window: WindowReading) -> dict[str, Any]:
     fields = {
         name: value for name, value in vars(window).items() if name not in ("counted", "watch")
     }
-    histograms = [column.astype(np.int64) for column in window.counted.histograms]
-    return fields | {"histograms": histograms, "totals": window.counted.totals}
+    return fields | {"histograms": list(window.counted.histograms), "totals": window.counted.totals}
 
 
-def _window(histograms: list[Ints], totals: Any, **fields: Any) -> WindowReading:
-    offsets, r, f = histograms
-    counted = Counted(Histograms(offsets, r.astype(float), f.astype(float)), totals)
-    return WindowReading(counted=counted, **fields)
+def _window(histograms: list[Any], totals: Any, **fields: Any) -> WindowReading:
+    return WindowReading(counted=Counted(Histograms(*histograms), totals), **fields)
+
+
+def unpacked(window: WindowReading) -> WindowReading:
+    """A kept window, with the types that a fit needs."""
+    offsets, r, f = window.counted.histograms
+    histograms = Histograms(offsets.astype(np.int64), r.astype(float), f.astype(float))
+    return replace(window, counted=window.counted._replace(histograms=histograms))

@@ -76,8 +76,13 @@ class Catches(NamedTuple):
 def find_robots(clicks: Clicks, rate: int) -> Bools:
     """Where all clicks are known and sorted: every click of a visitor who was ever too fast."""
     robots, caught = Robots(rate), [np.zeros(0, np.int64)]
-    for start in range(0, len(clicks) if rate and clicks.pages.any() else 0, _SLICE):
-        part = clicks.select(slice(start, start + _SLICE))
+    if not rate or not clicks.pages.any():
+        return np.zeros(len(clicks), np.bool_)
+    # Few have that many clicks at all, even with those who share their bucket.
+    buckets = clicks.visitors & (1 << (len(clicks) // 32).bit_length()) - 1
+    suspects = np.flatnonzero((np.bincount(buckets) > rate)[buckets])
+    for start in range(0, len(suspects), _SLICE):
+        part = clicks.select(suspects[start : start + _SLICE])
         caught.append(part.visitors[robots.judge(part) == CAUGHT])
         if robots.table.used > 2 * _SLICE:
             robots.prune(int(part.times[-1]), len(clicks), 3 * _SLICE)

@@ -30,7 +30,9 @@ def count_in_shards(clicks: Clicks, settings: Settings, key: HashKey, shards: in
         for start in range(0, len(clicks), _SLICE):
             part = clicks.select(slice(start, start + _SLICE))
             shard_of = (part.visitors >> 40 & 0xFFFF) * shards >> 16
-            sketch.add(part.select(np.flatnonzero(shard_of == shard)))
+            rows = np.flatnonzero(shard_of == shard)
+            times, visitors = part.times.take(rows), part.visitors.take(rows)
+            sketch.add(Clicks.plain(times, visitors, part.items.take(rows), part.names))
         return sketch.read()
 
     readings = list(map_in_order([count] * shards, range(shards)))
