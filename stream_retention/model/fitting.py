@@ -50,6 +50,7 @@ def fit_all(
     if limit < NO_LIMIT:  # Apart, so that it is compiled only where it is used.
         _fit_censored(*histograms, plain_only, intervals, limit, rows)
     figures = dict(zip(_NAMES, rows.T, strict=True))
+    figures["censored_visitors"][figures["status"] != OK] = np.nan
     figures["p_value"] = chdtrc(figures["degrees_of_freedom"], figures["chi_square"])
     figures["aic"] = 2 * ((1 if plain_only else 2) - figures["log_likelihood"])
     figures["pi_p_value"] = boundary_p_value(figures.pop("gain"))

@@ -51,7 +51,7 @@ class Fit:
     expected_return: float | None
     aic: float | None = None
     pi_p_value: float | None = None
-    censored_visitors: int = 0
+    censored_visitors: int | None = None
     decided_by_one: bool | None = None
     k: float | None = None
 

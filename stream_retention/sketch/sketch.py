@@ -159,7 +159,7 @@ class Sketch:
         counts, length, lateness = self.counts, window.length, self.settings.lateness
         filled = self.coverage.filled(window.start, reading.end)
         is_early = self.coverage.filled(window.previous_start, window.start) < FILLED
-        if is_early or 2 * lateness >= length:
+        if is_early or counts.reorderer.newest == LONG_AGO or 2 * (lateness + 2) >= length:
             return Watch(length, counts.end, filled, filled - reading.coverage, None)
         tick = max(length // TICKS, 1)
         end = counts.reorderer.watermark // tick * tick
