@@ -1,6 +1,6 @@
 """Signs that visitors are told apart badly. A mistake there looks like a change in retention."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,8 +23,16 @@ class Identity:
     def of(cls, visitors: Ints, traits: Bytes) -> "Identity":
         size = len(visitors)
         counts = np.unique(visitors, return_counts=True)[1]
-        shares = {each: np.count_nonzero(traits & each.value) / max(size, 1) for each in Trait}
+        shares = {each: int(np.count_nonzero(traits & each.value)) / max(size, 1) for each in Trait}
         return cls(float(counts.max() / size) if size >= _LEAST_FOR_SHARE else None, shares)
+
+    @classmethod
+    def pooled(cls, parts: Sequence[tuple["Identity", float]]) -> "Identity":
+        """From shares of the visitors, each with its rate of clicks."""
+        total = sum(rate for _, rate in parts) or 1
+        tops = [each.top_visitor * rate / total for each, rate in parts if each.top_visitor]
+        traits = {t: sum(each.traits[t] * rate for each, rate in parts) / total for t in Trait}
+        return cls(max(tops, default=None), traits)
 
     @classmethod
     def across(cls, clicks: Clicks) -> "Identity":
@@ -37,11 +45,17 @@ class RecentClicks:
     def __init__(self) -> None:
         self._visitors: Ints = np.zeros(0, np.int64)
         self._traits: Bytes = np.zeros(0, np.uint8)
+        self._times: Ints = np.zeros(0, np.int64)
 
     def add(self, clicks: Clicks) -> None:
         rows = np.flatnonzero(clicks.reasons == 0)[-SAMPLE_SIZE:]
         self._visitors = np.concatenate([self._visitors, clicks.visitors[rows]])[-SAMPLE_SIZE:]
         self._traits = np.concatenate([self._traits, clicks.traits[rows]])[-SAMPLE_SIZE:]
+        self._times = np.concatenate([self._times, clicks.times[rows]])[-SAMPLE_SIZE:]
+
+    def rate(self, end: int) -> float:
+        """Clicks a microsecond, up to `end`."""
+        return len(self._times) / max(end - int(self._times.min(initial=end)), 1)
 
     def identity(self) -> Identity:
         return Identity.of(self._visitors, self._traits)

@@ -18,7 +18,7 @@ from stream_retention.sketch.history import unpacked
 from stream_retention.sketch.readings import Footprint, Reading, WindowReading
 from stream_retention.sketch.rows import SITE
 from stream_retention.sketch.settings import Settings
-from stream_retention.sketch.window import LEVEL, PREVIOUS, RETURN_LEVEL, RETURNED, Counted
+from stream_retention.sketch.window import PREVIOUS, RETURNED, Counted
 from stream_retention.snapshot import ItemTable, Snapshot
 from stream_retention.units import to_datetime
 
@@ -100,25 +100,31 @@ def _snapshot(
 def _scale_up(counted: Counted, figures: Figures) -> Histograms:
     """Horvitz-Thompson totals and their errors, in `figures`. Returns the scaled histograms."""
     sample = counted.histograms
-    weight = 2.0 ** counted.totals[:, LEVEL]
+    weight, _, variance = counted.weights
     owners = sample.owners()
     squares = np.bincount(owners, sample.r**2 * sample.f, sample.size)
     figures["sampling_rate"] = 1 / weight
-    figures["visitors_stderr"] = np.sqrt(weight * (weight - 1) * figures["visitors"])
-    figures["visits_stderr"] = np.sqrt(weight * (weight - 1) * squares)
+    figures["visitors_stderr"] = np.sqrt(variance * figures["visitors"])
+    # Unequal weights make the number of visitors less certain, but not their mean visits.
+    unequal = np.maximum(variance - weight * (weight - 1), 0) / np.maximum(figures["visitors"], 1)
+    figures["visits_stderr"] = np.sqrt(
+        weight * (weight - 1) * squares + unequal * figures["visits"] ** 2
+    )
     for total in ("visitors", "visits", "repeat_visitors"):
-        figures[total] *= weight
-    return sample._replace(f=sample.f * weight[owners])
+        figures[total] = np.rint(figures[total] * weight)
+    return sample._replace(f=np.rint(sample.f * weight[owners]))
 
 
 def _observed_return(counted: Counted, figures: Figures) -> Figures:
     """Unknown for every item while the previous window is empty."""
-    weight = 2.0 ** counted.totals[:, RETURN_LEVEL]
+    weight = counted.weights.previous.copy()
     if not counted.totals[:, PREVIOUS].any():
         weight[:] = np.nan
     previous, returned = counted.totals[:, PREVIOUS] * weight, counted.totals[:, RETURNED] * weight
+    observed = returned / np.where(previous > 0, previous, np.nan)
+    previous, returned = np.rint(previous), np.rint(returned)
     return {
-        "observed_return": returned / np.where(previous > 0, previous, np.nan),
+        "observed_return": observed,
         "returned_visitors": returned,
         "new_visitors": np.maximum(figures["visitors"] - returned, 0),
         "lost_visitors": previous - returned,

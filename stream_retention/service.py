@@ -26,6 +26,13 @@ class Timing:
 
 
 @dataclass(frozen=True)
+class GroupStatus:
+    partitions: int
+    merged: int
+    split_share: float
+
+
+@dataclass(frozen=True)
 class Published:
     report: Report
     is_current: bool  # False while the report shows a past moment of the rebuild
@@ -33,9 +40,34 @@ class Published:
     source: SourceStatus
     checkpoints: CheckpointStatus | None
     at: float
+    group: GroupStatus | None = None
+    withheld: str | None = None  # why the report is blank
 
 
-class Service:
+def stall_problem(seconds: float, stall_timeout: int) -> str | None:
+    if seconds * SECOND <= stall_timeout:
+        return None
+    return f"the input has not advanced for {seconds:.0f} s, and is not known to be idle"
+
+
+class Publisher:
+    """What the HTTP routes read."""
+
+    published: Published
+    _timing: Timing
+
+    @property
+    def refit_seconds(self) -> float:
+        return self._timing.refit_interval / SECOND
+
+    def problem(self) -> str | None:
+        """Why the service is not healthy, if it is not."""
+        published = self.published
+        stalled = published.source.stalled_seconds + monotonic() - published.at
+        return stall_problem(stalled, self._timing.stall_timeout)
+
+
+class Service(Publisher):
     def __init__(
         self,
         sketch: Sketch,
@@ -53,18 +85,6 @@ class Service:
             False,
         )
         self.published = self._publish(source.status())
-
-    @property
-    def refit_seconds(self) -> float:
-        return self._timing.refit_interval / SECOND
-
-    def problem(self) -> str | None:
-        """Why the service is not healthy, if it is not."""
-        published = self.published
-        stalled = published.source.stalled_seconds + monotonic() - published.at
-        if stalled * SECOND <= self._timing.stall_timeout:
-            return None
-        return f"the input has not advanced for {stalled:.0f} s, and is not known to be idle"
 
     def run(self, stop: threading.Event) -> None:
         timing = self._timing

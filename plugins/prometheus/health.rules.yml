@@ -92,3 +92,22 @@ groups:
           summary: >-
             {{ $labels.instance }} has saved no checkpoint for {{ $value | humanizeDuration }}.
           runbook: docs/runbook.md#retentioncheckpointold
+
+      # The last two are for a group. A single process has no such metrics.
+      - alert: RetentionPartitionsMissing
+        expr: stream_retention_partitions - stream_retention_partitions_merged > 0
+        for: 5m
+        labels: {severity: warning, kind: health, service: stream-retention}
+        annotations:
+          summary: >-
+            {{ $labels.instance }} has no current counts for {{ $value }} of its partitions.
+          runbook: docs/runbook.md#retentionpartitionsmissing
+
+      - alert: RetentionVisitorsSplit
+        expr: 100 * stream_retention_split_visitors_ratio > 2
+        for: 5m
+        labels: {severity: critical, kind: health, service: stream-retention}
+        annotations:
+          summary: >-
+            {{ printf "%.0f" $value }}% of the returning visitors are in several partitions.
+          runbook: docs/runbook.md#retentionvisitorssplit

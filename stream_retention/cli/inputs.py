@@ -71,8 +71,9 @@ def open_source(
     stored: Source | None = None
     if connection:
         from stream_retention.sources.kafka import KafkaSource
+        from stream_retention.sources.kafka_records import event_decoder
 
-        stored = KafkaSource(connection, group, reader, saved)
+        stored = KafkaSource(connection, group, event_decoder(reader), saved)
     elif inputs.files:
         stored = FileSource(inputs.files, reader, options, saved)
     if stored and not inbox:

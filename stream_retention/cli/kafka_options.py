@@ -14,7 +14,7 @@ from stream_retention.sources.kafka_connection import (
     PASSWORD_MECHANISMS,
     PROTOCOLS,
     Connection,
-    tls_context,
+    Tls,
 )
 
 _SECRET = "Better set in the environment or the file, where `ps` cannot see it."
@@ -68,8 +68,8 @@ def kafka_options(
         if kafka_ssl_keyfile and not kafka_ssl_certfile:
             raise typer.BadParameter("needs --kafka-ssl-certfile", param_hint="--kafka-ssl-keyfile")
         files = (kafka_ssl_cafile, kafka_ssl_certfile, kafka_ssl_keyfile)
-        hint = "the --kafka-ssl files or password"
-        tls = checked(hint, tls_context, *files, kafka_ssl_password, kafka_ssl_check_hostname)
+        tls = Tls(*files, kafka_ssl_password, kafka_ssl_check_hostname)
+        checked("the --kafka-ssl files or password", getattr, tls, "context")
     if "SASL" in protocol:
         mechanism = one_of("--kafka-sasl-mechanism", kafka_sasl_mechanism or "PLAIN", MECHANISMS)
         if mechanism in PASSWORD_MECHANISMS and not (kafka_sasl_username and kafka_sasl_password):

@@ -48,5 +48,7 @@ def set_up() -> None:
     handler.addFilter(_Unrepeated())
     logging.basicConfig(level=logging.WARNING, handlers=[handler])
     logging.getLogger("stream_retention").setLevel(logging.INFO)
+    # A client that is closed reports its own last request as an error.
+    handler.addFilter(lambda record: not record.getMessage().endswith("failed Cancelled"))
     # It warns of a blocked event loop whenever another thread holds the GIL for 0.1 s.
     logging.getLogger("kafka.net.selector").setLevel(logging.ERROR)

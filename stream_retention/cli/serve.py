@@ -2,6 +2,7 @@
 
 import logging
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -19,6 +20,7 @@ from stream_retention.cli.reading import (
     meaning_of,
     reading_options,
 )
+from stream_retention.cli.roles import Role, role_options
 from stream_retention.cli.serving import Serving, run_service, serving_options
 from stream_retention.formats.options import TABLE_FORMATS, ReadOptions
 from stream_retention.sketch.settings import MIN_MEMORY, MIN_VISITORS, Settings
@@ -26,20 +28,29 @@ from stream_retention.sources.kafka_connection import Connection
 from stream_retention.units import WEEK, parse_duration, parse_size
 
 if TYPE_CHECKING:
+    from stream_retention.cluster.merger import Merger
+    from stream_retention.cluster.worker import Worker
     from stream_retention.service import Service
 
 log = logging.getLogger(__name__)
 
 
 @with_groups(
-    connection=kafka_options, inputs=input_options, serving=serving_options, reading=reading_options
+    connection=kafka_options,
+    role=role_options,
+    inputs=input_options,
+    serving=serving_options,
+    reading=reading_options,
 )
 def serve(
     connection: Connection | None,
+    role: Role | None,
     inputs: Inputs,
     serving: Serving,
     reading: ReadOptions,
-    group: Annotated[str, option("NAME", "Receives offsets, for lag tools.")] = "stream-retention",
+    group: Annotated[
+        str, option("NAME", "Receives offsets, and is joined with --role.")
+    ] = "stream-retention",
     session_timeout: SessionTimeout = defaults.SESSION_TIMEOUT,
     lateness: Annotated[
         str, option("DURATION", "Events this far out of order count as if sorted.")
@@ -81,6 +92,8 @@ def serve(
         )
     if not group:
         raise typer.BadParameter("must not be empty", param_hint="--group")
+    if role:
+        role.check(connection, group, bool(inputs.socket or inputs.syslog or state_dir))
     settings = Settings(
         windows=serving.windows,
         session_timeout=checked("--session-timeout", parse_duration, session_timeout),
@@ -106,6 +119,14 @@ def serve(
             "no --window is whole weeks, so alerts compare unlike days and may follow your rhythm"
         )
 
+    def start_role(role: Role, connection: Connection) -> "Merger | Worker":
+        from stream_retention.cluster.group import Plan
+        from stream_retention.service import Timing
+
+        layout = group, role.repartition, role.member_timeout_ms
+        rules = meaning_of(reading), accept_new_rules
+        return role.start(Plan(connection, *layout, settings, Timing(*intervals), *rules), reading)
+
     def start() -> "Service":
         inbox = inputs.listen(listeners)  # First, so that senders are heard while the state loads.
 
@@ -127,4 +148,6 @@ def serve(
         return Service(sketch, source, Timing(*intervals), checkpointer, advisor)
 
     with ExitStack() as listeners:
-        run_service(serving, start)
+        run_service(
+            serving, partial(start_role, role, connection) if role and connection else start
+        )

@@ -13,6 +13,8 @@ from stream_retention.cli.groups import checked, option
 from stream_retention.units import parse_duration, parse_windows
 
 if TYPE_CHECKING:
+    from stream_retention.cluster.merger import Merger
+    from stream_retention.cluster.worker import Worker
     from stream_retention.service import Service
 
 log = logging.getLogger(__name__)
@@ -44,19 +46,25 @@ def serving_options(
     )
 
 
-def run_service(serving: Serving, start: Callable[[], "Service"]) -> None:
+def run_service(serving: Serving, start: Callable[[], "Service | Merger | Worker"]) -> None:
     """Serve until SIGTERM or SIGINT, and then end cleanly."""
     stop = threading.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: stop.set())
 
     from stream_retention.outputs.http import Routes, Server
+    from stream_retention.service import Publisher
 
     with Server(*serving.address) as server:
         try:
             log.info("listening on %s (metrics at %s/metrics)", server.url, server.url)
             service = start()
-            server.set_app(Routes(service, serving.top))
+            if isinstance(service, Publisher):
+                server.set_app(Routes(service, serving.top))
+            else:
+                from stream_retention.outputs.worker_routes import WorkerRoutes
+
+                server.set_app(WorkerRoutes(service))
             service.run(stop)
         finally:
             server.shutdown()

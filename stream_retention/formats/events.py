@@ -7,6 +7,7 @@ import numpy as np
 
 from stream_retention.clicks import Reason, drop
 from stream_retention.compiled.arrays import Bools, Ints
+from stream_retention.compiled.text import Text
 from stream_retention.formats.fields import Fields
 from stream_retention.formats.format import Event, Format
 from stream_retention.formats.lookup import column
@@ -20,11 +21,11 @@ _HEADERS = ("address", "agent", "forwarded", "host")
 class Envelopes(NamedTuple):
     """What a broker knows of each record. It stands in for fields that the record lacks."""
 
-    keys: Sequence[bytes | None]
+    keys: Text
     times: Ints
 
     def select(self, rows: Ints) -> "Envelopes":
-        return Envelopes([self.keys[row] for row in rows.tolist()], self.times[rows])
+        return Envelopes(self.keys.select(rows), self.times[rows])
 
 
 def read_events(
@@ -54,7 +55,7 @@ def read_events(
         # The key names the visitor of an event that has no field for one, nor for an address.
         names = {*roles.get("visitor", ()), *roles.get("address", ())}
         visitors = columns.get("visitor", [None] * len(events))
-        rows = zip(events, visitors, envelopes.keys, strict=True)
+        rows = zip(events, visitors, envelopes.keys.values(), strict=True)
         columns["visitor"] = [key if names.isdisjoint(e) else visitor for e, visitor, key in rows]
         fields = Fields.of_columns(format.name, columns, moments)
     # Whoever names the item's field chooses the events by it, such as all that have a product.

@@ -22,7 +22,7 @@ from stream_retention.outputs.page_data import page_data
 from stream_retention.outputs.service_collector import ServiceCollector
 from stream_retention.outputs.table_report import write_table
 from stream_retention.refit import Report
-from stream_retention.service import Published, Service
+from stream_retention.service import Published, Publisher
 
 log = logging.getLogger(__name__)
 
@@ -42,14 +42,18 @@ class _PageData:
     def of(self, published: Published) -> tuple[str, list[bytes]]:
         with self._lock:
             if not self._report or self._report() is not published.report:
-                live = {"refresh": self._refresh_seconds, "ready": published.is_current}
+                live: dict[str, Any] = {
+                    "refresh": self._refresh_seconds,
+                    "ready": published.is_current,
+                }
+                live |= {"withheld": published.withheld}
                 self._content = page_data(published.report, live)
                 self._report, self._tag = weakref.ref(published.report), f'"{crc32(self._content)}"'
             return self._tag, [self._content]
 
 
 class Routes:
-    def __init__(self, service: Service, top: int) -> None:
+    def __init__(self, service: Publisher, top: int) -> None:
         self._service, self._top = service, top
         self._page_data = _PageData(service.refit_seconds)
         registry = CollectorRegistry(auto_describe=True)
@@ -89,13 +93,13 @@ class Routes:
         if path in ("/healthz", "/readyz"):
             problem = self._service.problem()
             if path == "/readyz" and not published.is_current:
-                problem = problem or _NOT_READY
+                problem = problem or published.withheld or _NOT_READY
             return ("503 Service Unavailable", problem) if problem else ("200 OK", "ok")
         if path != "/":
             return "404 Not Found", "not found: try /, /metrics, /api/snapshot, /healthz or /readyz"
         page = io.StringIO()
         if not published.is_current:
-            page.write(f"{_NOT_READY}\n\n")
+            page.write(f"{published.withheld or _NOT_READY}\n\n")
         write_table(published.report, page, self._top)
         return "200 OK", page.getvalue()
 

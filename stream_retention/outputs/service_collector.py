@@ -8,13 +8,13 @@ from prometheus_client.registry import Collector
 from stream_retention.identity import Identity
 from stream_retention.outputs.collector import TopItems
 from stream_retention.outputs.families import counter, gauge, health_families, labelled_gauge
-from stream_retention.service import Service
+from stream_retention.service import GroupStatus, Publisher
 from stream_retention.sources.source import SourceStatus
 from stream_retention.state.checkpointer import CheckpointStatus
 
 
 class ServiceCollector(Collector):
-    def __init__(self, service: Service, top: int) -> None:
+    def __init__(self, service: Publisher, top: int) -> None:
         self._service = service
         self._top_items = TopItems(top)
 
@@ -31,6 +31,15 @@ class ServiceCollector(Collector):
         yield from _source_families(published.source)
         if published.checkpoints:
             yield from _checkpoint_families(published.checkpoints)
+        if published.group:
+            yield from _group_families(published.group)
+
+
+def _group_families(group: GroupStatus) -> Iterator[Metric]:
+    yield gauge("partitions", "Partitions that the group shares", group.partitions)
+    yield gauge("partitions_merged", "Those that are merged and up to date", group.merged)
+    split = "Share of returning visitors who are in several partitions"
+    yield gauge("split_visitors_ratio", split, group.split_share)
 
 
 def _identity_families(identity: Identity) -> Iterator[Metric]:

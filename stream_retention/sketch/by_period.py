@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from stream_retention.sketch.comparison import compare
+from stream_retention.sketch.holes import Span, count_sessions, find_holes
 from stream_retention.sketch.readings import FILLED, Watch, WindowReading
 from stream_retention.sketch.rows import SITE
 from stream_retention.sketch.sketch import Sketch
@@ -39,8 +40,9 @@ def read_by_period(sketch: Sketch, edges: Sequence[int]) -> Iterator[WindowReadi
         comparison, shift = None, min(length, earlier)
         if shift and filled >= FILLED:
             shift = shift // WEEK * WEEK or shift  # Like days are compared with like.
-            span = (reached, shift, shift)
-            comparison = compare(visits, counts.items.names, window, coverage.certain_gaps(), *span)
+            span = Span(reached, shift, shift)
+            holes = find_holes(count_sessions(visits, span), coverage.certain_gaps(), span)
+            comparison = compare(visits, counts.items.names, window, span, holes)
         missing = float(comparison.holes.current.mean()) if comparison else filled - observed
         watch = Watch(shift or length, end, filled, missing, comparison, is_sliding=False)
         yield WindowReading(length, end, names, counted, observed, filled >= FILLED, watch)

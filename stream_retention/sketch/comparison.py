@@ -13,21 +13,21 @@ from stream_retention.compiled.intrinsics import prefetch_row
 from stream_retention.compiled.jit import kernel
 from stream_retention.compiled.rows import Rows
 from stream_retention.compiled.table import PREFETCH_DISTANCE, Table, home, locate
-from stream_retention.sketch.holes import Holes, find_holes
+from stream_retention.sketch.holes import Holes, Span
 from stream_retention.sketch.rows import SITE, is_sampled, pair_key
 from stream_retention.sketch.timeline import Timeline
 from stream_retention.sketch.window import PAIRS, RETURN_LEVEL, Window
 
-TICKS = 168  # an hour each in a week
 SPANS = np.array([1, 2, 4, 7])  # the last sevenths of a window
 # For each span: weighted return visits now and before; Σ weight²·visits; the sums of their
 # squares and products over the visitors; and the visitors with a single visit, now and before.
 NOW, BEFORE, POISSON, NOW_SQUARES, BEFORE_SQUARES, PRODUCTS, ONCE_NOW, ONCE_BEFORE = range(8)
+LEAST_PAIRS = 20
 REST = 1  # the row of all the items that are too small for their own
 
+_TICKS = 168  # an hour each in a week
 _WHOLE = len(SPANS) - 1
 _HEAVIEST, _LOPSIDED = 25, 7
-_LEAST_PAIRS = 20
 _PAIRS_IN_A_PASS, _MOST_PASSES = 1 << 17, 16
 # A pair's row. Each side has four bytes of counts: its returns by span, and all its visits.
 _COUNTS, _PLACE = 1, 2
@@ -44,19 +44,27 @@ class Comparison:
     holes: Holes
 
 
+def span_before(end: int, window: int, lateness: int) -> Span | None:
+    """For a sliding window that ends at `end`. None if the lateness takes too much of it."""
+    if 2 * (lateness + 2) >= window:
+        return None
+    tick = max(window // _TICKS, 1)
+    # What the timeline has already dropped of the previous window is left out of both.
+    return Span((end - 1 - lateness) // tick * tick, window - tick - lateness - 1, window)
+
+
 def compare(
     timeline: Timeline,
     names: list[str],
     window: Window,
-    gaps: Ints,
-    end: int,
-    length: int,
-    shift: int,
+    span: Span,
+    holes: Holes,
+    least_pairs: int = LEAST_PAIRS,
 ) -> Comparison:
-    """The `length` before `end` with that `shift` earlier. `window` tells the items' sizes."""
-    holes = find_holes(timeline, gaps, end, length, shift)
+    """`window` tells the items' sizes."""
+    end, length, shift = span
     levels = window.totals[:, RETURN_LEVEL].astype(np.int64)
-    own = SITE + 1 + np.flatnonzero(window.totals[SITE + 1 :, PAIRS] >= _LEAST_PAIRS)
+    own = SITE + 1 + np.flatnonzero(window.totals[SITE + 1 :, PAIRS] >= least_pairs)
     places = np.full(len(levels), REST, np.int32)
     places[SITE], places[own] = SITE, np.arange(len(own)) + REST + 1
     sums = np.zeros((len(own) + 2, len(SPANS), ONCE_BEFORE + 1))

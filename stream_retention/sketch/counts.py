@@ -16,7 +16,7 @@ from stream_retention.sketch.rows import NO_ITEM, SITE
 from stream_retention.sketch.sampling import Sampling
 from stream_retention.sketch.sessions import Sessions
 from stream_retention.sketch.settings import Settings
-from stream_retention.sketch.timeline import Timeline
+from stream_retention.sketch.timeline import Segment, Timeline
 from stream_retention.sketch.window import LEVEL, PREVIOUS, RETURN_LEVEL, VISITORS, Counted, Window
 
 
@@ -28,6 +28,7 @@ class Counts:
         self.sessions = Sessions(settings.session_timeout)
         self.robots = Robots(settings.robot_rate)
         self.visits = Timeline()
+        self.slack = 0  # Visits are kept this much longer, so that windows can move back.
         self.windows = [Window(length) for length in settings.windows]
         self.longest = max(self.windows, key=lambda window: window.length)
 
@@ -52,23 +53,26 @@ class Counts:
         for window in self.windows:
             window.make_room(len(self.sampling.levels))
 
-    def rebuild(self, held: Iterable[Rows], visits: Iterable[Rows]) -> None:
+    def rebuild(self, held: Iterable[Segment], visits: Iterable[Segment]) -> None:
         """Fill the empty timelines and windows, once the other parts are restored."""
         self.make_room()
         self._set_window_levels()
-        for clicks in held:
-            self.reorderer.held.insert(clicks)
+        for segment in held:
+            self.reorderer.held.append(segment)
         for window in self.windows:
             window.move(self.end, self.visits)
-        for rows in visits:
-            self._add(rows)
+        for segment in visits:
+            rows = segment.unpack()
+            for window in self.windows:
+                window.add(rows)
+            self.visits.append(segment)
 
     def count(self, clicks: Rows) -> None:
         """Move the windows to the newest event, and add released clicks."""
         for window in self.windows:
             window.move(self.end, self.visits)
         self._add(self.sessions.visits(clicks, self.sampling.levels))
-        self.visits.drop_before(self.longest.previous_start)
+        self.visits.drop_before(self.longest.previous_start - self.slack)
 
     def _add(self, visits: Rows) -> None:
         for window in self.windows:

@@ -1,5 +1,7 @@
 """How much of a window was observed: not before the first event, in a gap or in an outage."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from stream_retention.compiled.arrays import Ints
@@ -57,11 +59,38 @@ class Coverage:
         silences = self._silences if self._max_silence else self._silences[:0]
         return np.vstack([self._gaps, silences, [[LONG_AGO, self._first]]])
 
+    def join(self, parts: Sequence[State], end: int) -> None:
+        """Restore from the states of shares of the visitors, each with its `newest` time.
+
+        A gap in any of them is a gap. A silence is one only where all are silent.
+        """
+        self._first = min(part["first"] for part in parts)
+        self._gaps = np.vstack([part["gaps"] for part in parts])
+        silences = [
+            np.vstack([[[LONG_AGO, part["first"]], [part["newest"], end]], part["silences"]])
+            for part in parts
+            if part["newest"] != LONG_AGO
+        ]
+        if silences:
+            common = _common(silences)
+            is_notable = common[:, 1] - common[:, 0] > self._notable
+            self._silences = common[is_notable & (common[:, 0] > LONG_AGO)]
+
     def state(self) -> State:
         return {"first": self._first, "silences": self._silences, "gaps": self._gaps}
 
     def restore(self, state: State) -> None:
         self._first, self._silences, self._gaps = state["first"], state["silences"], state["gaps"]
+
+
+def _common(groups: Sequence[Ints]) -> Ints:
+    """What lies in a span of every group. The spans of one group do not overlap."""
+    spans = np.vstack(groups)
+    starts, ends = spans[spans[:, 0] < spans[:, 1]].T
+    edges = np.concatenate([ends, starts])
+    order = np.argsort(edges, kind="stable")  # On a tie, one span ends before the next starts.
+    in_all = np.flatnonzero(np.where(order < len(ends), -1, 1).cumsum() == len(groups))
+    return np.column_stack([edges[order[in_all]], edges[order[in_all + 1]]])
 
 
 def _uncovered(spans: Ints, start: int, end: int) -> int:

@@ -12,33 +12,32 @@ from stream_retention.sketch.rows import SITE, State
 from stream_retention.sketch.window import LEVEL, PREVIOUS, RETURNED, VISITORS, Counted
 from stream_retention.units import DAY, LONG_AGO
 
-_WINDOWS, _ITEMS, _LONGEST_NAME = 12, 1000, 500
+WINDOWS, ITEMS, _LONGEST_NAME = 12, 1000, 500
 _A_MONDAY = 4 * DAY
 
 
 class History:
     def __init__(self, length: int, is_kept: bool) -> None:
-        self._length, self._is_kept = length, is_kept and length >= DAY
+        self._length, self.is_kept = length, is_kept and length >= DAY
         self.windows: list[WindowReading] = []  # replaced and never changed
 
-    def _number(self, time: int) -> int:
-        return (time - _A_MONDAY) // self._length
+    def edge_after(self, time: int) -> int:
+        return ((time - _A_MONDAY) // self._length + 1) * self._length + _A_MONDAY
 
     def events_before_edge(self, newest: int, times: Ints) -> int:
         """How many of these may be counted before the window must be kept."""
-        if not self._is_kept:
+        if not self.is_kept:
             return len(times)
         if newest == LONG_AGO:
             return 1
-        edge = (self._number(newest) + 1) * self._length + _A_MONDAY
-        is_beyond = times >= edge
+        is_beyond = times >= self.edge_after(newest)
         return int(is_beyond.argmax()) if is_beyond.any() else len(times)
 
     def keep(self, window: WindowReading) -> None:
         """Items that lost their visitors rank high too, or a backtest would see only survivors."""
         if not window.is_complete:
             return
-        edge = (self._number(window.end - 1) + 1) * self._length + _A_MONDAY
+        edge = self.edge_after(window.end - 1)
         if edge - window.end < (1 - FILLED) * self._length:  # It ends at the last event before.
             window = replace(window, end=edge)
         totals = window.counted.totals
@@ -47,20 +46,16 @@ class History:
             << totals[:, LEVEL]
         )
         names = window.names
-        candidates = np.flatnonzero(size >= np.sort(size)[-2 * _ITEMS :][0]).tolist()
+        candidates = np.flatnonzero(size >= np.sort(size)[-2 * ITEMS :][0]).tolist()
         ranked = sorted(candidates, key=lambda row: (-size[row], names[row]))
-        rows = [SITE, *[x for x in ranked if x != SITE and len(names[x]) <= _LONGEST_NAME][:_ITEMS]]
+        rows = [SITE, *[x for x in ranked if x != SITE and len(names[x]) <= _LONGEST_NAME][:ITEMS]]
         columns = window.counted.histograms.select(np.array(rows))
         compact: list[Any] = [column.astype(np.int32) for column in columns]  # half the memory
         counted = Counted(Histograms(*compact), totals[rows, : RETURNED + 1])
         kept = replace(window, names=[names[row] for row in rows], counted=counted, watch=None)
         # The click at the edge may have been a robot's, which leaves the window where it was.
-        earlier = [
-            each
-            for each in self.windows
-            if self._number(each.end - 1) != self._number(window.end - 1)
-        ]
-        self.windows = [*earlier, kept][-_WINDOWS:]
+        others = [each for each in self.windows if self.edge_after(each.end - 1) != edge]
+        self.windows = sorted([*others, kept], key=lambda each: each.end)[-WINDOWS:]
 
     def state(self) -> State:
         return {"windows": [_plain(window) for window in self.windows]}

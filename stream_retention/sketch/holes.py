@@ -13,6 +13,14 @@ _BINS = 2016  # five minutes each in a week
 _SESSIONS_MISSED = 16
 
 
+class Span(NamedTuple):
+    """What is compared: the `length` before `end`, with that `shift` earlier."""
+
+    end: int
+    length: int
+    shift: int
+
+
 class Holes(NamedTuple):
     """By age: bin 0 is the end of its window."""
 
@@ -28,17 +36,24 @@ class Holes(NamedTuple):
         return float(self.either[: -(-length // self.bin_length)].mean())
 
 
-def find_holes(visits: Timeline, known: Ints, end: int, length: int, shift: int) -> Holes:
-    """For the `length` before `end`, and `shift` earlier. `known` has (start, end) rows of gaps.
+def count_sessions(visits: Timeline, span: Span) -> Ints:
+    """By side and bin."""
+    sessions = np.zeros((2, _BINS), np.int64)
+    for side, last in enumerate((span.end, span.end - span.shift)):
+        for rows in visits.between(last - span.length, last):
+            ages = last - 1 - rows.times[rows.items == SITE]
+            sessions[side] += np.bincount(ages // -(-span.length // _BINS), minlength=_BINS)
+    return sessions
+
+
+def find_holes(sessions: Ints, known: Ints, span: Span) -> Holes:
+    """`known` has (start, end) rows of gaps.
 
     The other window shows what was due, so a site that closes each night has no holes.
     """
-    bin_length = -(-length // _BINS)
-    sessions, is_hole = np.zeros((2, _BINS), np.int64), np.zeros((2, _BINS), np.bool_)
+    end, length, shift = span
+    bin_length, is_hole = -(-length // _BINS), np.zeros((2, _BINS), np.bool_)
     for side, last in enumerate((end, end - shift)):
-        for rows in visits.between(last - length, last):
-            ages = last - 1 - rows.times[rows.items == SITE]
-            sessions[side] += np.bincount(ages // bin_length, minlength=_BINS)
         for start, stop in known.clip(last - length, last).tolist():
             if start < stop:
                 is_hole[

@@ -1,14 +1,16 @@
 """What the sketch hands to a refit: copies, which later events leave alone."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from stream_retention.clicks import Events
 from stream_retention.sketch.comparison import Comparison
+from stream_retention.sketch.coverage import Coverage
+from stream_retention.sketch.rows import SITE
 from stream_retention.sketch.window import Counted
+from stream_retention.units import LONG_AGO
 
-FILLED = (
-    0.98  # A span counts as filled or finished with this share between the first and last event.
-)
+# A span counts as filled or finished with this share between the first and the last event.
+FILLED = 0.98
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,22 @@ class WindowReading:
     coverage: float
     is_complete: bool
     watch: Watch | None = None
+
+    @classmethod
+    def of(
+        cls, length: int, end: int, names: list[str], counted: Counted, coverage: Coverage
+    ) -> "WindowReading":
+        ratio = coverage.ratio(end - length, end, counted.visits(SITE))
+        return cls(length, end, names, counted, ratio, coverage.filled(end - length, end) >= FILLED)
+
+    def watched(self, coverage: Coverage, comparison: Comparison | None) -> "WindowReading":
+        filled = coverage.filled(self.end - self.length, self.end)
+        missing = float(comparison.holes.current.mean()) if comparison else filled - self.coverage
+        return replace(self, watch=Watch(self.length, self.end, filled, missing, comparison))
+
+
+def has_two_windows(coverage: Coverage, end: int, length: int) -> bool:
+    return end > LONG_AGO + 1 and coverage.filled(end - 2 * length, end - length) >= FILLED
 
 
 @dataclass(frozen=True)

@@ -1,20 +1,18 @@
 """Counts sorted clicks that are all known, on threads that each take a share of the visitors."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from stream_retention.clicks import Clicks
 from stream_retention.compiled.hashing import HashKey
-from stream_retention.model.histograms import Histograms
 from stream_retention.parallel import map_in_order
 from stream_retention.sketch.coverage import Coverage
+from stream_retention.sketch.pooling import pool_counts
 from stream_retention.sketch.readings import Reading, Watch, WindowReading
 from stream_retention.sketch.rows import SITE
 from stream_retention.sketch.settings import Settings
 from stream_retention.sketch.sketch import Sketch
-from stream_retention.sketch.window import Counted
 from stream_retention.units import LONG_AGO
 
 _SLICE = 1 << 18
@@ -38,7 +36,9 @@ def count_in_shards(clicks: Clicks, settings: Settings, key: HashKey, shards: in
     readings = list(map_in_order([count] * shards, range(shards)))
     if shards == 1 or not len(clicks):
         return readings[0]
-    names, counted = _add_up([reading.windows[0] for reading in readings])
+    names, counted = pool_counts(
+        [(each.windows[0].names, each.windows[0].counted) for each in readings]
+    )
     (length,), end = settings.windows, int(clicks.times[-1]) + 1
     coverage = Coverage(length, settings.max_silence)
     coverage.note_events(LONG_AGO, clicks.times, int(clicks.times[0]))
@@ -46,19 +46,3 @@ def count_in_shards(clicks: Clicks, settings: Settings, key: HashKey, shards: in
     watch = Watch(length, end, 1, 1 - ratio, None)
     window = WindowReading(length, end, names, counted, ratio, True, watch)
     return replace(readings[0], end=end, windows=[window])
-
-
-def _add_up(windows: Sequence[WindowReading]) -> tuple[list[str], Counted]:
-    """Histograms of disjoint visitors add. Fitted values never do."""
-    names = list(dict.fromkeys(name for window in windows for name in window.names))
-    place = {name: number for number, name in enumerate(names)}
-    totals = np.zeros((len(names), windows[0].counted.totals.shape[1]), np.int32)
-    owners, r, f = [], [], []
-    for window in windows:
-        places = np.array([place[name] for name in window.names])
-        totals[places] += window.counted.totals
-        owners.append(places[window.counted.histograms.owners()])
-        r.append(window.counted.histograms.r.astype(np.int64))
-        f.append(window.counted.histograms.f)
-    cells = np.concatenate(owners), np.concatenate(r), np.concatenate(f)
-    return names, Counted(Histograms.of_cells(len(names), *cells), totals)

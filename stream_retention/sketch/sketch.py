@@ -1,7 +1,6 @@
 """The sketch as its one writer sees it: clicks in, readings out. Not thread-safe."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,15 +10,17 @@ from stream_retention.compiled.hashing import HashKey
 from stream_retention.compiled.rows import Rows
 from stream_retention.signals.latches import Latches
 from stream_retention.sketch import memory
-from stream_retention.sketch.comparison import TICKS, Comparison, compare
+from stream_retention.sketch.comparison import Comparison, compare, span_before
 from stream_retention.sketch.counts import Counts
 from stream_retention.sketch.coverage import Coverage
 from stream_retention.sketch.history import History
+from stream_retention.sketch.holes import count_sessions, find_holes
 from stream_retention.sketch.limits import Limits
-from stream_retention.sketch.readings import FILLED, Footprint, Reading, Watch, WindowReading
+from stream_retention.sketch.readings import Footprint, Reading, WindowReading, has_two_windows
 from stream_retention.sketch.robots import CAUGHT, Catches
 from stream_retention.sketch.rows import SITE, State
 from stream_retention.sketch.settings import Settings
+from stream_retention.sketch.timeline import Segment
 from stream_retention.sketch.window import LEVEL, Window
 from stream_retention.units import LONG_AGO
 
@@ -44,7 +45,7 @@ class Sketch:
             count = self.limits.events_before_review(clicks.times)
             newest_before = self.counts.reorderer.newest
             if not (count := self.history.events_before_edge(newest_before, clicks.times[:count])):
-                self.history.keep(self._read_window(self._watched, self.counts.on_trial()))
+                self._keep_history(int(clicks.times[0]))
                 count = 1
             self._add_step(clicks.select(slice(count)))
             self.limits.note_events(count, newest_before)
@@ -113,7 +114,7 @@ class Sketch:
             **{name: part.state() for name, part in self._parts().items()},
         }
 
-    def restore(self, state: State, held: Iterable[Rows], visits: Iterable[Rows]) -> None:
+    def restore(self, state: State, held: Iterable[Segment], visits: Iterable[Segment]) -> None:
         counts = self.counts
         self.tally.by_reason[:] = [state["events"].get(reason.label, 0) for reason in Reason]
         self.tally.late = state["late"]
@@ -122,10 +123,9 @@ class Sketch:
             part.restore(state[name])
         counts.rebuild(held, visits)
 
-    def read(self) -> Reading:
-        """Held clicks are counted on trial and then taken back, so reading changes no result."""
+    def footprint(self) -> Footprint:
         counts = self.counts
-        footprint = Footprint(
+        return Footprint(
             items=len(counts.items),
             sampled_items=int(np.count_nonzero(counts.longest.totals[SITE + 1 :, LEVEL])),
             pairs=counts.longest.pairs.used,
@@ -133,16 +133,22 @@ class Sketch:
             evicted_items=self.limits.evicted,
             released_early=self.limits.released_early,
         )
+
+    def read(self) -> Reading:
+        """Held clicks are counted on trial and then taken back, so reading changes no result."""
+        counts, footprint = self.counts, self.footprint()
         on_trial = counts.on_trial()
         windows = [self._read_window(window, on_trial) for window in counts.windows]
         windows = [
-            replace(reading, watch=self._watch(window, reading))
-            if window is self._watched
-            else reading
+            reading.watched(self.coverage, self._compare()) if window is self._watched else reading
             for window, reading in zip(counts.windows, windows, strict=True)
         ]
         end = counts.end if counts.reorderer.newest != LONG_AGO else None
         return Reading(end, self.tally.events(), footprint, windows, self.history.windows)
+
+    def _keep_history(self, before: int) -> None:
+        """An event at `before` is about to take the watched window over an edge."""
+        self.history.keep(self._read_window(self._watched, self.counts.on_trial()))
 
     def _read_window(self, window: Window, on_trial: Rows) -> WindowReading:
         window.add(on_trial)
@@ -150,23 +156,16 @@ class Sketch:
             names, counted = self.counts.listed(window)
         finally:
             window.add(on_trial, -1)
-        start, end = window.start, window.start + window.length
-        coverage = self.coverage.ratio(start, end, counted.visits(SITE))
-        is_complete = self.coverage.filled(start, end) >= FILLED
-        return WindowReading(window.length, end, names, counted, coverage, is_complete)
+        end = window.start + window.length
+        return WindowReading.of(window.length, end, names, counted, self.coverage)
 
-    def _watch(self, window: Window, reading: WindowReading) -> Watch:
-        counts, length, lateness = self.counts, window.length, self.settings.lateness
-        filled = self.coverage.filled(window.start, reading.end)
-        is_early = self.coverage.filled(window.previous_start, window.start) < FILLED
-        if is_early or counts.reorderer.newest == LONG_AGO or 2 * (lateness + 2) >= length:
-            return Watch(length, counts.end, filled, filled - reading.coverage, None)
-        tick = max(length // TICKS, 1)
-        end = counts.reorderer.watermark // tick * tick
-        if not self._comparison or self._comparison.end != end:
-            # What the timeline has already dropped of the previous window is left out of both.
-            span = (end, length - tick - lateness - 1, length)
-            gaps = self.coverage.certain_gaps()
-            self._comparison = compare(counts.visits, counts.items.names, window, gaps, *span)
-        missing = float(self._comparison.holes.current.mean())
-        return Watch(length, counts.end, filled, missing, self._comparison)
+    def _compare(self) -> Comparison | None:
+        counts, window = self.counts, self._watched
+        span = span_before(counts.end, window.length, self.settings.lateness)
+        if not span or not has_two_windows(self.coverage, counts.end, window.length):
+            return None
+        if not self._comparison or self._comparison.end != span.end:
+            sessions = count_sessions(counts.visits, span)
+            holes = find_holes(sessions, self.coverage.certain_gaps(), span)
+            self._comparison = compare(counts.visits, counts.items.names, window, span, holes)
+        return self._comparison

@@ -70,6 +70,10 @@ class Timeline:
     def joined(self) -> Rows:
         return Rows.join(list(self))
 
+    def append(self, segment: Segment) -> None:
+        self.segments.append(segment)
+        self.size += len(segment.steps)
+
     def insert(self, rows: Rows) -> None:
         """`rows` are in time order. Each goes behind the rows that have its time already."""
         self.size += rows.size
@@ -110,7 +114,6 @@ class Timeline:
             rows = segment.unpack()
             changed = change(rows)
             if changed is rows and 2 * rows.size > _SEGMENT_ROWS:
-                self.segments.append(segment)
-                self.size += rows.size
+                self.append(segment)
             else:
                 self.insert(changed)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_retention.compiled.arrays import Codes, Ints
+from stream_retention.compiled.arrays import Codes, Floats, Ints
 from stream_retention.compiled.intrinsics import prefetch_row
 from stream_retention.compiled.jit import kernel
 from stream_retention.compiled.rows import Rows
@@ -28,17 +28,35 @@ _DENSE = _COLUMNS - _F1
 _IN_PREVIOUS = 1 << 32
 
 
+class Weights(NamedTuple):
+    """By row: the mean number of visitors that a sampled one stands for."""
+
+    current: Floats
+    previous: Floats
+    variance: Floats  # what each sampled visitor adds to that of the scaled number of visitors
+
+
 class Counted(NamedTuple):
     """A copy of one window's counts, as sampled, with a row for each listed item."""
 
     histograms: Histograms
     totals: Codes
+    pooled: Weights | None = None  # Samples of several levels have no one level.
+
+    @property
+    def weights(self) -> Weights:
+        if self.pooled:
+            return self.pooled
+        current = np.ldexp(1.0, self.totals[:, LEVEL])
+        return Weights(
+            current, np.ldexp(1.0, self.totals[:, RETURN_LEVEL]), current * (current - 1)
+        )
 
     def visits(self, row: int) -> float:
         """Scaled up from the sample."""
         offsets, r, f = self.histograms
         cells = slice(offsets[row], offsets[row + 1])
-        return float((r[cells] * f[cells]).sum() * 2.0 ** self.totals[row, LEVEL])
+        return float((r[cells] * f[cells]).sum() * self.weights.current[row])
 
 
 class Window:
@@ -64,6 +82,15 @@ class Window:
             self._change(rows, _IN_PREVIOUS - 1)
         for rows in visits.between(self.previous_start, start - self.length):
             self._change(rows, -_IN_PREVIOUS)
+        self.start = start
+
+    def move_back(self, end: int, visits: Timeline) -> None:
+        """Undoes `move`. Visits from `end` on stay in the window."""
+        start = end - self.length
+        for rows in visits.between(start - self.length, self.previous_start):
+            self._change(rows, _IN_PREVIOUS)
+        for rows in visits.between(start, self.start):
+            self._change(rows, 1 - _IN_PREVIOUS)
         self.start = start
 
     def add(self, visits: Rows, sign: int = 1) -> None:

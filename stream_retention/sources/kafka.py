@@ -2,19 +2,14 @@
 
 import logging
 import queue
+from collections.abc import Collection, Mapping
 from time import monotonic
 from typing import Any
 
-import numpy as np
-
-from stream_retention.compiled.text import Text
 from stream_retention.errors import RunError
-from stream_retention.formats.events import Envelopes
-from stream_retention.formats.options import MAX_RECORD_BYTES
-from stream_retention.formats.records import RecordReader
-from stream_retention.formats.times import BAD_TIME
 from stream_retention.sources.kafka_connection import Connection
-from stream_retention.sources.kafka_fetcher import Fetcher, Jump, Records, Survey
+from stream_retention.sources.kafka_fetcher import Fetcher, Jump, Survey
+from stream_retention.sources.kafka_records import Decoder, Records
 from stream_retention.sources.partitions import Partition, merge
 from stream_retention.sources.source import Delivery, SourceStatus
 from stream_retention.units import LONG_AGO
@@ -22,14 +17,18 @@ from stream_retention.units import LONG_AGO
 log = logging.getLogger(__name__)
 
 _MAX_WAITING_BYTES = 64 << 20  # over all partitions
-_ROW_BYTES = 40
 
 
 class KafkaSource:
     def __init__(
-        self, connection: Connection, group: str, reader: RecordReader, saved: Any
+        self,
+        connection: Connection,
+        group: str | None,
+        decode: Decoder,
+        saved: Any,
+        only: Collection[int] | None = None,
     ) -> None:
-        self._topic, self._reader = connection.topic, reader
+        self._topic, self._decode = connection.topic, decode
         saved = {"topic_id": None, "partitions": {}} | saved
         self._topic_id = saved["topic_id"]
         self._partitions = {
@@ -38,18 +37,22 @@ class KafkaSource:
         self._first_ends: dict[int, int] | None = None
         self._is_up = self._is_caught_up = False
         self._last_progress = monotonic()
-        self._gaps: list[tuple[int, int]] = []
+        self._gaps: list[tuple[int, tuple[int, int]]] = []  # each with its partition
         self._gap_count = self._lost_records = 0
-        self._fetcher = Fetcher(connection, group, _offsets(saved), self._topic_id)
+        self._fetcher = Fetcher(connection, group, _offsets(saved), self._topic_ids(), only)
         self._fetcher.start()
 
-    def poll(self) -> Delivery:
+    def _topic_ids(self) -> Mapping[int, str | None]:
+        return dict.fromkeys(self._partitions, self._topic_id)
+
+    def _receive(self) -> bool:
+        """Waits briefly for one message."""
         try:
             message = self._fetcher.messages.get(timeout=0.1)
         except queue.Empty:
             if not self._fetcher.is_alive():
                 raise RunError("the Kafka client stopped unexpectedly") from None
-            return Delivery()
+            return False
         if isinstance(message, Records):
             self._on_records(message)
         elif isinstance(message, Survey):
@@ -58,7 +61,11 @@ class KafkaSource:
             self._on_jump(message)
         else:
             self._is_up = False
+        return True
 
+    def poll(self) -> Delivery:
+        if not self._receive():
+            return Delivery()
         clicks = merge(self._partitions.values())
         most = _MAX_WAITING_BYTES / max(len(self._partitions), 1)
         self._fetcher.paused = frozenset(
@@ -69,25 +76,20 @@ class KafkaSource:
                 each.position >= min(self._first_ends.get(number, 0), each.end)
                 for number, each in self._partitions.items()
             )
-        gaps, self._gaps = tuple(self._gaps), []
+        gaps, self._gaps = tuple(gap for _, gap in self._gaps), []
         return Delivery(clicks, gaps)
 
-    def _on_records(self, message: Records) -> None:
-        records = message.records
-        values = [(record.value or b"")[: MAX_RECORD_BYTES + 1] for record in records]
-        stamps = np.array([record.timestamp or -1 for record in records], np.int64)
-        times = np.where(stamps < 0, BAD_TIME, stamps.clip(0, 2**47) * 1000)
-        envelopes = Envelopes([record.key for record in records], times)
-        clicks = self._reader.read(Text.of_bytes(values), envelopes)
-        offsets = np.array([record.offset for record in records], np.int64)
-        row_bytes = _ROW_BYTES + sum(map(len, values)) // len(values)
-        if gap := self._partitions[message.partition].append(clicks, offsets, row_bytes):
-            self._gaps.append(gap)
+    def _on_records(self, records: Records) -> None:
+        clicks, offsets, row_bytes, gaps = self._decode(records)
+        partition = self._partitions[records.partition]
+        closed = partition.append(clicks, offsets, row_bytes) if len(clicks) else None
+        partition.fetched = int(records.offsets[-1]) + 1
+        self._gaps += [(records.partition, gap) for gap in (*gaps, closed) if gap]
         self._last_progress = monotonic()
 
     def _on_survey(self, survey: Survey) -> None:
         self._is_up = True
-        if survey.topic_id != self._topic_id:  # A new topic may have fewer partitions.
+        if survey.topic_id not in (None, self._topic_id):  # A new topic may have fewer partitions.
             self._partitions = {n: p for n, p in self._partitions.items() if n in survey.ends}
             self._topic_id = survey.topic_id
         for number, end in survey.ends.items():
@@ -105,10 +107,10 @@ class KafkaSource:
     def _close_quiet_gaps(self) -> None:
         """With no later record in its own partition, a gap reaches to the newest of any."""
         newest = max((each.newest_fetched for each in self._partitions.values()), default=LONG_AGO)
-        for partition in self._partitions.values():
+        for number, partition in self._partitions.items():
             if partition.gap_from is not None and partition.gap_from < newest:
                 if partition.gap_from != LONG_AGO:  # Else it has simply been quiet for long.
-                    self._gaps.append((partition.gap_from, newest))
+                    self._gaps.append((number, (partition.gap_from, newest)))
                 partition.gap_from = None
 
     def _on_jump(self, jump: Jump) -> None:
@@ -152,8 +154,12 @@ class KafkaSource:
     def finish(self) -> list[Delivery]:
         return []
 
-    def close(self) -> None:
+    def abandon(self) -> None:
+        """Close without waiting."""
         self._fetcher.stopping.set()
+
+    def close(self) -> None:
+        self.abandon()
         self._fetcher.join(3)
 
 

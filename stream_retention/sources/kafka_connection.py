@@ -2,6 +2,7 @@
 
 import ssl
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +12,29 @@ PASSWORD_MECHANISMS = MECHANISMS[:3]
 
 
 @dataclass(frozen=True)
+class Tls:
+    cafile: Path | None
+    certfile: Path | None
+    keyfile: Path | None
+    password: str | None = field(repr=False)
+    check_hostname: bool
+
+    @cached_property
+    def context(self) -> ssl.SSLContext:
+        """Made once, so that a wrong file is an error at the start and not at each reconnection."""
+        context = ssl.create_default_context(cafile=self.cafile)
+        context.check_hostname = self.check_hostname
+        if self.certfile:  # Without a password it would prompt for one.
+            context.load_cert_chain(self.certfile, self.keyfile, self.password or "")
+        return context
+
+
+@dataclass(frozen=True)
 class Connection:
     servers: tuple[str, ...]
     topic: str
     protocol: str = "PLAINTEXT"
-    tls: ssl.SSLContext | None = None
+    tls: Tls | None = None
     mechanism: str | None = None
     username: str | None = None
     password: str | None = field(default=None, repr=False)
@@ -25,7 +44,7 @@ class Connection:
             "bootstrap_servers": list(self.servers),
             "client_id": "stream-retention",
             "security_protocol": self.protocol,
-            "ssl_context": self.tls,
+            "ssl_context": self.tls.context if self.tls else None,
             "sasl_mechanism": self.mechanism,
             "sasl_plain_username": self.username,
             "sasl_plain_password": self.password,
@@ -35,17 +54,23 @@ class Connection:
             "metrics_enabled": False,
         }
 
-
-def tls_context(
-    cafile: Path | None,
-    certfile: Path | None,
-    keyfile: Path | None,
-    password: str | None,
-    check_hostname: bool,
-) -> ssl.SSLContext:
-    """Made once, so that a wrong file is an error at the start and not at each reconnection."""
-    context = ssl.create_default_context(cafile=cafile)
-    context.check_hostname = check_hostname
-    if certfile:
-        context.load_cert_chain(certfile, keyfile, password or "")  # None would prompt for one.
-    return context
+    def librdkafka_settings(self) -> dict[str, Any]:
+        settings: dict[str, Any] = {
+            "bootstrap.servers": ",".join(self.servers),
+            "client.id": "stream-retention",
+            "security.protocol": self.protocol,
+            "sasl.mechanism": self.mechanism,
+            "sasl.username": self.username,
+            "sasl.password": self.password,
+            "reconnect.backoff.max.ms": 2000,
+            "enable.metrics.push": False,
+        }
+        if tls := self.tls:
+            settings |= {
+                "ssl.ca.location": tls.cafile or ssl.get_default_verify_paths().cafile,
+                "ssl.certificate.location": tls.certfile,
+                "ssl.key.location": tls.keyfile or tls.certfile,
+                "ssl.key.password": tls.password,
+                "ssl.endpoint.identification.algorithm": "https" if tls.check_hostname else "none",
+            }
+        return {name: str(value) for name, value in settings.items() if value is not None}

@@ -1,14 +1,13 @@
 """The thread that owns the Kafka client, and the messages that it sends to the source.
 
 The client blocks without limit in places. Here that cannot hold up refits or a shutdown.
-Partitions are assigned by hand: one process must see every visitor, so it must never share a
-topic through a rebalance. The group only receives offsets.
+Partitions are assigned by hand: all of them, or those that a member of a group has restored.
 """
 
 import logging
 import queue
 import threading
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from time import monotonic
 from typing import Any, NamedTuple
@@ -17,6 +16,7 @@ from kafka import KafkaConsumer, OffsetAndMetadata, TopicPartition, errors
 from kafka.net.compat import KafkaNetClient
 
 from stream_retention.sources.kafka_connection import Connection
+from stream_retention.sources.kafka_records import Records
 
 log = logging.getLogger(__name__)
 
@@ -27,17 +27,14 @@ _REBUILD_AFTER_SECONDS = 20.0
 _UNDECODABLE_TRIES = 3
 
 
-class Records(NamedTuple):
-    partition: int
-    records: list[Any]
-
-
 class Survey(NamedTuple):
     """By partition: the end of what is committed, and how far fetching has got."""
 
     ends: dict[int, int]
     positions: dict[int, int]
     topic_id: str | None
+    partition_count: int
+    began: float
 
 
 class Jump(NamedTuple):
@@ -57,8 +54,14 @@ Message = Records | Survey | Jump | Down
 
 class Fetcher(threading.Thread):
     def __init__(
-        self, connection: Connection, group: str, offsets: Mapping[int, int], topic_id: str | None
+        self,
+        connection: Connection,
+        group: str | None,
+        offsets: Mapping[int, int],
+        topic_ids: Mapping[int, str | None],
+        only: Collection[int] | None,
     ) -> None:
+        """`group` receives the offsets to commit, and is not joined."""
         super().__init__(name="kafka", daemon=True)
         self.messages: queue.Queue[Message] = queue.Queue(2)
         # Set by other threads, each as a whole.
@@ -66,8 +69,8 @@ class Fetcher(threading.Thread):
         self.to_commit: Mapping[int, int] = {}
         self.stopping = threading.Event()
 
-        self._connection, self._group = connection, group
-        self._offsets, self._topic_id = dict(offsets), topic_id
+        self._connection, self._group, self._only = connection, group, only
+        self._offsets, self._topic_ids = dict(offsets), topic_ids
         self._ends: dict[int, int] = {}
         self._committed: Mapping[int, int] = {}
         self._suspects: list[int] = []  # After a decoding error, these are read one at a time.
@@ -146,7 +149,7 @@ class Fetcher(threading.Thread):
                 return self._note_undecodable(error)
             for handle, records in fetched.items():
                 self._offsets[handle.partition] = records[-1].offset + 1
-                self._send(Records(handle.partition, records))
+                self._send(Records.of(handle.partition, records))
             if self._suspects and (fetched or not awaited):
                 self._suspects.pop()
                 self._failures = 0
@@ -184,23 +187,27 @@ class Fetcher(threading.Thread):
 
     def _survey(self) -> None:
         consumer, topic = self._consumer, self._connection.topic
-        handles = {self._handle(partition) for partition in consumer.partitions_for_topic(topic)}
+        began, partitions = monotonic(), consumer.partitions_for_topic(topic)
+        handles = {self._handle(p) for p in partitions if self._only is None or p in self._only}
         if not handles:
             consumer.assign([])
-            return self._send(Survey({}, {}, self._topic_id))
+            return self._send(Survey({}, {}, None, len(partitions), began))
         found_id = self._client.cluster.topic_id(topic)
-        topic_id = str(found_id) if found_id else self._topic_id
-        is_replaced = self._topic_id not in (None, topic_id)
+        topic_id = str(found_id) if found_id else None
+        ids = self._topic_ids.items() if topic_id else ()
+        replaced = {partition for partition, known in ids if known not in (None, topic_id)}
         ends = consumer.end_offsets(handles, _REQUEST_MS)
         self._ends = {handle.partition: end for handle, end in ends.items()}
-        if is_replaced or handles != consumer.assignment():
-            self._assign(handles, is_replaced)
-        self._topic_id = topic_id
+        if replaced or handles != consumer.assignment():
+            self._assign(handles, replaced)
+        if topic_id:
+            self._topic_ids = dict.fromkeys(self._ends, topic_id)
         for handle in handles:  # Transactions' markers move a position without giving a record.
             self._offsets[handle.partition] = consumer.position(handle, _REQUEST_MS)
-        return self._send(Survey(self._ends, {p: self._offsets[p] for p in self._ends}, topic_id))
+        positions = {p: self._offsets[p] for p in self._ends}
+        return self._send(Survey(self._ends, positions, topic_id, len(partitions), began))
 
-    def _assign(self, handles: set[Any], is_replaced: bool) -> None:
+    def _assign(self, handles: set[Any], replaced: set[int]) -> None:
         beginnings = self._consumer.beginning_offsets(handles, _REQUEST_MS)
         self._consumer.assign(list(handles))
         for handle, beginning in beginnings.items():
@@ -208,13 +215,13 @@ class Fetcher(threading.Thread):
             offset = self._offsets.get(partition)
             if offset is None:
                 self._jump(partition, beginning, "start")
-            elif is_replaced or offset > self._ends[partition]:
+            elif partition in replaced or offset > self._ends[partition]:
                 self._jump(partition, beginning, "replaced")
             elif offset < beginning:
                 self._jump(partition, beginning, "aged_out")
             self._consumer.seek(handle, self._offsets[partition])
-        for gone in self._offsets.keys() - self._ends.keys() if is_replaced else ():
-            del self._offsets[gone]
+        for gone in replaced - self._ends.keys():
+            self._offsets.pop(gone, None)
 
     def _commit(self, wait: bool) -> None:
         offsets = self.to_commit

@@ -51,7 +51,7 @@ class ReceivingSource:
         if not records:
             return None
         self._received += len(records)
-        envelopes = Envelopes([None] * len(records), np.array(times, np.int64))
+        envelopes = Envelopes(Text.absent(len(records)), np.array(times, np.int64))
         return self._reader.read(Text.of_bytes(records), envelopes)
 
     def status(self) -> SourceStatus:

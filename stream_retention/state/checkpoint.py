@@ -1,6 +1,5 @@
 """What a checkpoint holds: a sketch, and the source's positions at that same moment."""
 
-import logging
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict
 from itertools import islice
@@ -10,14 +9,12 @@ from typing import Any
 import numpy as np
 
 from stream_retention.compiled.hashing import HashKey
-from stream_retention.errors import StateError
 from stream_retention.sketch.settings import Settings
 from stream_retention.sketch.sketch import Sketch
 from stream_retention.sketch.timeline import Segment
 from stream_retention.state import container
-from stream_retention.units import format_duration, now
-
-log = logging.getLogger(__name__)
+from stream_retention.state.meaning import meaning_of, require_same_meaning
+from stream_retention.units import now
 
 
 def capture(sketch: Sketch, positions: Any, reading: Mapping[str, str]) -> list[Any]:
@@ -39,11 +36,11 @@ def capture(sketch: Sketch, positions: Any, reading: Mapping[str, str]) -> list[
 
 
 class Checkpoint:
-    """A checked file. `restore` reads the bulk of it, once."""
+    """Checked frames. `restore` reads the bulk of them, once."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path | str, frames: Iterator[Any] | None = None) -> None:
         self.path = path
-        self._frames: Iterator[Any] = container.read(path)
+        self._frames = frames or container.read(Path(path))
         self._head = next(self._frames)
         # Format 1 had none of these.
         self._head["sketch"].setdefault("history", {"windows": []})
@@ -56,36 +53,19 @@ class Checkpoint:
     def require_same_meaning(
         self, settings: Settings, reading: Mapping[str, str], accept_new_rules: bool
     ) -> None:
-        before = _meaning(self.settings) | self._head["reading"]
-        after = _meaning(settings) | dict(reading)
-        changed = [f for f in sorted(before | after) if before.get(f, "") != after.get(f, "")]
-        changes = "; ".join(
-            f"{flag} was {before.get(flag) or 'not set'} and is now {after.get(flag) or 'not set'}"
-            for flag in changed
+        require_same_meaning(
+            meaning_of(self.settings, self._head["reading"]),
+            meaning_of(settings, reading),
+            accept_new_rules,
+            (str(self.path), "an empty --state-dir"),
         )
-        are_rules = {*_meaning(settings), "--topic"}.isdisjoint(changed)
-        if changed and are_rules and accept_new_rules:
-            log.warning("the windows mix old and new rules until they have moved on: %s", changes)
-        elif changed:
-            raise StateError(
-                f"{self.path} was counted with other settings: {changes}. "
-                "Set them back, or choose an empty --state-dir to rebuild from the source"
-                + ", or keep the counts with --accept-new-rules"
-                * are_rules
-            )
 
     def restore(self, settings: Settings) -> Sketch:
-        sketch = Sketch(settings, HashKey(*self._head["key"]))
-        segments = (Segment(*frame).unpack() for frame in self._frames)
+        return self.restore_into(Sketch(settings, HashKey(*self._head["key"])))
+
+    def restore_into(self, sketch: Sketch) -> Sketch:
+        segments = (Segment(*frame) for frame in self._frames)
         sketch.restore(
             self._head.pop("sketch"), islice(segments, self._head["held_segments"]), segments
         )
         return sketch
-
-
-def _meaning(settings: Settings) -> dict[str, str]:
-    # Shorter windows can be rebuilt from the visits that the longest one keeps.
-    return {
-        "the longest --window": format_duration(max(settings.windows)),
-        "--session-timeout": format_duration(settings.session_timeout),
-    }

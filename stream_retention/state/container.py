@@ -23,7 +23,7 @@ _VERSION = struct.Struct("<I")
 _LENGTH = struct.Struct("<Q")
 _CHECKSUM_BYTES = 32
 _ARRAY = 1  # the MessagePack extension type
-_ARRAY_TYPES = ("|u1", "<i2", "<i4", "<u4", "<i8")
+_ARRAY_TYPES = ("|b1", "|u1", "<i2", "<u2", "<i4", "<u4", "<i8", "<f8")
 
 
 class DamagedError(StateError):
@@ -40,6 +40,14 @@ def _decode_array(code: int, content: memoryview) -> Any:
     if code != _ARRAY or kind not in _ARRAY_TYPES:
         raise ValueError(f"unknown array type {kind!r}")
     return np.frombuffer(data, kind).reshape(shape)
+
+
+def encode(frame: Any) -> bytes:
+    return msgspec.msgpack.encode(frame, enc_hook=_encode_array)
+
+
+def decode(data: bytes, kind: Any = Any) -> Any:
+    return msgspec.msgpack.decode(data, type=kind, ext_hook=_decode_array, dec_hook=lambda _, x: x)
 
 
 def write(path: Path, temporary: Path, frames: Iterable[Any]) -> None:
@@ -70,7 +78,7 @@ def _write_frames(file: BinaryIO, frames: Iterable[Any]) -> None:
 
     put(_MAGIC + _VERSION.pack(VERSION))
     for frame in frames:
-        data = msgspec.msgpack.encode(frame, enc_hook=_encode_array)
+        data = encode(frame)
         put(_LENGTH.pack(len(data)) + data)
     file.write(checksum.digest())
     file.flush()
@@ -97,4 +105,4 @@ def read(path: Path) -> Iterator[Any]:
             )
         while file.tell() < end:
             (length,) = _LENGTH.unpack(file.read(_LENGTH.size))
-            yield msgspec.msgpack.decode(file.read(length), ext_hook=_decode_array)
+            yield decode(file.read(length))

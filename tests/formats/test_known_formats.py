@@ -25,7 +25,10 @@ ALL = BY_ADDRESS + BY_ID
 
 def from_topic(records, keys=None):
     options = ReadOptions()
-    envelopes = Envelopes(keys or [b"key"] * len(records), np.full(len(records), 7))
+    envelopes = Envelopes(
+        Text.of_bytes([key or b"" for key in keys or [b"key"] * len(records)]),
+        np.full(len(records), 7),
+    )
     reader = RecordReader(Rules(HashKey(1, 2), options), options)
     clicks = reader.read(Text.of_bytes(records), envelopes)
     rows = zip(clicks.reasons, clicks.visitors, clicks.items, clicks.times, strict=True)

@@ -269,3 +269,29 @@ tests:
             exp_annotations:
               summary: "bad has saved no checkpoint for 25m 0s."
               runbook: docs/runbook.md#retentioncheckpointold
+
+  - interval: 1m
+    input_series:
+      - {series: 'stream_retention_partitions{job="j", instance="bad"}', values: 12x10}
+      - {series: 'stream_retention_partitions{job="j", instance="good"}', values: 12x10}
+      - {series: 'stream_retention_partitions_merged{job="j", instance="bad"}', values: 8x10}
+      - {series: 'stream_retention_partitions_merged{job="j", instance="good"}', values: 8 8 12x8}
+      - {series: 'stream_retention_split_visitors_ratio{job="j", instance="bad"}', values: 0.9x10}
+      - {series: 'stream_retention_split_visitors_ratio{job="j", instance="good"}', values: 0.01x10}
+    alert_rule_test:
+      - {eval_time: 3m, alertname: RetentionPartitionsMissing}
+      - {eval_time: 3m, alertname: RetentionVisitorsSplit}
+      - eval_time: 8m
+        alertname: RetentionPartitionsMissing
+        exp_alerts:
+          - exp_labels: {job: j, instance: bad, severity: warning, kind: health, service: stream-retention}
+            exp_annotations:
+              summary: "bad has no current counts for 4 of its partitions."
+              runbook: docs/runbook.md#retentionpartitionsmissing
+      - eval_time: 8m
+        alertname: RetentionVisitorsSplit
+        exp_alerts:
+          - exp_labels: {job: j, instance: bad, severity: critical, kind: health, service: stream-retention}
+            exp_annotations:
+              summary: "90% of the returning visitors are in several partitions."
+              runbook: docs/runbook.md#retentionvisitorssplit

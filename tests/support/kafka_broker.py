@@ -8,7 +8,7 @@ from pathlib import Path
 
 import trustme
 from cryptography.hazmat.primitives import serialization
-from kafka import KafkaAdminClient, KafkaProducer
+from kafka import KafkaAdminClient, KafkaProducer, TopicPartition
 
 from tests.support.availability import fetching, unavailable
 from tests.support.processes import free_port, wait_for
@@ -110,6 +110,8 @@ transaction.state.log.replication.factor=1
 transaction.state.log.min.isr=1
 transaction.state.log.num.partitions=1
 group.initial.rebalance.delay.ms=0
+group.min.session.timeout.ms=1000
+transaction.abort.timed.out.transaction.cleanup.interval.ms=500
 ssl.keystore.type=PEM
 ssl.keystore.location={self.folder}/server.pem
 ssl.truststore.type=PEM
@@ -142,12 +144,16 @@ sasl.enabled.mechanisms=PLAIN,SCRAM-SHA-512
     def topic_name(self):
         return f"clicks-{next(self._topics)}"
 
-    def create_topic(self, partitions=1, name=None):
+    def create_topic(self, partitions=1, name=None, config=None):
         name = name or self.topic_name()
         with self.admin() as admin:
-            settings = {name: {"num_partitions": partitions, "replication_factor": 1}}
-            admin.create_topics(settings, wait_for_metadata=True)
+            shape = {"num_partitions": partitions, "replication_factor": 1}
+            admin.create_topics({name: shape | {"configs": config or {}}}, wait_for_metadata=True)
         return name
+
+    def empty(self, topic, partitions):
+        with self.admin() as admin:
+            admin.delete_records({TopicPartition(topic, n): -1 for n in range(partitions)})
 
     def producer(self, **settings):
         defaults = {"linger_ms": 20, "batch_size": 1 << 17}

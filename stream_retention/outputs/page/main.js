@@ -97,6 +97,7 @@ async function follow() {
       }
       if (!report) say("The service is starting…");
       else if (news === undefined) say("The service does not answer. These figures are from when it last did.");
+      else if (report.live.withheld) say(`No figures are shown, as ${report.live.withheld}.`);
       else say(report.live.ready ? "" : "The service is still catching up. These figures are of a past moment.");
     }
     const seconds = report?.live.ready ? Math.min(Math.max(report.live.refresh, 1), 60) : 2;

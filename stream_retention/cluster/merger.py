@@ -1,0 +1,139 @@
+"""The merging role: adds the partitions' summaries, fits once, and publishes like a service."""
+
+import logging
+import threading
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, replace
+from time import monotonic
+
+import msgspec
+import numpy as np
+
+from stream_retention.advisor import Advisor
+from stream_retention.clicks import Tally
+from stream_retention.cluster.clients import StoppedError
+from stream_retention.cluster.clock import Clock
+from stream_retention.cluster.group import Group, Plan, join
+from stream_retention.cluster.health import GroupHealth
+from stream_retention.cluster.merging import Merge
+from stream_retention.cluster.messages import Summary
+from stream_retention.cluster.rounds import Round, Rounds
+from stream_retention.cluster.shelf import ShelfReader
+from stream_retention.cluster.tail import Record, Tail
+from stream_retention.cluster.witnesses import find_split
+from stream_retention.compiled.hashing import HashKey
+from stream_retention.formats.options import ReadOptions
+from stream_retention.identity import Identity, RecentClicks
+from stream_retention.refit import refit
+from stream_retention.service import GroupStatus, Published, Publisher
+from stream_retention.signals.latches import Latches
+from stream_retention.sketch.sketch import Sketch
+from stream_retention.sources.source import SourceStatus
+from stream_retention.state import container
+
+log = logging.getLogger(__name__)
+
+_UNKEYED = (
+    "the topic is not keyed by visitor: {:.0%} of those who came back are in several partitions, "
+    "and would count as one-timers. Start all processes with a new --group and --repartition N, "
+    "and add one with --role repartition"
+)
+
+
+@dataclass(frozen=True)
+class _Heading:
+    """What is read of a summary on its arrival."""
+
+    cut: int
+    windows: dict[int, msgspec.Raw]
+
+
+class Merger(Publisher):
+    def __init__(self, plan: Plan, options: ReadOptions) -> None:
+        self._plan, self._timing = plan, plan.timing
+        self._blank = refit(Sketch(plan.settings, HashKey(0, 0)).read(), plan.settings)
+        self._advisor = Advisor(options, self._blank.events)
+        self._merge, self._latches = Merge(plan.settings), Latches()
+        self._shown: Round | None = None
+        self._present: set[int] = set()
+        source = SourceStatus(is_up=False, is_caught_up=False)
+        identity = RecentClicks().identity()
+        self.published = Published(self._blank, False, identity, source, None, monotonic())
+
+    def run(self, stop: threading.Event) -> None:
+        with suppress(StoppedError), ExitStack() as stack:
+            self._start(join(self._plan, stop), stack)
+            while not stop.is_set():
+                self._step()
+
+    def _start(self, group: Group, stack: ExitStack) -> None:
+        self._partitions, self._clock = group.topics.partitions, Clock(group)
+        stack.callback(self._clock.close)
+        self._health = GroupHealth(group, self._clock)
+        self._latches.restore(self._clock.alerts)
+        self._rounds = Rounds(self._partitions, self._clock.patience)
+        places = [(group.topics.summaries.name, n) for n in range(self._partitions)]
+        self._shelves = [ShelfReader(place) for place in places]
+        self._tail = Tail(group.clients, places)
+        stack.callback(self._tail.close)
+        for record in self._tail.backlog():
+            self._take(record)
+        self._began = monotonic()
+
+    def _take(self, record: Record) -> None:
+        partition = record.place[1]
+        if not self._shelves[partition].take(record):
+            return
+        frames = list(self._shelves[partition].frames() or ())
+        heading = container.decode(frames[0], _Heading)
+        if heading.windows.keys() >= self._plan.settings.windows.keys():
+            self._rounds.add(heading.cut, partition, frames)
+        else:
+            log.error("partition %d lacks a --window. Give all processes the same", partition)
+
+    def _step(self) -> None:
+        records = self._tail.poll(0.1)
+        while records:
+            for record in records:
+                self._take(record)
+            records = self._tail.poll()
+        clock, waited = self._clock, monotonic() - self._began
+        clock.poll()
+        # A partition that was never up to date may be starting along with this process.
+        known = range(self._partitions) if waited > clock.patience else clock.up_to_date_at
+        silent = set(known) - clock.fresh()
+        news = self._rounds.news(silent)
+        shown, published = news or self._shown, self.published
+        if shown and (news or self._present != shown.answers.keys() - silent):
+            published = self._refit(shown, shown.answers.keys() - silent)
+        source, checkpoints = self._health.source(waited), self._health.checkpoints()
+        was_current = self.published.is_current
+        self.published = replace(published, source=source, checkpoints=checkpoints, at=monotonic())
+        if published.is_current and not was_current:
+            log.info("ready, with %s events read", f"{published.report.events.read:,}")
+
+    def _refit(self, shown: Round, present: set[int]) -> Published:
+        if missing := sorted(set(range(self._partitions)) - present):
+            log.warning("partitions %s are missing or stale", ", ".join(map(str, missing)))
+        self._shown, self._present = shown, present
+        settings, frames = self._plan.settings, [each for _, each in sorted(shown.answers.items())]
+        summaries: list[Summary] = [container.decode(each[0], Summary) for each in frames]
+        first, before = summaries[0], self.published.report.events
+        events = Tally(np.array(first.by_reason), first.late).events()
+        events = events if events.read >= before.read else before  # Counters never fall.
+        since = first.end - max(settings.windows)
+        split = find_split([each.witnesses for each in summaries], since, settings.session_timeout)
+        identity = Identity.pooled([each.identity for each in summaries])
+        status = GroupStatus(self._partitions, len(present), split.share)
+        published = replace(self.published, identity=identity, group=status)
+        if split.spoils_counts:
+            log.error("%s", reason := _UNKEYED.format(split.share))
+            report = replace(self._blank, events=events)
+            return replace(published, report=report, is_current=False, withheld=reason)
+        reading = self._merge.reading(summaries, frames, events, len(present) / self._partitions)
+        alerts = self._latches.state()
+        report = refit(reading, settings, self._latches)
+        if self._latches.state() != alerts:
+            self._clock.say("alerts", self._latches.state())
+        self._advisor.review(report, identity)
+        return replace(published, report=report, is_current=True, withheld=None)

@@ -1,0 +1,47 @@
+"""The settings that saved counts depend on, and what happens when they change."""
+
+import logging
+from collections.abc import Mapping
+
+from stream_retention.errors import StateError
+from stream_retention.sketch.settings import Settings
+from stream_retention.units import format_duration
+
+log = logging.getLogger(__name__)
+
+_WINDOW, _TIMEOUT = "the longest --window", "--session-timeout"
+_NO_RULES = {_WINDOW, _TIMEOUT, "--topic", "--repartition"}
+
+
+def meaning_of(settings: Settings, reading: Mapping[str, str]) -> dict[str, str]:
+    # Shorter windows can be rebuilt from the visits that the longest one keeps.
+    return {
+        _WINDOW: format_duration(max(settings.windows)),
+        _TIMEOUT: format_duration(settings.session_timeout),
+        **reading,
+    }
+
+
+def require_same_meaning(
+    before: Mapping[str, str],
+    after: Mapping[str, str],
+    accept_new_rules: bool,
+    places: tuple[str, str],
+) -> bool:
+    """`places` names the old state and where to start anew. Returns whether rules changed."""
+    changed = [f for f in sorted({*before, *after}) if before.get(f, "") != after.get(f, "")]
+    changes = "; ".join(
+        f"{flag} was {before.get(flag) or 'not set'} and is now {after.get(flag) or 'not set'}"
+        for flag in changed
+    )
+    are_rules = _NO_RULES.isdisjoint(changed)
+    if changed and are_rules and accept_new_rules:
+        log.warning("the windows mix old and new rules until they have moved on: %s", changes)
+    elif changed:
+        raise StateError(
+            f"{places[0]} was counted with other settings: {changes}. "
+            f"Set them back, or choose {places[1]} to rebuild from the source"
+            + ", or keep the counts with --accept-new-rules"
+            * are_rules
+        )
+    return bool(changed)
