@@ -7,7 +7,7 @@ import pytest
 from kafka import KafkaConsumer, TopicPartition
 from pytest import approx
 
-from tests.support import prometheus
+from tests.support import manual, prometheus
 from tests.support.events import DAY, record, simulated_events
 from tests.support.group import Processes, analyzed, held, merged, wait_for_shares
 from tests.support.kafka_broker import KEY_PASSWORD, PASSWORD, USER
@@ -107,6 +107,8 @@ def test_members_that_die_hang_and_join_give_the_exact_answer(broker, serve):
     single = serve(topic, "--window", "30d", "--window", "7d", "--group", f"{topic}-single")
     assert merged(group.start("merge"), len(events)) == single.having_read(len(events)) == snapshot
     assert {key[0] for key in samples(single.scrape())} < {k[0] for k in samples(merger.scrape())}
+    served = manual.metrics_in(merger.scrape() + steady.scrape())
+    assert served - manual.metrics_of_one_process() == manual.metrics_of_a_group()
 
     # The state alone is enough: the clicks are gone when the next member starts.
     for member in (suspended, steady, joined):

@@ -1,6 +1,5 @@
 """The library's collector and the demo, judged by Prometheus itself."""
 
-import re
 import threading
 from wsgiref.simple_server import make_server
 
@@ -8,8 +7,7 @@ from prometheus_client import CollectorRegistry, generate_latest, make_wsgi_app
 from pytest import approx
 
 from stream_retention import RetentionCollector, Tracker
-from tests.support import prometheus
-from tests.support.availability import ROOT
+from tests.support import manual, prometheus
 from tests.support.events import DAY, T0, simulated
 from tests.support.processes import get, run, samples
 
@@ -111,9 +109,7 @@ def test_the_demo_serves_fits(start):
 def test_the_manual_lists_every_metric(broker, serve, tmp_path):
     service = serve(broker.create_topic(), "--state-dir", tmp_path / "state").ready()
     assert prometheus.lint(service.scrape()) == ""
-    exported = set(re.findall(r"# TYPE stream_retention_(?:site_)?(\w+)", service.scrape()))
-    rows = re.findall(r"^\| (`.*?) \|", (ROOT / "docs/metrics.md").read_text(), re.MULTILINE)
-    assert {name for row in rows for name in re.findall(r"`_(\w+)", row)} == exported
+    assert manual.metrics_of_one_process() == manual.metrics_in(service.scrape())
 
 
 def test_the_demo_stages_incidents(start):
