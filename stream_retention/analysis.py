@@ -1,4 +1,4 @@
-"""Whole files. Their clicks are sorted first, so any order gives the exact result."""
+"""Whole files. All their clicks are read before any is counted, so any order is exact."""
 
 import logging
 from collections.abc import Callable, Sequence
@@ -19,10 +19,11 @@ from stream_retention.parallel import THREADS
 from stream_retention.periods import Period
 from stream_retention.refit import Report, refit
 from stream_retention.sketch.by_period import read_by_period
+from stream_retention.sketch.readings import Reading
 from stream_retention.sketch.robots import find_robots
 from stream_retention.sketch.settings import UNLIMITED, Settings
-from stream_retention.sketch.shards import count_in_shards
 from stream_retention.sketch.sketch import Sketch
+from stream_retention.sketch.whole import count_whole
 from stream_retention.sources.files import read_blocks
 
 log = logging.getLogger(__name__)
@@ -44,27 +45,17 @@ def analyze(
     tally = Tally()
     batches = _read(paths, options, key, tally, advance)
     _require_readable(tally.events())
-    clicks = Clicks.join(batches)
-    del batches
-    if (clicks.times[1:] < clicks.times[:-1]).any():
-        clicks = clicks.select(np.argsort(clicks.times, kind="stable"))
-    identity = Identity.across(clicks)
-    if (is_robot := find_robots(clicks, options.robot_rate)).any():
-        tally.take_back(int(is_robot.sum()), Reason.BOT)
-        clicks = clicks.select(~is_robot)
-
-    span = int(clicks.times[-1] - clicks.times[0]) + 1 if len(clicks) else 1
+    identity = Identity.across(batches)
     cap = max_visitors or UNLIMITED
     settings = Settings(
-        {span: None}, timeout, 0, min_visits, cap, censor_above=censor_above, recent_clicks=0
+        {1: None}, timeout, 0, min_visits, cap, censor_above=censor_above, recent_clicks=0
     )
-    if period and len(clicks):
-        edges = period.edges(int(clicks.times[0]), int(clicks.times[-1]), options.timezone)
-        sketch = Sketch(settings, key)
-        sketch.add(clicks)
-        reading = replace(sketch.read(), past=list(read_by_period(sketch, edges)))
-    else:  # Shards would each choose their own samples, and those do not add up.
-        reading = count_in_shards(clicks, settings, key, 1 if max_visitors else THREADS)
+    if period or max_visitors:
+        reading = _through_sketch(batches, settings, key, tally, options, period)
+    else:
+        window, robot_clicks = count_whole(batches, timeout, options.robot_rate)
+        tally.take_back(robot_clicks, Reason.BOT)
+        reading = Sketch(settings, key).read() if window is None else Reading.of_one(window)
     report = refit(replace(reading, events=tally.events()), settings)
     report = replace(report, is_by_period=bool(reading.past))
     for _, text in (
@@ -74,6 +65,33 @@ def analyze(
     ):
         log.warning("%s", text)
     return report
+
+
+def _through_sketch(
+    batches: list[Clicks],
+    settings: Settings,
+    key: HashKey,
+    tally: Tally,
+    options: ReadOptions,
+    period: Period | None,
+) -> Reading:
+    """Periods and sampling need the clicks in time order, and one window over them all."""
+    clicks = Clicks.join(batches)
+    batches.clear()
+    clicks = clicks.kept()
+    if (clicks.times[1:] < clicks.times[:-1]).any():
+        clicks = clicks.select(np.argsort(clicks.times, kind="stable"))
+    if (is_robot := find_robots(clicks, options.robot_rate)).any():
+        tally.take_back(int(is_robot.sum()), Reason.BOT)
+        clicks = clicks.select(~is_robot)
+    if len(clicks):
+        settings = replace(settings, windows={int(clicks.times[-1] - clicks.times[0]) + 1: None})
+    sketch = Sketch(settings, key)
+    sketch.add(clicks)
+    if not (period and len(clicks)):
+        return sketch.read()
+    edges = period.edges(int(clicks.times[0]), int(clicks.times[-1]), options.timezone)
+    return replace(sketch.read(), past=list(read_by_period(sketch, edges)))
 
 
 def _read(
@@ -87,12 +105,20 @@ def _read(
     for path in paths:
         name = "standard input" if path == "-" else path
         try:
-            for clicks in read_document(name, read_blocks(path, advance), rules, options):
-                tally.add(clicks.reasons)
-                batches.append(clicks.kept())
+            blocks = read_blocks(path, advance)
+            for own_tally, clicks in read_document(name, blocks, rules, options, _tallied):
+                tally.by_reason += own_tally.by_reason
+                batches.append(clicks)
         except RunError as error:
             raise RunError(f"{name}: {error}") from None
     return batches
+
+
+def _tallied(clicks: Clicks) -> tuple[Tally, Clicks]:
+    """Dropped rows stay, unless a copy without them saves much."""
+    tally = Tally()
+    tally.add(clicks.reasons)
+    return tally, clicks if 3 * tally.by_reason[Reason.KEPT] > 2 * len(clicks) else clicks.kept()
 
 
 def _require_readable(events: Events) -> None:

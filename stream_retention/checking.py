@@ -63,7 +63,7 @@ def check(name: str, blocks: Iterator[bytes], options: ReadOptions, limit: int) 
     if not batches:
         return result
     clicks = Clicks.join([rules.apply(batch.fields) for batch in batches])
-    identity = Identity.across(clicks.kept())
+    identity = Identity.across([clicks])
     by_time = np.flatnonzero(clicks.reasons == 0)
     by_time = by_time[np.argsort(clicks.times[by_time], kind="stable")]
     clicks.reasons[by_time[find_robots(clicks.select(by_time), options.robot_rate)]] = Reason.BOT

@@ -54,6 +54,11 @@ class Trait(IntFlag):
     NO_HOST = 16
 
 
+def latest_time() -> int:
+    """A later event is dropped as `future`."""
+    return now() + _MAX_CLOCK_LEAD
+
+
 def drop(reasons: Bytes, rows: Bools, reason: Reason) -> None:
     if rows.any():
         reasons[rows & ((reasons == 0) | (reasons > reason.value))] = reason
@@ -86,9 +91,6 @@ class Clicks:
 
     def kept(self) -> "Clicks":
         return self.select(np.flatnonzero(self.reasons == 0)) if self.reasons.any() else self
-
-    def drop_future(self) -> None:
-        drop(self.reasons, self.times > now() + _MAX_CLOCK_LEAD, Reason.FUTURE)
 
     @classmethod
     def join(cls, batches: Sequence["Clicks"]) -> "Clicks":
@@ -126,7 +128,10 @@ class Tally:
     late: int = 0
 
     def add(self, reasons: Bytes) -> None:
-        self.by_reason += np.bincount(reasons, minlength=len(Reason))
+        if reasons.any():
+            self.by_reason += np.bincount(reasons, minlength=len(Reason))
+        else:
+            self.by_reason[Reason.KEPT] += len(reasons)
 
     def take_back(self, count: int, reason: Reason) -> None:
         """Of those added as kept, drop some after all."""

@@ -1,5 +1,6 @@
 """Signs that visitors are told apart badly. A mistake there looks like a change in retention."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -9,6 +10,7 @@ from stream_retention.clicks import Clicks, Trait
 from stream_retention.compiled.arrays import Bytes, Ints
 
 SAMPLE_SIZE = 10_000
+_GOLDEN = (math.sqrt(5) - 1) / 2
 _LEAST_FOR_SHARE = 200  # Among fewer events, one eager reader can hold a large share.
 
 
@@ -35,10 +37,18 @@ class Identity:
         return cls(max(tops, default=None), traits)
 
     @classmethod
-    def across(cls, clicks: Clicks) -> "Identity":
-        size = min(len(clicks), SAMPLE_SIZE)
-        rows = np.random.default_rng(0).choice(len(clicks), size, replace=False)
-        return cls.of(clicks.visitors[rows], clicks.traits[rows])
+    def across(cls, batches: Sequence[Clicks]) -> "Identity":
+        """From a sample of the clicks, drawn evenly from all."""
+        kept = sum(len(batch) - np.count_nonzero(batch.reasons) for batch in batches)
+        share, visitors, traits = SAMPLE_SIZE / max(kept, SAMPLE_SIZE), [], []
+        for batch in batches:
+            # An irrational step meets no rhythm of the log.
+            steps = np.arange(math.ceil(share * len(batch))) * _GOLDEN % 1
+            rows = np.arange(len(batch)) if share > 0.25 else (steps * len(batch)).astype(np.int64)
+            rows = rows[batch.reasons[rows] == 0]
+            visitors.append(batch.visitors[rows])
+            traits.append(batch.traits[rows])
+        return cls.of(np.concatenate(visitors), np.concatenate(traits))
 
 
 class RecentClicks:

@@ -1,10 +1,8 @@
 """Work on several threads. Kernels run without the GIL, so the threads really overlap."""
 
 import os
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
-from queue import SimpleQueue
+import threading
+from collections.abc import Callable, Iterable, Sequence
 from typing import TypeVar
 
 Block = TypeVar("Block")
@@ -16,24 +14,31 @@ THREADS = min(os.cpu_count() or 1, 4)
 
 def map_in_order(
     workers: Sequence[Callable[[Block], Result]], blocks: Iterable[Block]
-) -> Iterator[Result]:
-    """Each block goes to any worker that is free. No worker has two at once."""
-    free: SimpleQueue[Callable[[Block], Result]] = SimpleQueue()
-    for worker in workers:
-        free.put(worker)
+) -> list[Result]:
+    """Each worker has a thread, and takes its next block itself. So a block that is read on
+    demand is still in that processor's cache when it is worked on.
+    """
+    numbered, turn = enumerate(blocks), threading.Lock()
+    results: dict[int, Result] = {}
+    failures: list[BaseException] = []
 
-    def work(block: Block) -> Result:
-        worker = free.get()
+    def work(worker: Callable[[Block], Result]) -> None:
         try:
-            return worker(block)
-        finally:
-            free.put(worker)
+            while not failures:
+                with turn:
+                    if (taken := next(numbered, None)) is None:
+                        return
+                results[taken[0]] = worker(taken[1])
+        except BaseException as error:
+            failures.append(error)
 
-    pending: deque[Future[Result]] = deque()
-    with ThreadPoolExecutor(len(workers)) as pool:
-        for block in blocks:
-            pending.append(pool.submit(work, block))
-            if len(pending) > len(workers):
-                yield pending.popleft().result()
-        while pending:
-            yield pending.popleft().result()
+    threads = [threading.Thread(target=work, args=[each], daemon=True) for each in workers[1:]]
+    for thread in threads:
+        thread.start()
+    work(workers[0])
+    # After Ctrl-C, a thread that waits for standard input is left behind.
+    for thread in () if failures and not isinstance(failures[0], Exception) else threads:
+        thread.join()
+    if failures:
+        raise failures[0]
+    return [results[number] for number in range(len(results))]

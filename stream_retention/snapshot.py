@@ -93,21 +93,24 @@ class ItemTable(Mapping[str, ItemStats]):
         places = np.flatnonzero(self.column("status") == STATUSES.index("too_few"))
         return [self.names[place] for place in places.tolist()]
 
-    def records(self, places: Ints) -> list[dict[str, Any]]:
-        """The fields of `ItemStats` for the items at these places."""
-        rows = self._rows[places]
+    def columns(self, places: Ints) -> list[list[Any]]:
+        """Each of `FIELDS` for the items at these places."""
+        rows, names = self._rows[places], list(map(self.names.__getitem__, places.tolist()))
         columns = {name: plain_values(name, each[rows]) for name, each in self._figures.items()}
-        columns["item"] = [self.names[place] or None for place in places.tolist()]
+        columns["item"] = [name or None for name in names]
         columns["histogram"] = self.histograms(places)
         alerts = self.verdicts.alerts
-        columns["alerts"] = [[*alerts.get(self.names[place], ())] for place in places.tolist()]
-        ordered = zip(*(columns[name] for name in FIELDS), strict=True)
-        return [dict(zip(FIELDS, values, strict=True)) for values in ordered]
+        columns["alerts"] = [[*alerts.get(name, ())] for name in names]
+        return [columns[name] for name in FIELDS]
 
-    def record_batches(self) -> Iterator[list[dict[str, Any]]]:
-        """All records, a few at a time, so that a report never holds them all."""
+    def records(self, places: Ints) -> list[dict[str, Any]]:
+        rows = zip(*self.columns(places), strict=True)
+        return [dict(zip(FIELDS, values, strict=True)) for values in rows]
+
+    def batches(self) -> Iterator[Ints]:
+        """All places, a few at a time, so that a report never holds all items as objects."""
         for start in range(0, len(self), 1000):
-            yield self.records(np.arange(start, min(start + 1000, len(self))))
+            yield np.arange(start, min(start + 1000, len(self)))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,7 +9,7 @@ import numpy as np
 from stream_retention.compiled.arrays import Bytes, Ints
 from stream_retention.compiled.intrinsics import load_word
 from stream_retention.compiled.jit import kernel
-from stream_retention.compiled.text import Text
+from stream_retention.compiled.text import Text, load_short
 
 _State = tuple[Any, Any, Any, Any]
 
@@ -24,13 +24,13 @@ class HashKey(NamedTuple):
 
     def hash_text(self, text: Text) -> Ints:
         hashes = np.empty(len(text.starts), np.int64)
-        _hash_text(self.low, self.high, *text, hashes)
+        _hash_text(self, *text, hashes)
         return hashes
 
     def hash_pairs(self, first: Ints, second: Ints) -> Ints:
         """The hash of each pair's sixteen little-endian bytes."""
         hashes = np.empty(len(first), np.int64)
-        _hash_pairs(self.low, self.high, first, second, hashes)
+        _hash_pairs(self, first, second, hashes)
         return hashes
 
 
@@ -75,24 +75,27 @@ def _finish(state: _State, rest: Any, length: int) -> Any:
 
 
 @kernel
-def _hash_text(low: int, high: int, data: Bytes, starts: Ints, ends: Ints, hashes: Ints) -> None:
-    for row in range(len(starts)):
-        at, end = starts[row], ends[row]
-        state = _begin(low, high)
-        while at + 8 <= end:
-            state = _absorb(state, load_word(data, at))
-            at += 8
-        if at + 8 <= len(data):
-            rest = load_word(data, at) & np.uint64((1 << 8 * (end - at)) - 1)
-        else:
-            rest = np.uint64(0)
-            for index in range(end - at):
-                rest |= np.uint64(data[at + index]) << np.uint64(8 * index)
-        hashes[row] = _finish(state, rest, end - starts[row])
+def hash_span(key: HashKey, data: Bytes, start: int, end: int) -> Any:
+    state, at = _begin(key.low, key.high), start
+    while at + 8 <= end:
+        state = _absorb(state, load_word(data, at))
+        at += 8
+    return _finish(state, np.uint64(load_short(data, at, end)), end - start)
 
 
 @kernel
-def _hash_pairs(low: int, high: int, first: Ints, second: Ints, hashes: Ints) -> None:
+def hash_pair(key: HashKey, first: int, second: int) -> Any:
+    state = _absorb(_absorb(_begin(key.low, key.high), np.uint64(first)), np.uint64(second))
+    return _finish(state, np.uint64(0), 16)
+
+
+@kernel
+def _hash_text(key: HashKey, data: Bytes, starts: Ints, ends: Ints, hashes: Ints) -> None:
+    for row in range(len(starts)):
+        hashes[row] = hash_span(key, data, starts[row], ends[row])
+
+
+@kernel
+def _hash_pairs(key: HashKey, first: Ints, second: Ints, hashes: Ints) -> None:
     for row in range(len(first)):
-        state = _absorb(_absorb(_begin(low, high), np.uint64(first[row])), np.uint64(second[row]))
-        hashes[row] = _finish(state, np.uint64(0), 16)
+        hashes[row] = hash_pair(key, first[row], second[row])

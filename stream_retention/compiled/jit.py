@@ -2,12 +2,14 @@
 
 import hashlib
 from collections.abc import Callable
-from contextlib import suppress
 from functools import cache
+from os.path import dirname
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+
+from stream_retention.compiled.caching import enable_caching
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -21,8 +23,8 @@ _OPTIONS = {
 
 
 @cache
-def _digest(folder: Path) -> str:
-    sources = b"".join(path.read_bytes() for path in sorted(folder.glob("*.py")))
+def _digest(folder: str) -> str:
+    sources = b"".join(path.read_bytes() for path in sorted(Path(folder).glob("*.py")))
     return hashlib.sha256(sources).hexdigest()[:8]
 
 
@@ -37,10 +39,9 @@ def kernel(function: Function) -> Function:
     """
     # Numba notices changes to the kernel's own file alone. The name is part of its cache key,
     # so these digests retire the cached code when a callee changes or bounds checks are on.
-    own_folder = Path(function.__code__.co_filename).parent
+    own_folder = dirname(function.__code__.co_filename)
     checked = "_checked" if numba.config.BOUNDSCHECK else ""
-    function.__qualname__ += f"_{_digest(own_folder)}{_digest(Path(__file__).parent)}{checked}"
+    function.__qualname__ += f"_{_digest(own_folder)}{_digest(dirname(__file__))}{checked}"
     compiled = numba.njit(function, **_OPTIONS)
-    with suppress(RuntimeError):  # No folder is writable: compile at every start.
-        compiled.enable_caching()
+    enable_caching(compiled)
     return cast(Function, compiled)

@@ -6,8 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_retention.compiled.arrays import Bools, Bytes, Ints
-from stream_retention.compiled.intrinsics import find_byte
+from stream_retention.compiled.intrinsics import find_byte, load_word
 from stream_retention.compiled.jit import kernel
+
+_INTEGER_BYTES = 20
 
 
 def as_bytes(buffer: bytes | bytearray) -> Bytes:
@@ -44,7 +46,8 @@ class Text(NamedTuple):
     def of_strings(cls, values: Sequence[str]) -> "Text":
         """Raises TypeError if a value is no string."""
         try:
-            joined = cls.of_lines(as_bytes("\n".join(values).encode() + b"\n"))
+            lines = bytearray("\n".join(values) + "\n", "utf-8")
+            joined = cls.of_lines(as_bytes(lines), expected=len(values))
         except UnicodeEncodeError:
             pass
         else:
@@ -53,16 +56,20 @@ class Text(NamedTuple):
         return cls.of_bytes([encode(value) for value in values])
 
     @classmethod
-    def of_lines(cls, data: Bytes) -> "Text":
+    def of_integers(cls, values: Ints) -> "Text":
+        starts, ends = np.empty((2, len(values)), np.int64)
+        text = cls(np.empty(_INTEGER_BYTES * len(values), np.uint8), starts, ends)
+        _write_integers(values, *text)
+        return text
+
+    @classmethod
+    def of_lines(cls, data: Bytes, with_blanks: bool = True, expected: int = 0) -> "Text":
         """One row a line. The last line needs no line feed."""
-        ends = np.empty(len(data) // 64 + 1, np.int64)
-        count = _find_line_ends(data, ends)
-        if count > len(ends):
-            ends = np.empty(count, np.int64)
-            _find_line_ends(data, ends)
-        starts = np.zeros(count, np.int64)
-        starts[1:] = ends[:count][:-1] + 1
-        return cls(data, starts, ends[:count])
+        count, room = expected or len(data) // 48 + 1, -1
+        while count > room:
+            starts, ends = np.empty((2, room := count), np.int64)
+            count = _find_lines(data, with_blanks, starts, ends)
+        return cls(data, starts[:count], ends[:count])
 
     @property
     def lengths(self) -> Ints:
@@ -95,27 +102,56 @@ class Text(NamedTuple):
 
 
 @kernel
-def _find_line_ends(data: Bytes, ends: Ints) -> int:
-    """Fills as much of `ends` as there is, and counts all lines."""
+def load_short(data: Bytes, start: int, end: int) -> int:
+    """Up to seven bytes as a little-endian word."""
+    if start + 8 <= len(data):
+        return int(np.int64(load_word(data, start)) & (1 << 8 * (end - start)) - 1)
+    word = 0
+    for index in range(end - start):
+        word |= int(np.int64(data[start + index])) << 8 * index
+    return word
+
+
+@kernel
+def _write_integers(values: Ints, data: Bytes, starts: Ints, ends: Ints) -> None:
+    for row in range(len(values)):
+        at = ends[row] = (row + 1) * _INTEGER_BYTES
+        rest = np.uint64(abs(values[row]))
+        while rest or at == ends[row]:
+            at -= 1
+            data[at] = np.uint64(ord("0")) + rest % np.uint64(10)
+            rest //= np.uint64(10)
+        if values[row] < 0:
+            at -= 1
+            data[at] = ord("-")
+        starts[row] = at
+
+
+@kernel
+def _find_lines(data: Bytes, with_blanks: bool, starts: Ints, ends: Ints) -> int:
+    """Fills as many rows as there are, and counts all lines."""
     count = start = 0
     while start < len(data):
-        end = find_byte(data, ord("\n"), start, len(data))
-        if count < len(ends):
-            ends[count] = end
-        count += 1
+        end, first = find_byte(data, ord("\n"), start, len(data)), start
+        while not with_blanks and first < end and is_space(data[first]):
+            first += 1
+        if with_blanks or first < end:
+            if count < len(ends):
+                starts[count], ends[count] = start, end
+            count += 1
         start = end + 1
     return count
 
 
 @kernel
-def _is_space(byte: int) -> bool:
+def is_space(byte: int) -> bool:
     return byte == ord(" ") or ord("\t") <= byte <= ord("\r")
 
 
 @kernel
 def _strip(data: Bytes, starts: Ints, ends: Ints) -> None:
     for row in range(len(starts)):
-        while starts[row] < ends[row] and _is_space(data[starts[row]]):
+        while starts[row] < ends[row] and is_space(data[starts[row]]):
             starts[row] += 1
-        while starts[row] < ends[row] and _is_space(data[ends[row] - 1]):
+        while starts[row] < ends[row] and is_space(data[ends[row] - 1]):
             ends[row] -= 1

@@ -8,12 +8,18 @@ import numpy as np
 
 from stream_retention.clicks import Reason, drop
 from stream_retention.compiled.arrays import Bools, Bytes, Ints
-from stream_retention.compiled.intrinsics import find_byte
+from stream_retention.compiled.intrinsics import find_byte, load_word, prefetch_row
 from stream_retention.compiled.jit import kernel
-from stream_retention.compiled.text import Text
+from stream_retention.compiled.text import Text, is_space
 from stream_retention.formats.addresses import is_private, last_hop, parse_address
 from stream_retention.formats.fields import Fields
-from stream_retention.formats.time_scanner import UNREAD, hex_digit, read_digits, read_time
+from stream_retention.formats.time_scanner import (
+    ABSOLUTE,
+    UNREAD,
+    hex_digit,
+    read_digits,
+    read_time,
+)
 from stream_retention.formats.times import BAD_TIME, TimeReader
 
 _SPACE, _QUOTE, _BACKSLASH, _ESCAPE = b' "\\\x1b'
@@ -22,20 +28,23 @@ _HTTP = np.frombuffer(b"HTTP/", np.uint8)
 # The rows of the scanner's output. A span takes two.
 _SPANS = _TARGET, _CLIENT, _AGENT, _FORWARDED, _HOST = range(0, 10, 2)
 _TIME, _STATUS = 10, 11
+# From the opening bracket: to the closing one, and to the seconds.
+_STAMP_BYTES, _SECONDS = 27, 19
+_OTHER_MINUTE = -100
 
 
 def read_log_lines(lines: Text, times: TimeReader) -> Fields:
     """Undoes the escapes in request targets in place, in `lines.data`."""
     rows = len(lines.starts)
     found = np.zeros((_STATUS + 1, rows), np.int64)
-    time_kinds, is_get = np.zeros(rows, np.uint8), np.zeros(rows, np.bool_)
-    _scan(*lines, found, time_kinds, is_get)
-    reasons = np.zeros(rows, np.uint8)
-    drop(reasons, time_kinds == UNREAD, Reason.MALFORMED)
-    moments = times.resolve(found[_TIME], time_kinds)
-    drop(reasons, moments == BAD_TIME, Reason.BAD_TIME)
+    time_kinds, is_other = np.zeros(rows, np.uint8), np.zeros(rows, np.bool_)
+    _scan(*lines, found, time_kinds, is_other)
+    reasons, moments = np.zeros(rows, np.uint8), times.resolve(found[_TIME].copy(), time_kinds)
+    if (is_bad := moments == BAD_TIME).any():
+        drop(reasons, is_bad, Reason.BAD_TIME)
+        drop(reasons, time_kinds == UNREAD, Reason.MALFORMED)
     spans = (Text(lines.data, found[span], found[span + 1]) for span in _SPANS)
-    return Fields("combined", reasons, moments, found[_STATUS], ~is_get, Text.absent(rows), *spans)
+    return Fields("combined", reasons, moments, found[_STATUS], is_other, Text.absent(rows), *spans)
 
 
 @kernel
@@ -175,9 +184,8 @@ def _after_agent(data: Bytes, quote: int, end: int, found: Ints, row: int) -> No
 
 
 @kernel
-def _time(data: Bytes, start: int, end: int) -> tuple[int, int, int, int]:
+def _time(data: Bytes, bracket: int, end: int) -> tuple[int, int, int, int]:
     """The first brackets that hold a time and stand before a quote: both, the time and its kind."""
-    bracket = find_byte(data, ord("["), start + 1, end)
     while bracket < end:
         close = find_byte(data, ord("]"), bracket, min(bracket + 48, end))
         if close + 2 < end and data[bracket - 1] == _SPACE and data[close + 2] == _QUOTE:
@@ -189,15 +197,47 @@ def _time(data: Bytes, start: int, end: int) -> tuple[int, int, int, int]:
 
 
 @kernel
+def _is_usual(data: Bytes, bracket: int) -> bool:
+    """Whether a time that could be read has its seconds where 03/Mar/2026:10:00:59 +0000 has."""
+    return bool(data[bracket + 3] == ord("/") and data[bracket + _SECONDS + 2] == _SPACE)
+
+
+@kernel
+def _seconds_since(data: Bytes, known: int, bracket: int, end: int) -> int:
+    """From the time at `known`, if this one differs in its seconds alone. Most lines' do."""
+    if known < 0 or bracket + _STAMP_BYTES + 2 >= end:
+        return _OTHER_MINUTE
+    for at in (-1, 7, _SECONDS - 8, _SECONDS + 2, _STAMP_BYTES - 5):
+        if load_word(data, bracket + at) != load_word(data, known + at):
+            return _OTHER_MINUTE
+    second = read_digits(data, bracket + _SECONDS, 2)
+    return second - read_digits(data, known + _SECONDS, 2) if 0 <= second <= 60 else _OTHER_MINUTE
+
+
+@kernel
 def _scan(
-    data: Bytes, starts: Ints, ends: Ints, found: Ints, time_kinds: Bytes, is_get: Bools
+    data: Bytes, starts: Ints, ends: Ints, found: Ints, time_kinds: Bytes, is_other: Bools
 ) -> None:
     """A malformed line's time stays UNREAD."""
+    last_stamp, last_time = -1, 0
     for row in range(len(starts)):
         start, end = starts[row], ends[row]
+        for ahead in (1024, 1088, 1152, 1216):
+            prefetch_row(data, start + ahead)
+        while start < end and is_space(data[start]):
+            start += 1
+        while start < end and is_space(data[end - 1]):
+            end -= 1
         if start >= end:
             continue
-        bracket, close, time, kind = _time(data, start, end)
+        bracket = find_byte(data, ord("["), start + 1, end)
+        seconds = _seconds_since(data, last_stamp, bracket, end)
+        if seconds > _OTHER_MINUTE:
+            close, time, kind = bracket + _STAMP_BYTES, last_time + seconds * 1_000_000, ABSOLUTE
+        else:
+            bracket, close, time, kind = _time(data, bracket, end)
+            if kind == ABSOLUTE and close == bracket + _STAMP_BYTES and _is_usual(data, bracket):
+                last_stamp, last_time = bracket, time
         if kind == UNREAD:
             continue
         request = close + 3
@@ -223,4 +263,4 @@ def _scan(
         if client > start:
             _before_client(data, start, client, found, row)
         found[_TIME, row], found[_STATUS, row] = time, read_digits(data, request_end + 2, 3)
-        time_kinds[row], is_get[row] = kind, method == _GET
+        time_kinds[row], is_other[row] = kind, method != _GET

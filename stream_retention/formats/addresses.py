@@ -30,7 +30,7 @@ def choose_clients(peers: Text, forwarded: Text, trusted: Ints) -> tuple[Text, B
     peers, forwarded = peers.beside(forwarded)
     clients = Text(peers.data, peers.starts.copy(), peers.ends.copy())
     traits = np.zeros(len(peers.starts), np.uint8)
-    _choose(*clients, forwarded.starts, forwarded.ends, trusted, traits)
+    _choose(clients, forwarded, trusted, traits)
     return clients, traits
 
 
@@ -150,41 +150,39 @@ def last_hop(data: Bytes, start: int, end: int) -> tuple[int, int, int]:
 
 
 @kernel
-def _choose(
-    data: Bytes,
-    starts: Ints,
-    ends: Ints,
-    forwarded_starts: Ints,
-    forwarded_ends: Ints,
-    trusted: Ints,
-    traits: Bytes,
-) -> None:
+def client_of(
+    data: Bytes, peer: tuple[int, int], forwarded: tuple[int, int], trusted: Ints
+) -> tuple[int, int, int]:
+    """The client's span and its traits."""
+    chain, has_more, traits = peer[0], True, 0
+    start, end, rest = last_hop(data, chain, peer[1])
+    if rest == chain and forwarded[0] == forwarded[1]:
+        is_inside = is_private(data, start, end) or _is_local(data, start, end)
+        return start, end, _IS_PRIVATE * is_inside
+    client = parse_address(data, start, end)
+    for _ in range(MAX_HOPS):
+        if rest == chain and not has_more:
+            break
+        if rest == chain:
+            chain, rest, has_more = forwarded[0], forwarded[1], False
+        first, last, rest = last_hop(data, chain, rest)
+        hop = parse_address(data, first, last)
+        if not hop[0]:
+            break
+        if not (_holds(trusted, client) or _is_local(data, start, end)):
+            traits = _FORWARD_IGNORED
+            break
+        start, end, client = first, last, hop
+    is_inside = _holds(_PRIVATE, client) or _is_local(data, start, end)
+    return start, end, traits | _IS_PRIVATE * is_inside
+
+
+@kernel
+def _choose(peers: Text, forwarded: Text, trusted: Ints, traits: Bytes) -> None:
+    data, starts, ends = peers
     for row in range(len(starts)):
-        chain, has_more = starts[row], True
-        start, end, rest = last_hop(data, chain, ends[row])
-        if rest == chain and forwarded_starts[row] == forwarded_ends[row]:
-            starts[row], ends[row] = start, end
-            traits[row] = _IS_PRIVATE * (
-                is_private(data, start, end) or _is_local(data, start, end)
-            )
-            continue
-        client = parse_address(data, start, end)
-        for _ in range(MAX_HOPS):
-            if rest == chain and not has_more:
-                break
-            if rest == chain:
-                chain, rest, has_more = forwarded_starts[row], forwarded_ends[row], False
-            first, last, rest = last_hop(data, chain, rest)
-            hop = parse_address(data, first, last)
-            if not hop[0]:
-                break
-            if not (_holds(trusted, client) or _is_local(data, start, end)):
-                traits[row] = _FORWARD_IGNORED
-                break
-            start, end, client = first, last, hop
-        starts[row], ends[row] = start, end
-        if _holds(_PRIVATE, client) or _is_local(data, start, end):
-            traits[row] |= _IS_PRIVATE
+        peer, chain = (starts[row], ends[row]), (forwarded.starts[row], forwarded.ends[row])
+        starts[row], ends[row], traits[row] = client_of(data, peer, chain, trusted)
 
 
 @kernel

@@ -19,6 +19,7 @@ from stream_retention.formats import layouts, registry
 from stream_retention.formats.access_log import read_log_lines
 from stream_retention.formats.events import Envelopes, read_events
 from stream_retention.formats.fields import Fields
+from stream_retention.formats.flat_json import FlatJsonReader
 from stream_retention.formats.format import Event, Format
 from stream_retention.formats.lookup import decode_object
 from stream_retention.formats.nesting import are_too_deep
@@ -59,20 +60,23 @@ class Detector:
     def __init__(self, options: ReadOptions) -> None:
         self._options = options
         self._times = TimeReader(options.timezone, options.date_order)
+        self._flat = FlatJsonReader(options, self._times)
 
     def parts(self, records: Text, envelopes: Envelopes | None, layout: str | None) -> list[Part]:
         """Each record is in one part."""
         count = len(records.starts)
         is_too_large = records.lengths > MAX_RECORD_BYTES
+        has_too_large = is_too_large.any()
         job = self._job(envelopes, self._options.log_format or layout)
-        parts = list(self._read(job, np.arange(count), records.only(~is_too_large), 0))
+        readable = records.only(~is_too_large) if has_too_large else records
+        parts = list(self._read(job, np.arange(count), readable, 0))
         if len(parts) != 1 or len(parts[0].rows) < count:
             parts.insert(0, Part(np.arange(count), Fields.malformed(count)))
             owners = np.zeros(count, np.int64)
             for number, part in enumerate(parts):  # A later reading replaces an earlier one.
                 owners[part.rows] = number
             parts = [part.select(owners[part.rows] == n) for n, part in enumerate(parts)]
-        for part in parts if is_too_large.any() else ():
+        for part in parts if has_too_large else ():
             drop(part.fields.reasons, is_too_large[part.rows], Reason.TOO_LARGE)
         return [part for part in parts if len(part.rows)] or parts[:1]
 
@@ -94,11 +98,22 @@ class Detector:
         records = Text(records.data, records.starts.copy(), records.ends.copy())
         is_json = np.zeros(len(rows), np.bool_)
         _classify(*records, job.envelopes is not None or depth > 0, is_json)
+        if job.reads_names and is_json.any():
+            stamps = job.envelopes.times[rows] if job.envelopes else None
+            is_read, fields = self._flat.read(records, is_json, stamps)
+            if is_read.all():
+                yield Part(rows, fields)
+                return
+            if is_read.any():
+                yield Part(rows, fields).select(is_read)
+                rows, records, is_json = rows[~is_read], records.select(~is_read), is_json[~is_read]
         is_unread = ~is_json
         if job.scans and not is_json.all():
             lines = records.select(is_unread) if is_json.any() else records
-            fields = read_log_lines(lines.stripped(), self._times)
+            fields = read_log_lines(lines, self._times)
             yield Part(rows[is_unread], fields)
+            if lines is records and not fields.reasons.any():
+                return
             is_unread[~is_json] = fields.reasons == Reason.MALFORMED
         inner: dict[int, str] = {}
         if is_json.any():

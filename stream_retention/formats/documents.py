@@ -2,7 +2,7 @@
 
 import io
 import logging
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from itertools import chain, islice
 from typing import NamedTuple
@@ -22,7 +22,7 @@ from stream_retention.formats.table_header import (
     explain_missing,
     find_header,
 )
-from stream_retention.parallel import map_in_order
+from stream_retention.parallel import Result, map_in_order
 
 log = logging.getLogger(__name__)
 
@@ -67,13 +67,22 @@ def open_document(blocks: Iterator[bytes], options: ReadOptions) -> Document:
 
 
 def read_document(
-    name: str, blocks: Iterator[bytes], rules: Sequence[Rules], options: ReadOptions
-) -> Iterator[Clicks]:
+    name: str,
+    blocks: Iterator[bytes],
+    rules: Sequence[Rules],
+    options: ReadOptions,
+    digest: Callable[[Clicks], Result],
+) -> list[Result]:
     """Rules keep caches, so there is one set of them for each thread to use."""
     document = open_document(blocks, options)
     if document.header:
-        return map(rules[0].apply, read_table(document.table_lines(name), document.header, options))
-    readers = [partial(_read_piece, RecordReader(each, options)) for each in rules]
+        tables = read_table(document.table_lines(name), document.header, options)
+        return [digest(rules[0].apply(fields)) for fields in tables]
+
+    def read(reader: RecordReader, piece: Piece) -> Result:
+        return digest(reader.read_lines(*piece)[0])
+
+    readers = [partial(read, RecordReader(each, options)) for each in rules]
     return map_in_order(readers, document.pieces())
 
 
@@ -115,10 +124,6 @@ def _is_likely_header(header: Header) -> bool:
     """An agent's commas and semicolons make no header of a line in an unknown log format."""
     is_log = any(sign in name for name in header.names for sign in ("Mozilla/", "HTTP/", "GET /"))
     return not is_log and (len(header.missing) < 3 or header.line == 0)
-
-
-def _read_piece(reader: RecordReader, piece: Piece) -> Clicks:
-    return reader.read_lines(*piece)[0]
 
 
 def _text_lines(name: str, blocks: Iterable[bytearray]) -> Iterator[str]:

@@ -17,7 +17,7 @@ from stream_retention.formats.times import BAD_TIME
 
 NO_STATUS = -1
 _IDS = (Number, UUID, IPv4Address, IPv6Address, PurePath)
-_METHODS = frozenset(
+OTHER_METHODS = frozenset(
     ["HEAD", "POST", "PUT", "DELETE", "CONNECT", "OPTIONS", "TRACE", "PATCH", "PROPFIND", "QUERY"]
 )
 _REQUEST_LINE = re.compile(r"([A-Z]+) ((?:[/*]|https?:).*?)(?: HTTP/[\d.]+)?", re.DOTALL)
@@ -60,7 +60,9 @@ class Fields(NamedTuple):
             items = list(map(_with_query, columns["item"], columns["query"]))
             columns = {**columns, "item": items}
         if "method" in columns:
-            is_other |= np.array([str(v).upper() in _METHODS for v in columns["method"]], np.bool_)
+            is_other |= np.array(
+                [str(v).upper() in OTHER_METHODS for v in columns["method"]], np.bool_
+            )
         absent = Text.absent(rows)
         texts = (as_text(columns[role]) if role in columns else absent for role in _TEXT_ROLES)
         return cls(format, reasons, times, status, is_other, *texts)
@@ -123,7 +125,9 @@ def _as_string(value: Any) -> str:
 
 def as_text(values: Any) -> Text:
     if isinstance(values, np.ndarray):
-        values = list(map(str, values.tolist())) if values.dtype.kind in "iu" else values.tolist()
+        if values.dtype.kind in "iu" and np.can_cast(values.dtype, np.int64):
+            return Text.of_integers(values.astype(np.int64))
+        values = values.tolist()
     try:
         return Text.of_strings(values)
     except TypeError:

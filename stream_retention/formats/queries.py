@@ -31,8 +31,13 @@ def _is_url(data: Bytes, start: int, end: int) -> bool:
 
 
 @kernel
+def query_start(data: Bytes, start: int, end: int) -> int:
+    if start < end and (data[start] == ord("/") or _is_url(data, start, end)):
+        return find_byte(data, ord("?"), start, end)
+    return end
+
+
+@kernel
 def _cut_queries(data: Bytes, starts: Ints, ends: Ints) -> None:
     for row in range(len(starts)):
-        start, end = starts[row], ends[row]
-        if start < end and (data[start] == ord("/") or _is_url(data, start, end)):
-            ends[row] = find_byte(data, ord("?"), start, end)
+        ends[row] = query_start(data, starts[row], ends[row])

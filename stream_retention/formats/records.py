@@ -40,15 +40,13 @@ class RecordReader:
 
     def _join(self, parts: list[Part]) -> Clicks:
         batches = [self._rules.apply(part.fields) for part in parts]
-        if len(parts) == 1 and (np.diff(parts[0].rows) > 0).all():
+        if len(parts) == 1 and (parts[0].rows[1:] > parts[0].rows[:-1]).all():
             return batches[0]
         return Clicks.join(batches).select(np.argsort(np.concatenate([p.rows for p in parts])))
 
 
 def events_in(block: bytearray) -> Text:
-    lines = Text.of_lines(as_bytes(block))
-    is_event = lines.stripped().lengths > 0
-    return lines if is_event.all() else lines.select(is_event)
+    return Text.of_lines(as_bytes(block), with_blanks=False)
 
 
 def _name_binary(unread: Text) -> None:

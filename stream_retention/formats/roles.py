@@ -23,6 +23,11 @@ def _plain(name: str) -> str:
     return "".join(name.split()).replace("_", "").replace("-", "").casefold()
 
 
+def rank_of(name: str, role: str) -> int:
+    """The place of one of the role's usual names. Lower is better."""
+    return _USUAL_NAMES[role].split().index(_plain(name))
+
+
 def find_roles(names: Collection[str], chosen: Mapping[str, str]) -> dict[str, list[str]]:
     """For each role that `names` can fill, its names with the best one first."""
     spellings: dict[str, list[str]] = {}

@@ -7,8 +7,7 @@ import numpy as np
 from stream_retention.clicks import Reason, Trait, drop
 from stream_retention.compiled.arrays import Bytes
 from stream_retention.compiled.hashing import HashKey
-from stream_retention.compiled.text import Text
-from stream_retention.formats.addresses import as_rows, lie_in
+from stream_retention.formats.addresses import as_rows, choose_clients, lie_in
 from stream_retention.formats.distinct import Verdicts
 from stream_retention.formats.fields import Fields, has_value
 from stream_retention.formats.options import ReadOptions
@@ -22,9 +21,12 @@ class Selector:
     """An event must match some include of each kind that has any, and no exclude."""
 
     def __init__(self, key: HashKey, options: ReadOptions) -> None:
-        self._key, self._include, self._exclude = key, options.include, options.exclude
-        self._hosts = Verdicts(self._judge_host)
-        self._origins = Verdicts(lambda url: self._judge_host(url) if b"://" in url else _UNKNOWN)
+        self._include, self._exclude = options.include, options.exclude
+        self._trusted = as_rows(options.trusted_proxies)
+        self._hosts = Verdicts(key, self._judge_host)
+        self._origins = Verdicts(
+            key, lambda url: self._judge_host(url) if b"://" in url else _UNKNOWN
+        )
 
     def wants_path(self, path: str) -> bool:
         if not (self._include.paths or self._exclude.paths):
@@ -35,22 +37,30 @@ class Selector:
         )
         return _is_wanted(included, excluded)
 
-    def apply(self, fields: Fields, clients: Text, traits: Bytes) -> None:
+    def apply(self, fields: Fields, traits: Bytes) -> None:
+        if self._include.addresses.names or self._exclude.addresses.names:
+            self._by_address(fields)
+        if self._include.hosts or self._exclude.hosts:
+            self._by_host(fields, traits)
+
+    def _by_address(self, fields: Fields) -> None:
+        clients, _ = choose_clients(fields.address, fields.forwarded, self._trusted)
         if self._include.addresses.names:
             is_outside = ~lie_in(clients, as_rows(self._include.addresses))
             drop(fields.reasons, is_outside & has_value(clients), Reason.EXCLUDED)
         if self._exclude.addresses.names:
             drop(fields.reasons, lie_in(clients, as_rows(self._exclude.addresses)), Reason.EXCLUDED)
-        if self._include.hosts or self._exclude.hosts:
-            verdicts = np.zeros(len(traits), np.int64)
-            for cache, text in ((self._hosts, fields.host), (self._origins, fields.item)):
-                if cache.is_full:
-                    cache.clear()
-                text = without_queries(text)
-                is_open = (verdicts == _UNKNOWN) & (fields.reasons == 0)
-                verdicts += cache.of(text, self._key.hash_text(text), is_open)
-            drop(fields.reasons, verdicts == _UNWANTED, Reason.EXCLUDED)
-            traits[verdicts == _UNKNOWN] |= Trait.NO_HOST.value
+
+    def _by_host(self, fields: Fields, traits: Bytes) -> None:
+        verdicts = np.zeros(len(traits), np.int64)
+        for cache, text in ((self._hosts, fields.host), (self._origins, fields.item)):
+            if cache.is_full:
+                cache.clear()
+            verdicts += cache.of(
+                without_queries(text), (verdicts == _UNKNOWN) & (fields.reasons == 0)
+            )
+        drop(fields.reasons, verdicts == _UNWANTED, Reason.EXCLUDED)
+        traits[verdicts == _UNKNOWN] |= Trait.NO_HOST.value
 
     def _judge_host(self, value: bytes) -> int:
         if not (host := host_of(decode(value))):

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_retention.compiled.arrays import Bytes, Ints
+from stream_retention.compiled.arrays import Bytes, Floats, Ints
+from stream_retention.compiled.jit import kernel
 from stream_retention.compiled.text import Text
 from stream_retention.formats.time_scanner import ABSOLUTE, FIRST_YEAR, LOCAL, UNREAD, read_times
 from stream_retention.units import LONG_AGO, MINUTE, SECOND, from_datetime, to_datetime
@@ -30,13 +31,24 @@ _JAVASCRIPT_ZONE = re.compile(r"(?:GMT|UTC)([+-][\d:]+)(?: \(.*\))?")
 
 def from_epoch(numbers: NDArray[Any]) -> Ints:
     """Seconds, ms, µs or ns, told apart by their size."""
-    values = numbers.astype(float)
-    is_valid = (values >= _EARLIEST / SECOND) & (values < 9e18)
-    unit = np.select([values < 1e11, values < 1e14, values < 1e17], [1e6, 1e3, 1.0], 1e-3)
-    micros = np.rint(np.where(is_valid, values, 0) * unit).astype(np.int64)
-    if numbers.dtype.kind != "f":  # A float has too few digits for nanoseconds.
-        micros = np.where(unit < 1, numbers.astype(np.int64) // 1000, micros)
-    return np.where(is_valid, micros, BAD_TIME)
+    micros = np.empty(len(numbers), np.int64)
+    # A float has too few digits for nanoseconds.
+    exact = numbers.astype(np.int64) if numbers.dtype.kind != "f" else micros[:0]
+    _scale_epochs(numbers.astype(float), exact, micros)
+    return micros
+
+
+@kernel
+def _scale_epochs(values: Floats, exact: Ints, micros: Ints) -> None:
+    for row in range(len(values)):
+        value = values[row]
+        unit = 1e6 if value < 1e11 else 1e3 if value < 1e14 else 1.0 if value < 1e17 else 1e-3
+        if not _EARLIEST / SECOND <= value < 9e18:
+            micros[row] = BAD_TIME
+        elif unit < 1 and len(exact):
+            micros[row] = exact[row] // 1000
+        else:
+            micros[row] = np.rint(value * unit)
 
 
 def date_orders_shown(values: Iterable[str]) -> dict[str, str]:

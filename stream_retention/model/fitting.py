@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy.special import chdtrc
 
 from stream_retention.compiled.arrays import Floats, Ints
 from stream_retention.compiled.jit import kernel
@@ -13,6 +12,7 @@ from stream_retention.model.goodness import chi_square
 from stream_retention.model.histograms import Histograms
 from stream_retention.model.intervals import pi_interval, q_interval
 from stream_retention.model.likelihood import Counts, Curve, curve_at, log_likelihood
+from stream_retention.model.tails import chi_square_tail
 from stream_retention.model.usage import Usage, usage_of
 
 STATUSES = ("ok", "too_few", "no_repeats")
@@ -44,22 +44,30 @@ def fit_all(
     limit: int = NO_LIMIT,
 ) -> Figures:
     """Visitors with over `limit` visits are censored."""
-    rows = np.full((histograms.size, len(_NAMES)), np.nan)
+    columns = np.full((len(_NAMES), histograms.size), np.nan)
     plain_only = model == "lsd"
-    _fit_all(*histograms, plain_only, min_visits, intervals, limit, rows)
+    _fit_all(*histograms, plain_only, min_visits, intervals, limit, columns)
     if limit < NO_LIMIT:  # Apart, so that it is compiled only where it is used.
-        _fit_censored(*histograms, plain_only, intervals, limit, rows)
-    figures = dict(zip(_NAMES, rows.T, strict=True))
+        _fit_censored(*histograms, plain_only, intervals, limit, columns)
+    figures = dict(zip(_NAMES, columns, strict=True))
     figures["censored_visitors"][figures["status"] != OK] = np.nan
-    figures["p_value"] = chdtrc(figures["degrees_of_freedom"], figures["chi_square"])
+    figures["p_value"] = chi_square_tail(figures["degrees_of_freedom"], figures["chi_square"])
     figures["aic"] = 2 * ((1 if plain_only else 2) - figures["log_likelihood"])
     figures["pi_p_value"] = boundary_p_value(figures.pop("gain"))
     return figures
 
 
-def boundary_p_value(gain: Floats | float) -> Floats:
+def boundary_p_value(gain: Floats) -> Floats:
     """Of the likelihood ratio against π = 0. There, half of all samples gain nothing."""
-    return np.where(np.less(gain, 1e-9), 1.0, chdtrc(1, 2 * np.abs(gain)) / 2)
+    p_values = np.empty(len(gain))
+    _boundary_p_values(gain, p_values)
+    return p_values
+
+
+@kernel
+def _boundary_p_values(gain: Floats, p_values: Floats) -> None:
+    for row in range(len(gain)):
+        p_values[row] = 1.0 if gain[row] < 1e-9 else math.erfc(math.sqrt(gain[row])) / 2
 
 
 @kernel
@@ -145,20 +153,26 @@ def _fit_all(
     min_visits: int,
     intervals: bool,
     limit: int,
-    rows: Floats,
+    columns: Floats,
 ) -> None:
-    for item in range(len(rows)):
-        start, end = offsets[item], offsets[item + 1]
-        _fit_one(r[start:end], f[start:end], plain_only, min_visits, intervals, limit, rows[item])
+    for item in range(len(offsets) - 1):
+        row, start, end = columns[:, item], offsets[item], offsets[item + 1]
+        _fit_one(r[start:end], f[start:end], plain_only, min_visits, intervals, limit, row)
 
 
 @kernel
 def _fit_censored(
-    offsets: Ints, r: Floats, f: Floats, plain_only: bool, intervals: bool, limit: int, rows: Floats
+    offsets: Ints,
+    r: Floats,
+    f: Floats,
+    plain_only: bool,
+    intervals: bool,
+    limit: int,
+    columns: Floats,
 ) -> None:
     """Standard errors are here those that would give the intervals' widths."""
-    for item in range(len(rows)):
-        row, start, end = rows[item], offsets[item], offsets[item + 1]
+    for item in range(len(offsets) - 1):
+        row, start, end = columns[:, item], offsets[item], offsets[item + 1]
         if row[_TOTALS] != OK or row[_BEYOND] == 0:
             continue
         while r[end - 1] > limit:

@@ -120,7 +120,7 @@ def figures_of(cells: Mapping[int, int], has_one_timers: bool, limit: float) -> 
         "pi": float(model.pi),
         "log_likelihood": height,
         "aic": 2 * (2 + has_one_timers - height),
-        "pi_p_value": None if gain is None else float(boundary_p_value(gain)),
+        "pi_p_value": None if gain is None else float(boundary_p_value(np.array([gain]))[0]),
         "mean": mean,
         "variance": model.pi + regular * k * odds * (1 + odds + k * odds) / seen - mean**2,
         "expected_return": regular * (2 - seen_in_two / seen),

@@ -59,17 +59,20 @@ class Fit:
 def plain_values(name: str, column: Floats) -> list[Any]:
     """A column of figures as users see them: None for unknown, and counts as integers."""
     if name == "status":
-        return [STATUSES[int(value)] for value in column.tolist()]
+        return list(map(STATUSES.__getitem__, column.astype(np.int64).tolist()))
+    unknown = np.flatnonzero(np.isnan(column)).tolist()
+    values: list[Any]
     if name == "decided_by_one":
-        return [None if value != value else bool(value) for value in column.tolist()]
-    is_known = ~np.isnan(column)
-    known = column[is_known].tolist()
-    values = np.full(len(column), None)
-    values[is_known] = np.array(
-        [*map(int, known)] if name.endswith(_WHOLE_NUMBERS) else known, object
-    )
-    plain: list[Any] = values.tolist()
-    return plain
+        values = (column == 1).tolist()
+    elif not name.endswith(_WHOLE_NUMBERS):
+        values = column.tolist()
+    elif (known := np.nan_to_num(column)).max(initial=0) < 2**63:
+        values = known.astype(np.int64).tolist()
+    else:
+        values = list(map(int, known.tolist()))
+    for row in unknown:
+        values[row] = None
+    return values
 
 
 def whole_number(value: Any, meaning: str, least: int) -> int:

@@ -31,6 +31,6 @@ def write_csv(report: Report, file: TextIO) -> None:
             "end": iso(snapshot.end),
             "complete": snapshot.complete,
         }
-        for records in snapshot.items.record_batches():
+        for records in map(snapshot.items.records, snapshot.items.batches()):
             rows = (record | period | {"item": as_cell(record["item"])} for record in records)
             writer.writerows([row[name] for name in _COLUMNS] for row in rows)

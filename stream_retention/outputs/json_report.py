@@ -5,6 +5,7 @@ from dataclasses import asdict
 from typing import Any
 
 import numpy as np
+from msgspec import defstruct
 from msgspec.json import encode
 
 from stream_retention.backtest import backtest
@@ -13,6 +14,7 @@ from stream_retention.refit import Report
 from stream_retention.snapshot import FIELDS, ItemTable, Snapshot
 
 SIGNIFICANCE = 0.05
+_Record = defstruct("Record", FIELDS, gc=False)
 
 
 def summary(items: ItemTable) -> dict[str, Any]:
@@ -72,7 +74,8 @@ def events_of(report: Report) -> dict[str, Any]:
 def _periods(snapshots: list[Snapshot]) -> Iterator[bytes]:
     for number, snapshot in enumerate(snapshots):
         yield (b"," if number else b"") + encode(head_of(snapshot))[:-1] + b',"items":['
-        for batch, records in enumerate(snapshot.items.record_batches()):
+        for batch, places in enumerate(snapshot.items.batches()):
+            records = list(map(_Record, *snapshot.items.columns(places)))
             yield (b"," if batch else b"") + encode(records)[1:-1]
         yield b"]}"
 

@@ -1,12 +1,12 @@
 """`one_time_outlier` and `model_misfit`: what one window's fits show."""
 
 import numpy as np
-from scipy.special import log_ndtr, ndtri_exp
 
 from stream_retention.compiled.arrays import Floats
 from stream_retention.model.fitting import OK, Figures
 from stream_retention.model.heaviest import WithoutHeaviest, without_heaviest
 from stream_retention.model.histograms import Histograms
+from stream_retention.model.tails import normal_score
 from stream_retention.signals.scores import MISFIT, OUTLIER, Scores, evidence_of, scores_of
 from stream_retention.sketch.rows import SITE
 
@@ -89,11 +89,11 @@ def _misfits(names: list[str], fit: Figures, trimmed: WithoutHeaviest, limit: in
     t = -np.log1p(-rest["q"]) + 2 * np.nan_to_num(rest["q_stderr"]) / (1 - rest["q"])
     t = np.minimum(t, 30)
     log_tail = r * np.log1p(-np.exp(-t)) + t - np.log(r * t)  # a geometric bound on P(R ≥ r)
-    log_p = np.minimum(log_tail + np.log(rest["visitors"] * (1 - rest["pi"])), log_ndtr(0.0))
+    log_p = log_tail + np.log(rest["visitors"] * (1 - rest["pi"]))
     robot_share = trimmed.all_visits / (fit["visits"] - fit["visitors"] + fit["repeat_visitors"])
 
     is_censored = r > limit  # Then they do no harm.
-    z = np.nan_to_num(np.column_stack([shape_z, np.where(is_censored, 0, -ndtri_exp(log_p))]))
+    z = np.nan_to_num(np.column_stack([shape_z, np.where(is_censored, 0, normal_score(log_p))]))
     evidence = evidence_of(z, 10 * _LOOKS, len(names))  # χ²'s far tail is only roughly right.
     return scores_of(
         names, z, evidence, np.column_stack([misplaced, robot_share]), _LEAST_MISPLACED

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 
-from stream_retention.clicks import Events
+from stream_retention.clicks import Events, Tally
 from stream_retention.sketch.comparison import Comparison
 from stream_retention.sketch.coverage import Coverage
 from stream_retention.sketch.rows import SITE
@@ -69,3 +69,9 @@ class Reading:
     footprint: Footprint
     windows: list[WindowReading]
     past: list[WindowReading] = field(default_factory=list)  # side by side, oldest first
+
+    @classmethod
+    def of_one(cls, window: WindowReading) -> "Reading":
+        """For counts that no sketch holds."""
+        footprint = Footprint(len(window.names) - 1, 0, 0, 0, 0, 0)
+        return cls(window.end, Tally().events(), footprint, [window])

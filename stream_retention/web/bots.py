@@ -3,10 +3,10 @@
 import json
 import re
 from functools import cache
-from importlib.metadata import distribution
+from importlib.util import find_spec
 from pathlib import Path
 
-_LIST = "crawleruseragents/crawler-user-agents.json"
+_PACKAGE, _LIST = "crawleruseragents", "crawler-user-agents.json"
 _GRAM = 4
 _LONGEST_AGENT = 1024  # Searching further would let one record cost a second.
 _SYNTAX = re.compile(r"\\[a-zA-Z0-9]|[\[\]()|*+?^$.{}]")
@@ -17,11 +17,11 @@ _ESCAPED = re.compile(r"\\([^a-zA-Z0-9])")
 def _patterns() -> tuple[dict[str, list[str]], re.Pattern[str]]:
     """Nearly all patterns are plain text. Indexed by their start, they need no search each."""
     # Importing the package would read this file in the locale's encoding, and fail under ASCII.
-    path = distribution("crawler-user-agents").locate_file(_LIST)
+    path = Path(getattr(find_spec(_PACKAGE), "origin", "")).with_name(_LIST)
     by_start: dict[str, list[str]] = {}
     others = []
-    for entry in json.loads(Path(str(path)).read_bytes()):
-        text = _ESCAPED.sub(r"\1", entry["pattern"])
+    for entry in json.loads(path.read_bytes()):
+        text = "".join(_ESCAPED.split(entry["pattern"]))
         if len(text) < _GRAM or _SYNTAX.search(_ESCAPED.sub("", entry["pattern"])):
             others.append(entry["pattern"])
         else:

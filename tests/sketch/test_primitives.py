@@ -63,6 +63,11 @@ def test_text_holds_any_strings(strings):
     assert Text.of_strings(strings).values() == [text.encode() for text in strings]
 
 
+@given(st.lists(words | st.sampled_from([0, -(2**63), 2**63 - 1])))
+def test_integers_are_written_as_python_writes_them(numbers):
+    assert Text.of_integers(np.array(numbers, np.int64)).values() == [b"%d" % n for n in numbers]
+
+
 def test_the_table_behaves_like_a_dict():
     random, table, twin = np.random.default_rng(0), Table(1), {}
     keys = random.integers(-(2**63), 2**63 - 1, 300)

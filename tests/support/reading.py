@@ -22,7 +22,9 @@ def read(content, block=1 << 20, **options):
     options = read_options(**options)
     return [
         Reason(reason).label if reason else (visitor, clicks.names[item], time / 1e6)
-        for clicks in read_document("test", blocks, [Rules(HashKey(1, 2), options)], options)
+        for clicks in read_document(
+            "test", blocks, [Rules(HashKey(1, 2), options)], options, lambda x: x
+        )
         for reason, visitor, item, time in zip(
             *(c.tolist() for c in (clicks.reasons, clicks.visitors, clicks.items, clicks.times)),
             strict=True,
