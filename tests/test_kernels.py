@@ -32,7 +32,9 @@ def test_the_kernels_pass_with_bounds_checks_on(tmp_path):
     suites = [
         "tests/model/test_fit.py",
         "tests/model/test_family.py::test_censored_intervals_cover",
+        "tests/model/test_tails.py",
         "tests/sketch",
+        "tests/sources/test_kafka_batches.py",
         "tests/formats",
         "tests/signals/test_comparison.py",
     ]

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 from kafka import KafkaConsumer, OffsetAndMetadata, TopicPartition, errors
 from kafka.net.compat import KafkaNetClient
 
+from stream_retention.sources import kafka_hook
 from stream_retention.sources.kafka_connection import Connection
 from stream_retention.sources.kafka_records import Records
 
@@ -110,6 +111,7 @@ class Fetcher(threading.Thread):
             fetch_max_wait_ms=250,  # Surveys queue behind a waiting fetch.
             fetch_max_bytes=8 << 20,
         )
+        kafka_hook.take_raw_batches(self._consumer)
 
     def _disconnect(self) -> None:
         with suppress(Exception):
@@ -142,14 +144,14 @@ class Fetcher(threading.Thread):
                 continue
             awaited = self._set_pauses()
             try:
-                fetched = self._consumer.poll(timeout_ms=100, max_records=8192)
+                fetched = kafka_hook.poll(self._consumer, timeout_ms=100)
             except Exception as error:
                 if not _is_undecodable(error):
                     raise
                 return self._note_undecodable(error)
-            for handle, records in fetched.items():
-                self._offsets[handle.partition] = records[-1].offset + 1
-                self._send(Records.of(handle.partition, records))
+            for records in fetched:
+                self._offsets[records.partition] = int(records.offsets[-1]) + 1
+                self._send(records)
             if self._suspects and (fetched or not awaited):
                 self._suspects.pop()
                 self._failures = 0

@@ -65,7 +65,7 @@ def test_simulate_feeds_a_running_service(broker, serve):
     assert histograms(service.having_read(expected["events"]["read"])) == histograms(expected)
 
 
-def test_bad_records_are_counted_and_never_stop_the_stream(broker, serve):
+def test_bad_records_are_counted_and_never_stop_the_stream(broker, serve_either_way):
     good = record("v", "/docs", T0)[1]
     bad = {
         "malformed": [
@@ -88,7 +88,7 @@ def test_bad_records_are_counted_and_never_stop_the_stream(broker, serve):
     ] + odd_paths
     topic = broker.create_topic()
     broker.send(topic, ((b"key", value) for value in values))
-    service = serve(topic)
+    service = serve_either_way(topic)
     snapshot = service.having_read(len(values))
     assert snapshot["events"]["dropped"] == {reason: len(each) for reason, each in bad.items()}
     assert set(histograms(snapshot)) == {"/docs", "/%FE", '/a"%0A', "/caf%E9"}
@@ -96,14 +96,14 @@ def test_bad_records_are_counted_and_never_stop_the_stream(broker, serve):
     assert prometheus.lint(service.scrape()) == ""
 
 
-def test_the_records_key_and_time_stand_in(broker, serve):
+def test_the_records_key_and_time_stand_in(broker, serve_either_way):
     topic, producer = broker.create_topic(), broker.producer()
     for hour in range(3):
         value = json.dumps({"item": "/docs"}, indent=1).encode()
         producer.send(topic, value, b"v-17", timestamp_ms=(T0 + hour * 3600) * 1000)
     producer.send(topic, *reversed(record("v-17", "/docs", T0 + DAY)))
     producer.close(30)
-    assert histograms(serve(topic).having_read(4)) == {"/docs": {"4": 1}}
+    assert histograms(serve_either_way(topic).having_read(4)) == {"/docs": {"4": 1}}
 
 
 def test_limits_show_in_the_metrics(broker, serve):
@@ -121,14 +121,16 @@ def test_limits_show_in_the_metrics(broker, serve):
     assert "--item-rule" in service.log
 
 
-def test_all_four_codecs(broker, serve):
+def test_all_four_codecs(broker, serve_either_way):
     topic, codecs = broker.create_topic(), ["gzip", "snappy", "lz4", "zstd"]
     for codec in codecs:
         broker.send(topic, (record(f"v{n}", codec, T0) for n in range(500)), compression_type=codec)
-    assert histograms(serve(topic).having_read(2000)) == {codec: {"1": 500} for codec in codecs}
+    assert histograms(serve_either_way(topic).having_read(2000)) == {
+        codec: {"1": 500} for codec in codecs
+    }
 
 
-def test_only_committed_transactions_count(broker, serve):
+def test_only_committed_transactions_count(broker, serve_either_way):
     topic, producer = broker.create_topic(2), broker.producer(transactional_id="test")
     producer.init_transactions()
 
@@ -143,7 +145,7 @@ def test_only_committed_transactions_count(broker, serve):
     begin("/committed")
     producer.commit_transaction()
     begin("/open")
-    service = serve(topic)
+    service = serve_either_way(topic)
     assert set(histograms(service.having_read(20))) == {"/committed"}
     producer.abort_transaction()
     begin("/later")

@@ -119,7 +119,7 @@ def test_a_topic_made_anew_counts_nothing_twice(broker, serve, tmp_path):
     assert histograms(snapshot) == {"/docs": {"1": 10}, "/new": {"1": 30}}
 
 
-def test_a_corrupt_batch_is_stepped_over(broker, serve):
+def test_a_corrupt_batch_is_stepped_over(broker, serve_either_way):
     topic = broker.create_topic(2)
     for item, start in (("/before", 0), ("/spoiled", 100), ("/after", 200)):
         broker.send(topic, clicks(5, item, start), partition=1, linger_ms=1000)
@@ -128,6 +128,6 @@ def test_a_corrupt_batch_is_stepped_over(broker, serve):
     with segment.open("r+b") as file:
         file.seek(file.read().index(b"/spoiled"))
         file.write(b"X")
-    service = serve(topic)
+    service = serve_either_way(topic)
     assert set(histograms(service.having_read(310))) == {"/before", "/after", "/other"}
     assert service.metric("source_lost_records_total") == 5
