@@ -8,8 +8,9 @@ from typing import TypeVar
 Block = TypeVar("Block")
 Result = TypeVar("Result")
 
+_CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
 # With more, the Python between the kernels is the limit.
-THREADS = min(os.cpu_count() or 1, 4)
+THREADS = min(_CORES or 1, 4)
 
 
 def map_in_order(

@@ -35,7 +35,7 @@ class _Cache:
             if found := load(signature, context):
                 return found
         if _first_miss.acquire(blocking=False):
-            log.info("compiling for this machine, which takes up to half a minute")
+            log.info("compiling for this machine, which takes about half a minute")
         return None
 
 

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from stream_retention.compiled.arrays import Ints
+from stream_retention.compiled.intrinsics import prefetch_row
 from stream_retention.compiled.jit import kernel
 
 PREFETCH_DISTANCE = 16
@@ -80,6 +81,15 @@ def home(rows: Ints, key: int) -> Any:
     """Where probing for `key` starts. Multiplying spreads keys that are no hashes."""
     spread = np.uint64(key) * np.uint64(0x9E3779B97F4A7C15)
     return np.int64(((spread >> np.uint64(32)) * np.uint64(len(rows))) >> np.uint64(32))
+
+
+@kernel
+def prefetch(rows: Ints, key: int) -> None:
+    """Probing often runs into the next cache line."""
+    slot = home(rows, key)
+    prefetch_row(rows, slot)
+    prefetch_row(rows, slot + 2)
+    prefetch_row(rows, slot + 4)
 
 
 @kernel

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from datetime import UTC, datetime, tzinfo
 from functools import lru_cache
 from numbers import Real
@@ -114,8 +115,9 @@ class TimeReader:
         kinds = set(map(type, values))
         if kinds <= {str}:
             return self._read_strings(values)
-        if kinds in ({int}, {float}) and (numbers := np.array(values)).dtype.kind in "iuf":
-            return from_epoch(numbers)
+        if kinds in ({int}, {float}):
+            with suppress(OverflowError):
+                return from_epoch(np.fromiter(values, kinds.pop(), len(values)))
         return self._read_mixed(values)
 
     def _read_mixed(self, values: Sequence[Any]) -> Ints:

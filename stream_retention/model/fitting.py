@@ -14,6 +14,7 @@ from stream_retention.model.intervals import pi_interval, q_interval
 from stream_retention.model.likelihood import Counts, Curve, curve_at, log_likelihood
 from stream_retention.model.tails import chi_square_tail
 from stream_retention.model.usage import Usage, usage_of
+from stream_retention.parallel import THREADS, map_in_order
 
 STATUSES = ("ok", "too_few", "no_repeats")
 NO_LIMIT = 2**62
@@ -30,6 +31,7 @@ _GROUPS = (
 _NAMES = [name for group in _GROUPS for name in group]
 _TOTALS, _ESTIMATES, _TEST, _Q_LIMITS, _PI_LIMITS, _USAGE = (_NAMES.index(g[0]) for g in _GROUPS)
 _VISITORS, _BEYOND = _NAMES.index("visitors"), _NAMES.index("censored_visitors")
+_RUN = 2048  # items that a thread takes at a time
 _LOG = np.log(np.arange(1, 257))
 
 # A column for each figure, with a row for each item. NaN stands for unknown.
@@ -44,9 +46,15 @@ def fit_all(
     limit: int = NO_LIMIT,
 ) -> Figures:
     """Visitors with over `limit` visits are censored."""
-    columns = np.full((len(_NAMES), histograms.size), np.nan)
-    plain_only = model == "lsd"
-    _fit_all(*histograms, plain_only, min_visits, intervals, limit, columns)
+    columns, plain_only = np.empty((len(_NAMES), histograms.size)), model == "lsd"
+
+    def fit_from(first: int) -> None:
+        _fit_run(*histograms, first, plain_only, min_visits, intervals, limit, columns)
+
+    if histograms.size > _RUN:
+        map_in_order([fit_from] * THREADS, range(0, histograms.size, _RUN))
+    else:
+        fit_from(0)
     if limit < NO_LIMIT:  # Apart, so that it is compiled only where it is used.
         _fit_censored(*histograms, plain_only, intervals, limit, columns)
     figures = dict(zip(_NAMES, columns, strict=True))
@@ -145,17 +153,22 @@ def _fit_one(
 
 
 @kernel
-def _fit_all(
+def _fit_run(
     offsets: Ints,
     r: Floats,
     f: Floats,
+    first: int,
     plain_only: bool,
     min_visits: int,
     intervals: bool,
     limit: int,
     columns: Floats,
 ) -> None:
-    for item in range(len(offsets) - 1):
+    last = min(first + _RUN, len(offsets) - 1)
+    for figure in range(len(columns)):
+        for item in range(first, last):
+            columns[figure, item] = math.nan
+    for item in range(first, last):
         row, start, end = columns[:, item], offsets[item], offsets[item + 1]
         _fit_one(r[start:end], f[start:end], plain_only, min_visits, intervals, limit, row)
 

@@ -3,7 +3,6 @@
 import numpy as np
 
 from stream_retention.compiled.arrays import Bools, Ints
-from stream_retention.compiled.intrinsics import prefetch_row
 from stream_retention.compiled.jit import kernel
 from stream_retention.compiled.rows import Rows
 from stream_retention.compiled.table import (
@@ -11,8 +10,8 @@ from stream_retention.compiled.table import (
     Table,
     as_key,
     copy_row,
-    home,
     locate,
+    prefetch,
 )
 from stream_retention.sketch.rows import NO_ITEM, SITE, State, is_sampled, pair_key
 
@@ -64,13 +63,12 @@ class Sessions:
         """Forget what no visit depends on. Ended sessions stay for late clicks if they are
         `recent`: within so many clicks, and not before that time.
         """
-        rows, (recent_clicks, oldest) = self.sessions.rows, recent
-        wanted = rows[:, _LAST] >= watermark - self.timeout
-        wanted |= (rows[:, _LAST_CLICK] > self.clicks - recent_clicks) & (rows[:, _LAST] >= oldest)
-        needed, kept_uses = np.zeros(len(rows), np.bool_), np.zeros(len(self.uses.rows), np.bool_)
-        _mark_needed(rows, self.uses.rows, wanted, levels, tracked, needed, kept_uses)
+        rows, uses = self.sessions.rows, self.uses.entries()
+        needed, kept_uses = np.empty(len(rows), np.bool_), np.empty(len(uses), np.bool_)
+        limits = watermark - self.timeout, self.clicks - recent[0], recent[1]
+        _mark_needed(rows, uses, limits, levels, tracked, needed, kept_uses)
         self.sessions.refill(rows.compress(needed, axis=0), spare)
-        self.uses.refill(self.uses.rows.compress(kept_uses, axis=0), spare)
+        self.uses.refill(uses.compress(kept_uses, axis=0), spare)
 
     def state(self) -> State:
         uses = self.uses.entries()[:, 1:]  # Their keys follow from the rest.
@@ -99,8 +97,8 @@ def _sessionise(
         ahead = row + PREFETCH_DISTANCE
         if ahead < len(clicks.times):
             coming = as_key(clicks.visitors[ahead])
-            prefetch_row(sessions, home(sessions, coming))
-            prefetch_row(uses, home(uses, pair_key(coming, clicks.items[ahead])))
+            prefetch(sessions, coming)
+            prefetch(uses, pair_key(coming, clicks.items[ahead]))
         time, visitor, item = clicks.times[row], clicks.visitors[row], clicks.items[row]
         serial += 1
         for_item = item != NO_ITEM and is_sampled(visitor, levels[item])
@@ -147,24 +145,35 @@ def _copy_known(clicks: Rows, sessions: Ints, uses: Ints, to_sessions: Ints, to_
 
 
 @kernel
+def _is_wanted(sessions: Ints, slot: int, limits: tuple[int, int, int]) -> bool:
+    """With no branches, which the processor could not foresee."""
+    open_from, recent_after, oldest = limits
+    last = sessions[slot, _LAST]
+    is_recent = (sessions[slot, _LAST_CLICK] > recent_after) & (last >= oldest)
+    return bool((sessions[slot, 0] != 0) & ((last >= open_from) | is_recent))
+
+
+@kernel
 def _mark_needed(
     sessions: Ints,
     uses: Ints,
-    wanted: Bools,
+    limits: tuple[int, int, int],
     levels: Ints,
     tracked: Bools,
     needed: Bools,
     kept_uses: Bools,
 ) -> None:
     for slot in range(len(sessions)):
-        key = sessions[slot, 0]
-        needed[slot] = key != 0 and wanted[slot] and is_sampled(key, levels[SITE])
+        for_site = is_sampled(sessions[slot, 0], levels[SITE])
+        needed[slot] = for_site & _is_wanted(sessions, slot, limits)
     for use in range(len(uses)):
+        prefetch(sessions, uses[min(use + PREFETCH_DISTANCE, len(uses) - 1), _VISITOR])
         key, item = uses[use, _VISITOR], uses[use, _ITEM]
-        if key != 0 and tracked[item] and is_sampled(key, levels[item]):
-            slot = locate(sessions, key)
-            if wanted[slot] and sessions[slot, _FIRST_CLICK] == uses[use, _SESSION]:
-                needed[slot] = kept_uses[use] = True
+        slot = locate(sessions, key)
+        is_current = sessions[slot, _FIRST_CLICK] == uses[use, _SESSION]
+        for_item = tracked[item] & is_sampled(key, levels[item])
+        kept_uses[use] = for_item & is_current & _is_wanted(sessions, slot, limits)
+        needed[slot] |= kept_uses[use]
 
 
 @kernel

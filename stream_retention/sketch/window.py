@@ -12,7 +12,7 @@ from stream_retention.compiled.arrays import Codes, Floats, Ints
 from stream_retention.compiled.intrinsics import prefetch_row
 from stream_retention.compiled.jit import kernel
 from stream_retention.compiled.rows import Rows
-from stream_retention.compiled.table import PREFETCH_DISTANCE, Table, home, locate, remove
+from stream_retention.compiled.table import PREFETCH_DISTANCE, Table, locate, prefetch, remove
 from stream_retention.model.histograms import Histograms
 from stream_retention.sketch.rows import is_sampled, pair_key
 from stream_retention.sketch.timeline import Timeline
@@ -144,7 +144,8 @@ def _change(visits: Rows, change: int, pairs: Ints, tail: Ints, totals: Codes) -
     for row in range(len(visits.times)):
         ahead = row + PREFETCH_DISTANCE
         if ahead < len(visits.times):
-            prefetch_row(pairs, home(pairs, pair_key(visits.visitors[ahead], visits.items[ahead])))
+            prefetch(pairs, pair_key(visits.visitors[ahead], visits.items[ahead]))
+            prefetch_row(totals, visits.items[ahead])
         visitor, item = visits.visitors[row], int(visits.items[row])
         key = pair_key(visitor, item)
         slot = locate(pairs, key)
