@@ -1,5 +1,8 @@
 """Fitting, for each item, against scipy's L-BFGS-B on the same likelihood."""
 
+from collections.abc import Callable
+from time import perf_counter, process_time
+
 import numpy as np
 from scipy.optimize import minimize
 
@@ -46,18 +49,21 @@ def main() -> None:
     require(lead.min() > -1e-8, "scipy found a higher likelihood")
     require(float(np.mean(lead < 1e-4)) > 0.95, "scipy does not reach the same maxima")
 
-    peer = (
-        best_seconds(lambda: [fit_with_scipy(each) for each in drawn[:PEER_ITEMS]], 3) / PEER_ITEMS
-    )
-    fits = best_seconds(lambda: fit_all(histograms, "lsd-otb", 1, intervals=False), 5) / ITEMS
-    everything = best_seconds(lambda: fit_all(histograms, "lsd-otb", 1), 5) / ITEMS
+    def fit_some_with_scipy() -> None:
+        for each in drawn[:PEER_ITEMS]:
+            fit_with_scipy(each)
+
+    def fit(intervals: bool, clock: Callable[[], float]) -> float:
+        return best_seconds(lambda: fit_all(histograms, "lsd-otb", 1, intervals), 9, clock) / ITEMS
+
+    peer = best_seconds(fit_some_with_scipy, 3) / PEER_ITEMS
     print(f"scipy, q and π alone: {peer * 1e6:,.0f} µs an item")
-    print(f"with errors, χ² and usage figures: {fits * 1e6:.2f} µs")
-    print(f"with intervals too: {everything * 1e6:.2f} µs, {peer / everything:,.0f} times scipy")
-    targets = Targets()
-    targets.check(
-        f"fitting is {peer / fits:,.0f} times as fast as scipy", "1,000", peer / fits >= 1000
-    )
+    for work, intervals in {"with errors and χ²": False, "with intervals too": True}.items():
+        for name, clock in {"elapsed": perf_counter, "CPU": process_time}.items():
+            seconds = fit(intervals, clock)
+            print(f"{work}, {name}: {seconds * 1e6:.2f} µs, {peer / seconds:,.0f} times scipy")
+    ratio, targets = peer / fit(False, perf_counter), Targets()
+    targets.check(f"fitting is {ratio:,.0f} times as fast as scipy", "3,000", ratio >= 3000)
     targets.finish()
 
 

@@ -6,24 +6,27 @@ import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from time import perf_counter
+from typing import Any
 
 CACHE = Path(os.environ.get("XDG_CACHE_HOME", Path.home() / ".cache")) / "stream-retention-bench"
 BIG_LOG = CACHE / "access.log"
 
 
-def best_seconds(work: Callable[[], object], runs: int) -> float:
+def best_seconds(
+    work: Callable[[], object], runs: int, clock: Callable[[], float] = perf_counter
+) -> float:
     times = []
     for _ in range(runs):
-        began = perf_counter()
+        began = clock()
         work()
-        times.append(perf_counter() - began)
+        times.append(clock() - began)
     return min(times)
 
 
-def run_process(command: Sequence[str | Path]) -> tuple[float, float]:
+def run_process(command: Sequence[str | Path], **options: Any) -> tuple[float, float]:
     """Seconds and peak MiB of a whole process."""
     began = perf_counter()
-    process = subprocess.Popen(command)
+    process = subprocess.Popen(command, **options)
     _, status, usage = os.wait4(process.pid, 0)
     process.returncode = os.waitstatus_to_exitcode(status)
     require(process.returncode == 0, f"{command} failed")
