@@ -3,13 +3,13 @@ BIN := .venv/bin
 LISTEN ?= 127.0.0.1:10095
 BENCHMARKS ?= analyze intake observe fitting scrape resting growth group middleware memory intervals accuracy alerts page
 
-.PHONY: demo test lint bench dashboards screenshot
+.PHONY: demo test lint bench bytecode dashboards screenshot
 
 demo: .venv/installed
 	$(BIN)/stream-retention demo --listen $(LISTEN)
 
-test: lint
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+test: lint bytecode
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 lint: .venv/installed-test
 	$(BIN)/ruff check .
@@ -23,10 +23,14 @@ screenshot: .venv/installed-test
 	$(BIN)/python -m tests.page.screenshot
 
 # Every benchmark runs, also after one has missed its target.
-bench: .venv/installed-bench
+bench: .venv/installed-bench bytecode
 	@status=0; for name in $(BENCHMARKS); do \
 		echo "== $$name"; $(BIN)/python -m benchmarks.$$name || status=1; \
 	done; exit $$status
+
+# An editable install has none, and with PYTHONDONTWRITEBYTECODE each start would compile anew.
+bytecode: .venv/installed
+	$(BIN)/python -m compileall -q stream_retention plugins
 
 .venv/installed: setup.cfg
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Needs Python 3.11 or newer. Name one, as in: make demo PYTHON=python3.12")'

@@ -21,6 +21,14 @@ settings.load_profile("seeded")
 for variable in [name for name in os.environ if name.startswith("STREAM_RETENTION_")]:
     del os.environ[variable]
 
+# Begun late, one of these would leave the other test process idle at the end.
+LONGEST_FILES = ("test_kernels.py", "test_group.py", "test_recovery.py", "test_install.py")
+
+
+def pytest_collection_modifyitems(items):
+    places = {name: place for place, name in enumerate(LONGEST_FILES)}
+    items.sort(key=lambda item: places.get(item.path.name, len(places)))
+
 
 @pytest.fixture
 def start(tmp_path):
