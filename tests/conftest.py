@@ -22,12 +22,13 @@ for variable in [name for name in os.environ if name.startswith("STREAM_RETENTIO
     del os.environ[variable]
 
 # Begun late, one of these would leave the other test process idle at the end.
-LONGEST_FILES = ("test_kernels.py", "test_group.py", "test_recovery.py", "test_install.py")
+# The second compiles the kernels in one process, where a group would do so in each.
+LONGEST_FILES = ("test_kernels", "test_kafka", "test_group", "test_recovery", "test_install")
 
 
 def pytest_collection_modifyitems(items):
     places = {name: place for place, name in enumerate(LONGEST_FILES)}
-    items.sort(key=lambda item: places.get(item.path.name, len(places)))
+    items.sort(key=lambda item: places.get(item.path.stem, len(places)))
 
 
 @pytest.fixture
