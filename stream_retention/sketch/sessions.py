@@ -63,7 +63,7 @@ class Sessions:
         """Forget what no visit depends on. Ended sessions stay for late clicks if they are
         `recent`: within so many clicks, and not before that time.
         """
-        rows, uses = self.sessions.rows, self.uses.entries()
+        rows, uses = self.sessions.rows, self.uses.rows
         needed, kept_uses = np.empty(len(rows), np.bool_), np.empty(len(uses), np.bool_)
         limits = watermark - self.timeout, self.clicks - recent[0], recent[1]
         _mark_needed(rows, uses, limits, levels, tracked, needed, kept_uses)
@@ -163,6 +163,7 @@ def _mark_needed(
     needed: Bools,
     kept_uses: Bools,
 ) -> None:
+    """An empty row of `uses` finds an empty row of `sessions`, which is never wanted."""
     for slot in range(len(sessions)):
         for_site = is_sampled(sessions[slot, 0], levels[SITE])
         needed[slot] = for_site & _is_wanted(sessions, slot, limits)
