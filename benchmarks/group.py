@@ -1,4 +1,4 @@
-"""A consumer group on 12 partitions: CPU for each event with one member and two, and hand-overs."""
+"""A group on 12 partitions: CPU an event with one member and two, hand-overs, repartitioning."""
 
 import time
 from collections.abc import Callable
@@ -19,16 +19,19 @@ class _Group(NamedTuple):
     merger: Any
 
 
-def _count(at: servers.Servers, clicks: traffic.Traffic, size: int) -> tuple[_Group, float, float]:
-    """The CPU-seconds of the members and the merger, until all is merged.
-
-    The events are in one transaction, so that they appear at once when the group has formed.
-    """
+def _withheld(at: servers.Servers, clicks: traffic.Traffic) -> tuple[str, Any]:
+    """The events are in an open transaction, so that they appear at once when it is committed."""
     topic = at.broker.create_topic(PARTITIONS)
     producer = at.producer(**{"transactional.id": topic, "transaction.timeout.ms": 900_000})
     producer.init_transactions()
     producer.begin_transaction()
     at.send(topic, clicks, producer)
+    return topic, producer
+
+
+def _count(at: servers.Servers, clicks: traffic.Traffic, size: int) -> tuple[_Group, float, float]:
+    """The CPU-seconds of the members and the merger, until all is merged."""
+    topic, producer = _withheld(at, clicks)
 
     def start(role: str) -> Any:
         return at.serve(topic, topic, "--role", role)
@@ -61,6 +64,22 @@ def _hand_over(group: _Group) -> None:
     report("a member is killed, with the default --member-timeout", [staying])
 
 
+def _repartition(at: servers.Servers, clicks: traffic.Traffic) -> None:
+    topic, producer = _withheld(at, clicks)
+    step = at.serve(topic, topic, "--role", "repartition", "--repartition", PARTITIONS)
+    servers.wait_for_log(step, "repartitioning into")
+    before, events = servers.cpu_seconds(step), len(clicks.times)
+    producer.commit_transaction()
+    began = time.perf_counter()
+    while (step.metric("worker_events_total") or 0) < events:
+        time.sleep(0.5)
+    each, rate = (
+        (servers.cpu_seconds(step) - before) / events,
+        events / (time.perf_counter() - began),
+    )
+    print(f"the repartition step: {each * 1e6:.2f} µs of CPU an event, {rate:,.0f} events a second")
+
+
 def main() -> None:
     clicks = traffic.draw().in_time_order()
     costs: dict[int, list[float]] = {1: [], 2: []}
@@ -77,6 +96,8 @@ def main() -> None:
                     print(f"{group.merger.metric('tracked_pairs'):,.0f} pairs")
                     _hand_over(group)
     require(len(set(answers)) == 1, "the histograms differ")
+    with servers.running() as at:
+        _repartition(at, clicks)
     one, two = map(median, costs.values())
     print(f"CPU for each event: {one * 1e6:.2f} µs with one member, {two * 1e6:.2f} µs with two")
     targets = Targets()
