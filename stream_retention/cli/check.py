@@ -1,11 +1,11 @@
 """`check`: how a sample is read."""
 
-import sys
 from typing import Annotated
 
 import typer
 
 from stream_retention.cli.config import Config
+from stream_retention.cli.destination import destination
 from stream_retention.cli.groups import option, with_groups
 from stream_retention.cli.reading import Encoding, reading_options, with_encoding
 from stream_retention.errors import RunError
@@ -36,6 +36,7 @@ def check(
         raise RunError(f"{name}: {error}") from None
     if not checked.tally.events().read:
         raise RunError(f"{name} holds no events")
-    write_check(checked, sys.stdout)
+    with destination(None) as output:
+        write_check(checked, output)
     if not checked.is_readable:
         raise RunError("no line could be read")

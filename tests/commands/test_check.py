@@ -25,6 +25,12 @@ def test_it_shows_the_format_the_events_and_the_drops():
     assert text.endswith("Nothing needs changing.")
 
 
+def test_it_writes_utf8_in_any_locale():
+    result = check([log_line("/café")], env={"LC_ALL": "C", "PYTHONUTF8": "0"})
+    assert result.returncode == 0
+    assert "/café" in result.stdout
+
+
 @pytest.mark.parametrize(
     ("lines", "flags", "code", "advice"),
     [
