@@ -26,15 +26,7 @@ def jsonl(events):
 
 
 def test_retail_gives_every_published_figure():
-    fields = [
-        "--visitor-field",
-        "CustomerID",
-        "--item-field",
-        "StockCode",
-        "--time-field",
-        "InvoiceDate",
-    ]
-    report = analyze(real_data(retail.FILE), *fields)
+    report = analyze(real_data(retail.FILE), *retail.FIELDS)
     (period,) = report["periods"]
     assert (report["events"], period["summary"]) == (retail.EVENTS, retail.SUMMARY)
     items = {each["item"]: each for each in period["items"]}

@@ -218,15 +218,9 @@ def test_ten_thousand_items_are_searched_with_a_small_document(visit, tmp_path):
 
 
 def test_the_retail_reports_table_2(visit, tmp_path):
-    fields = (
-        "--visitor-field",
-        "CustomerID",
-        "--item-field",
-        "StockCode",
-        "--time-field",
-        "InvoiceDate",
+    url = written(
+        tmp_path / "retail.html", real_data(retail.FILE), *retail.FIELDS, "--period", "quarter"
     )
-    url = written(tmp_path / "retail.html", real_data(retail.FILE), *fields, "--period", "quarter")
     assert [row[1:] for row in rows(visit(f"{url}#page=fit"), "Goodness of fit")] == [
         ["2,831", "95", "1,635", "1,101", "883", "218", "80.2%"],
         ["2,831", "95", "2,082", "654", "595", "59", "91.0%"],

@@ -1,6 +1,7 @@
 """Right answers for the Online Retail data (Chen, Sain and Guo 2012), from another program."""
 
 FILE = "online-retail.csv.gz"
+FIELDS = "--visitor-field CustomerID --item-field StockCode --time-field InvoiceDate".split()
 EVENTS = {"read": 541_909, "counted": 406_829, "late": 0, "dropped": {"no_visitor": 135_080}}
 # visitors, visits, f₁, q, π
 ITEMS = {
