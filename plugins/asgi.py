@@ -18,20 +18,26 @@ _SEQUENCES = (list, tuple)
 
 
 class _Recorder(Recorder):
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
+        self._wanted = b"user-agent", b"host", b"cookie", self.forwarded_header
+
     def header_key(self, name: str) -> bytes:
         return name.lower().encode()
 
     def facts(self, request: Scope) -> Facts:
         forwarded = agent = host = cookie = ""
-        forwarded_header = self.forwarded_header
+        wanted = self._wanted
         for name, value in request["headers"]:
+            if name not in wanted:
+                continue
             if name == b"user-agent":
                 agent = value.decode("latin-1")
             elif name == b"host":
                 host = value.decode("latin-1")
             elif name == b"cookie":  # HTTP/2 sends each by itself.
                 cookie += f";{value.decode('latin-1')}"
-            elif name == forwarded_header:
+            else:
                 forwarded += ("," if forwarded else "") + value.decode("latin-1")
         peer = request.get("client")
         return request["path"], peer[0] if peer else "", forwarded, agent, host, cookie
@@ -52,10 +58,12 @@ class _Recorder(Recorder):
         return "/".join(outer.get(part, part) for part in prefix) + str(template)
 
     def cookies_set(self, response: Message) -> Iterable[str]:
-        pairs = response.get("headers")
-        if not isinstance(pairs, _SEQUENCES):  # An iterator is for the server alone to read.
-            return ()
-        return [value.decode("latin-1") for name, value in pairs if name.lower() == b"set-cookie"]
+        pairs, found = response.get("headers"), []
+        if isinstance(pairs, _SEQUENCES):  # An iterator is for the server alone to read.
+            for name, value in pairs:
+                if name.lower() == b"set-cookie":
+                    found.append(value.decode("latin-1"))
+        return found
 
 
 class RetentionMiddleware:

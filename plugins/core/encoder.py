@@ -2,8 +2,9 @@
 
 from functools import lru_cache
 from hashlib import blake2b, sha256
-from typing import Any
 from urllib.parse import quote
+
+from msgspec import Struct
 
 from stream_retention.web.bots import is_bot
 from stream_retention.web.networks import Networks, client_of
@@ -20,6 +21,15 @@ _CACHED = 1024
 _SENT_AS_IS = "/!$&'()*+,;=:@[]|"  # by browsers, so that a path is named as in an access log
 
 
+class Event(Struct, gc=False):
+    visitor: str
+    item: str
+    time: float
+    host: str
+    method: str
+    status: int
+
+
 def _utf8(text: str | bytes) -> bytes:
     return text if isinstance(text, bytes) else text.encode("utf-8", "backslashreplace")
 
@@ -27,7 +37,7 @@ def _utf8(text: str | bytes) -> bytes:
 @lru_cache(_CACHED)
 def _page(path: str | bytes) -> tuple[str, bool]:
     name = quote(_utf8(path), _SENT_AS_IS).rstrip("/") or "/"
-    return name, is_static(name)
+    return name[:_LONGEST], is_static(name)
 
 
 @lru_cache(_CACHED)
@@ -41,7 +51,7 @@ class Encoder:
         self._keyed = blake2b(key=key, digest_size=16)
         self._trusts, self._filter = lru_cache(_CACHED)(trusted.trusts), filter
 
-    def event(self, click: Click) -> dict[str, Any] | None:
+    def event(self, click: Click) -> Event | None:
         """None for a static asset or a listed robot. The service never sees the agent."""
         time, visitor, item, method, status, (path, peer, forwarded, agent, host, _) = click
         page, is_asset = _page(path[:_LONGEST])
@@ -54,12 +64,6 @@ class Encoder:
             client = client_of(peer, forwarded, self._trusts) if forwarded else peer
             hashed.update(f"address\0{client}\0{agent}".encode("utf-8", "backslashreplace"))
         if item is not None:
-            item = _utf8(item.rstrip("/") or item if item[:1] == "/" else item).decode()
-        return {
-            "visitor": hashed.hexdigest(),
-            "item": (page if item is None else item)[:_LONGEST],
-            "time": time,
-            "host": host[:300] if host.isascii() else "",
-            "method": method,
-            "status": status,
-        }
+            page = _utf8(item.rstrip("/") or item if item[:1] == "/" else item).decode()[:_LONGEST]
+        host = host[:300] if host.isascii() else ""
+        return Event(hashed.hexdigest(), page, time, host, method, status)

@@ -119,4 +119,4 @@ class Recorder(ABC):
 
     def record(self, request: Any, response: Any, method: Any, status: Any) -> None:
         if click := self.note(request, response, method, status):
-            self.outbox.put(click)
+            (self._outboxes.get(os.getpid()) or self.outbox).put(click)  # spares a call

@@ -11,7 +11,9 @@ from typing import Any
 
 from msgspec.json import Encoder
 
-Events = Sequence[Mapping[str, Any]]
+from .encoder import Event
+
+Events = Sequence[Event]
 
 _RECONNECT_SECONDS = 0.5
 _LONGEST_SOCKET_PATH = 107
@@ -35,7 +37,7 @@ class TrackerSink(Sink):
 
     def send(self, events: Events) -> None:
         for event in events:
-            self._tracker.observe(event["visitor"], event["item"], event["time"])
+            self._tracker.observe(event.visitor, event.item, event.time)
         self.sent += len(events)
 
 
@@ -96,7 +98,7 @@ class KafkaSink(Sink):
         produce, topic, encode = self._producer.produce, self._topic, _json.encode
         for event in events:
             try:
-                produce(topic, encode(event), event["visitor"])
+                produce(topic, encode(event), event.visitor)
             except Exception as error:
                 self._on_failure(error, None)
         self._accepted += len(events)
