@@ -37,8 +37,11 @@ class Membership:
             }
         )
         self._member_id: str | None = None
+        self._is_leaving = False
 
         def assigned(consumer: Any, handles: list[TopicPartition]) -> None:
+            if self._is_leaving:  # They would only be given back.
+                return
             consumer.incremental_assign(handles)
             consumer.pause(handles)
             self._member_id = consumer.memberid()
@@ -68,13 +71,20 @@ class Membership:
         None if the client knows that already. It has then blanked its id, and Kafka would let a
         proof without an id pass unchecked.
         """
-        metadata = self._consumer.consumer_group_metadata()
-        return (
-            metadata if self.has_joined and self._consumer.memberid() == self._member_id else None
-        )
+        try:
+            metadata = self._consumer.consumer_group_metadata()
+            is_member = self.has_joined and self._consumer.memberid() == self._member_id
+        except RuntimeError:  # A closing client may have left the group already.
+            return None
+        return metadata if is_member else None
 
     def close(self) -> None:
-        self._consumer.close()
+        """Nothing is lost if this fails: the next owner goes on from the last save."""
+        self._is_leaving = True
+        try:
+            self._consumer.close()
+        except SystemError as error:  # how the client reports some errors in a callback
+            log.warning("did not leave the group cleanly: %s", error)
 
 
 def _numbers(handles: list[TopicPartition]) -> Partitions:
