@@ -56,6 +56,21 @@ def test_a_change_in_a_callees_file_retires_the_cached_caller(tmp_path):
     assert results == ["1 0\n", "1 1\n", "20 0\n"]
 
 
+def test_a_constant_from_another_folder_retires_the_kernels_that_can_use_it(tmp_path):
+    package = tmp_path / "stream_retention"
+    shutil.copytree(ROOT / package.name, package, ignore=shutil.ignore_patterns("__pycache__"))
+    code = (
+        "from stream_retention.formats.addresses import client_of\n"
+        "from stream_retention.model.likelihood import curve_at\n"
+        "print(client_of.__qualname__, curve_at.__qualname__)"
+    )
+    before = python("-c", code, cwd=tmp_path).split()
+    networks = package / "web/networks.py"
+    networks.write_text(networks.read_text().replace("MAX_HOPS = 32", "MAX_HOPS = 1"))
+    after = python("-c", code, cwd=tmp_path).split()
+    assert after[0] != before[0] and after[1] == before[1]
+
+
 def test_kernels_run_where_no_cache_can_be_written(tmp_path):
     package = tmp_path / "stream_retention"
     shutil.copytree(ROOT / package.name, package, ignore=shutil.ignore_patterns("__pycache__"))
