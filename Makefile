@@ -3,7 +3,7 @@ BIN := .venv/bin
 LISTEN ?= 127.0.0.1:10095
 BENCHMARKS ?= analyze intake observe fitting scrape resting growth group middleware memory intervals accuracy alerts page
 
-.PHONY: demo test lint bench bytecode dashboards screenshot
+.PHONY: demo test coverage lint bench bytecode dashboards screenshot
 
 demo: .venv/installed
 	$(BIN)/stream-retention demo --listen $(LISTEN)
@@ -11,16 +11,25 @@ demo: .venv/installed
 test: lint bytecode
 	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
+# Processes that the tests start are measured too, but for those that they kill.
+coverage: .venv/installed-test
+	$(BIN)/coverage erase
+	-$(BIN)/coverage run -m pytest -p tests.support.uncompiled --numprocesses 2 --dist loadfile \
+		--no-loadscope-reorder --deselect tests/compiled/test_kernels.py --deselect tests/test_install.py
+	$(BIN)/coverage combine --quiet
+	$(BIN)/coverage report
+
 lint: .venv/installed-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/mypy
 
 dashboards: .venv/installed-test
 	$(BIN)/python -m plugins.dashboards
 
 screenshot: .venv/installed-test
-	$(BIN)/python -m tests.page.screenshot
+	$(BIN)/python -m tests.outputs.screenshot
 
 # Every benchmark runs, also after one has missed its target.
 bench: .venv/installed-bench bytecode

@@ -18,14 +18,14 @@ from stream_retention import Tracker
 from stream_retention.compiled.arrays import Floats
 from stream_retention.compiled.hashing import HashKey
 from stream_retention.compiled.rows import Rows
+from stream_retention.core.units import DAY
+from stream_retention.engine.sketch import Sketch
 from stream_retention.model.fitting import fit_all
 from stream_retention.model.histograms import Histograms
-from stream_retention.refit import refit
+from stream_retention.results.refit import refit
 from stream_retention.simulator.site import make_site
 from stream_retention.simulator.traffic import traffic
-from stream_retention.sketch.sketch import Sketch
 from stream_retention.sources.simulated import as_clicks
-from stream_retention.units import DAY
 
 SITES, ITEMS, VISITORS, CAP, Q, PI = 40, 50, 8000, 2000, 0.8, 0.4
 SPIKE_DAY, SPIKE, START = 15, 9 * VISITORS, 1_700_000_000_000_000

@@ -17,14 +17,14 @@ import numpy as np
 from benchmarks.measuring import Targets
 from benchmarks.noisy_site import KEY, ONE_TIMER_NOISE, START, hours, make_items
 from stream_retention import Tracker
-from stream_retention.clicks import Clicks
 from stream_retention.compiled.text import Text
-from stream_retention.formats.times import TimeReader
-from stream_retention.refit import refit
+from stream_retention.core.units import DAY, HOUR, WEEK
+from stream_retention.engine.sketch import Sketch
+from stream_retention.events.clicks import Clicks
+from stream_retention.formats.scan.times import TimeReader
+from stream_retention.results.refit import refit
 from stream_retention.signals.scores import DROP, MISFIT, OUTLIER, SITE_NAME, SURGE
 from stream_retention.simulator.incidents import Incident
-from stream_retention.sketch.sketch import Sketch
-from stream_retention.units import DAY, HOUR, WEEK
 
 PLAIN = "plain thresholds"
 ITEMS, HIT, FILLED = 100, 10, START + 15 * DAY

@@ -37,7 +37,7 @@ def _count(at: servers.Servers, clicks: traffic.Traffic, size: int) -> tuple[_Gr
         return at.serve(topic, topic, "--role", role)
 
     group = _Group(start, [start("count") for _ in range(size)], start("merge"))
-    _groups.wait_for_shares(group.members, PARTITIONS)
+    _groups.wait_for_assignment(group.members, PARTITIONS)
     before = [servers.cpu_seconds(each) for each in (*group.members, group.merger)]
     producer.commit_transaction()
     while (group.merger.metric("events_read_total") or 0) < len(clicks.times):
@@ -51,7 +51,7 @@ def _hand_over(group: _Group) -> None:
 
     def report(what: str, members: list[Any]) -> None:
         began = time.perf_counter()
-        _groups.wait_for_shares(members, PARTITIONS)
+        _groups.wait_for_assignment(members, PARTITIONS)
         print(f"{what}: {time.perf_counter() - began:.1f} s")
 
     leaving, staying = group.members

@@ -5,7 +5,7 @@ from time import perf_counter
 from benchmarks import traffic
 from benchmarks.measuring import best_seconds
 from stream_retention import Tracker
-from stream_retention.refit import refit
+from stream_retention.results.refit import refit
 
 EVENTS, VISITORS, ITEMS, CALL = 2_000_000, 60_000, 10_000, 100_000
 

@@ -4,11 +4,11 @@ import numpy as np
 
 from benchmarks.measuring import Targets
 from stream_retention import Tracker
-from stream_retention.refit import refit
+from stream_retention.core.units import DAY
+from stream_retention.results.refit import refit
 from stream_retention.simulator.site import make_site
 from stream_retention.simulator.traffic import traffic
 from stream_retention.sources.simulated import as_clicks
-from stream_retention.units import DAY
 
 ITEMS, START = 3000, 1_700_000_000_000_000
 NAMES = [f"/{number}" for number in range(ITEMS)]

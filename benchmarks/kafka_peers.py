@@ -59,13 +59,13 @@ def _with_confluent(address: str, topic: str) -> Batches:
 def _raw_batches(address: str, topic: str) -> Iterator[Any]:
     from kafka import KafkaConsumer, TopicPartition
 
-    from stream_retention.sources import kafka_hook
+    from stream_retention.sources.kafka import hook
 
     consumer = KafkaConsumer(bootstrap_servers=address, auto_offset_reset="earliest")
-    kafka_hook.take_raw_batches(consumer)
+    hook.take_raw_batches(consumer)
     consumer.assign([TopicPartition(topic, 0)])
     while True:
-        yield from (records.offsets for records in kafka_hook.poll(consumer, 1000))
+        yield from (records.offsets for records in hook.poll(consumer, 1000))
 
 
 PEERS = {"kafka-python": _with_kafka_python, "confluent-kafka": _with_confluent}

@@ -18,19 +18,19 @@ import numpy as np
 
 from benchmarks.measuring import CACHE, Targets, require, run_process
 from stream_retention import Tracker
-from stream_retention.clicks import Clicks
+from stream_retention.app.checkpointer import Checkpointer
 from stream_retention.compiled.rows import Rows
-from stream_retention.refit import refit
+from stream_retention.core.units import DAY, WEEK
+from stream_retention.engine.sketch import Sketch
+from stream_retention.events.clicks import Clicks
+from stream_retention.results.refit import refit
 from stream_retention.simulator.site import make_site
 from stream_retention.simulator.traffic import traffic
-from stream_retention.sketch.rows import SITE
-from stream_retention.sketch.sketch import Sketch
-from stream_retention.sketch.window import LEVEL, PAIRS
+from stream_retention.sketch.store.keys import SITE
+from stream_retention.sketch.store.window import LEVEL, PAIRS
 from stream_retention.sources.simulated import as_clicks
 from stream_retention.sources.source import Delivery, SourceStatus
-from stream_retention.state.checkpointer import Checkpointer
 from stream_retention.state.folder import StateFolder
-from stream_retention.units import DAY, WEEK
 
 ITEMS, BATCH, START = 2000, 8192, 1_700_000_000_000_000
 NAMES = [f"/articles/{number}" for number in range(ITEMS)]

@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from stream_retention.clicks import Clicks
 from stream_retention.compiled.hashing import HashKey
 from stream_retention.compiled.rows import Rows
+from stream_retention.core.units import DAY, HOUR
+from stream_retention.events.clicks import Clicks
 from stream_retention.simulator.incidents import Incident, Staging
 from stream_retention.simulator.rhythm import exposure, moments
 from stream_retention.simulator.site import Item
 from stream_retention.simulator.traffic import traffic
 from stream_retention.sources.simulated import as_clicks
-from stream_retention.units import DAY, HOUR
 
 START = 20_000 * DAY
 KEY = HashKey(1, 2)

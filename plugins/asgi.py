@@ -17,7 +17,7 @@ Send = Callable[[Message], Awaitable[None]]
 _SEQUENCES = (list, tuple)
 
 
-class _Recorder(Recorder):
+class _AsgiRecorder(Recorder):
     def __init__(self, **settings: Any) -> None:
         super().__init__(**settings)
         self._wanted = b"user-agent", b"host", b"cookie", self.forwarded_header
@@ -40,7 +40,7 @@ class _Recorder(Recorder):
             else:
                 forwarded += ("," if forwarded else "") + value.decode("latin-1")
         peer = request.get("client")
-        return request["path"], peer[0] if peer else "", forwarded, agent, host, cookie
+        return Facts(request["path"], peer[0] if peer else "", forwarded, agent, host, cookie)
 
     def route(self, request: Scope) -> str | None:
         route = request.get("route")
@@ -70,10 +70,22 @@ class RetentionMiddleware:
     """`app.add_middleware(RetentionMiddleware, socket=..., secret=...)`
 
     Hooks get the scope when the response starts. WebSockets pass untouched and uncounted.
+
+    >>> import asyncio
+    >>> from stream_retention import Tracker
+    >>> from stream_retention_plugins import flush
+    >>> async def app(scope, receive, send):
+    ...     await send({"type": "http.response.start", "status": 200})
+    >>> async def send(message): ...
+    >>> app = RetentionMiddleware(app, tracker=(tracker := Tracker()))
+    >>> scope = {"type": "http", "method": "GET", "path": "/docs", "headers": []}
+    >>> asyncio.run(app(scope, None, send))
+    >>> flush(), list(tracker.snapshot().items)
+    (True, ['/docs'])
     """
 
     def __init__(self, app: Callable[..., Awaitable[None]], **settings: Any) -> None:
-        self._app, self._recorder = app, _Recorder(**settings)
+        self._app, self._recorder = app, _AsgiRecorder(**settings)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] == "websocket":

@@ -23,14 +23,14 @@ def _template(route: str) -> str:
     return str(simplify_regex(route))
 
 
-class _Recorder(Recorder):
+class _DjangoRecorder(Recorder):
     def default_secret(self) -> Any:
         return settings.SECRET_KEY
 
     def facts(self, request: Any) -> Facts:
         get = request.META.get
         headers = (get("HTTP_USER_AGENT", ""), get("HTTP_HOST", ""), get("HTTP_COOKIE", ""))
-        return request.path, get("REMOTE_ADDR", ""), get(self.forwarded_header, ""), *headers
+        return Facts(request.path, get("REMOTE_ADDR", ""), get(self.forwarded_header, ""), *headers)
 
     def route(self, request: Any) -> str | None:
         if not (match := request.resolver_match):
@@ -45,13 +45,24 @@ class RetentionMiddleware:
     """Put it first in MIDDLEWARE, and its settings in the dictionary STREAM_RETENTION.
 
     Hooks get the request, once the response is made.
+
+    >>> from django.http import HttpResponse
+    >>> from django.test import RequestFactory
+    >>> from stream_retention import Tracker
+    >>> from stream_retention_plugins import flush
+    >>> tracker = Tracker()
+    >>> settings.configure(SECRET_KEY="...", STREAM_RETENTION={"tracker": tracker})
+    >>> RetentionMiddleware(lambda request: HttpResponse())(RequestFactory().get("/docs"))
+    <HttpResponse status_code=200, "text/html; charset=utf-8">
+    >>> flush(), list(tracker.snapshot().items)
+    (True, ['/docs'])
     """
 
     sync_capable = async_capable = True
 
     def __init__(self, get_response: Callable[[Any], Any]) -> None:
         try:
-            self._recorder = _Recorder(**getattr(settings, "STREAM_RETENTION", {}))
+            self._recorder = _DjangoRecorder(**getattr(settings, "STREAM_RETENTION", {}))
         except (TypeError, ValueError) as error:
             raise ImproperlyConfigured(f"STREAM_RETENTION: {error}") from None
         self._get_response = get_response

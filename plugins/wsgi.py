@@ -11,12 +11,12 @@ from .core.recorder import Recorder
 __all__ = ["RetentionMiddleware"]
 
 
-class _Recorder(Recorder):
+class _WsgiRecorder(Recorder):
     def facts(self, request: WSGIEnvironment) -> Facts:
         get = request.get
         # WSGI gives a path's bytes as Latin-1.
         path = (get("SCRIPT_NAME", "") + get("PATH_INFO", "")).encode("latin-1", "replace")
-        return (
+        return Facts(
             path,
             get("REMOTE_ADDR", ""),
             get(self.forwarded_header, ""),
@@ -37,10 +37,21 @@ class RetentionMiddleware:
     """`app.wsgi_app = RetentionMiddleware(app.wsgi_app, socket=..., secret=...)`
 
     Hooks get the environ when the response starts, inside Flask's request context.
+
+    >>> from stream_retention import Tracker
+    >>> from stream_retention_plugins import flush
+    >>> def app(environ, start_response):
+    ...     start_response("200 OK", [])
+    ...     return [b"hello"]
+    >>> app = RetentionMiddleware(app, tracker=(tracker := Tracker()))
+    >>> app({"REQUEST_METHOD": "GET", "PATH_INFO": "/docs"}, lambda *response: None)
+    [b'hello']
+    >>> flush(), list(tracker.snapshot().items)
+    (True, ['/docs'])
     """
 
     def __init__(self, app: WSGIApplication, **settings: Any) -> None:
-        self._app, self._recorder = app, _Recorder(**settings)
+        self._app, self._recorder = app, _WsgiRecorder(**settings)
         self._checks_workers = self._recorder.is_in_process
 
     def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:

@@ -7,10 +7,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from stream_retention.app.tracker import Tracker
     from stream_retention.model.result import Fit, fit
-    from stream_retention.outputs.collector import RetentionCollector
-    from stream_retention.snapshot import ItemStats, Snapshot
-    from stream_retention.tracker import Tracker
+    from stream_retention.outputs.metrics.collector import RetentionCollector
+    from stream_retention.results.snapshot import ItemStats, Snapshot
 
 __version__ = "0.1.0"
 __all__ = ["Fit", "ItemStats", "RetentionCollector", "Snapshot", "Tracker", "fit"]
@@ -19,10 +19,10 @@ __all__ = ["Fit", "ItemStats", "RetentionCollector", "Snapshot", "Tracker", "fit
 _HOMES = {
     "Fit": "model.result",
     "fit": "model.result",
-    "RetentionCollector": "outputs.collector",
-    "ItemStats": "snapshot",
-    "Snapshot": "snapshot",
-    "Tracker": "tracker",
+    "RetentionCollector": "outputs.metrics.collector",
+    "ItemStats": "results.snapshot",
+    "Snapshot": "results.snapshot",
+    "Tracker": "app.tracker",
 }
 
 

@@ -10,18 +10,36 @@ from stream_retention.web.bots import is_bot
 from stream_retention.web.networks import Networks, client_of
 from stream_retention.web.paths import is_static
 
-# Plain tuples, as they are made inside a request.
-# The decoded path, the peer, and the forwarded, agent, host and cookie headers:
-Facts = tuple[str | bytes, str, str, str, str, str]
-# The time, the visitor's id, the item if it is not the path, the method and the status:
-Click = tuple[float, str | bytes | None, str | None, str, int, Facts]
-
 _LONGEST = 8193  # one more than the service takes for an item
 _CACHED = 1024
 _SENT_AS_IS = "/!$&'()*+,;=:@[]|"  # by browsers, so that a path is named as in an access log
 
 
-class Event(Struct, gc=False):
+class Facts(Struct, gc=False):
+    """What a request says of itself. A header that it lacks is empty."""
+
+    path: str | bytes  # decoded
+    peer: str
+    forwarded: str
+    agent: str
+    host: str
+    cookie: str
+
+
+class Click(Struct, gc=False):
+    """What is noted inside a request, for the outbox's thread to encode."""
+
+    time: float
+    visitor: str | bytes | None
+    item: str | None  # None: the path
+    method: str
+    status: int
+    facts: Facts
+
+
+class SentEvent(Struct, gc=False):
+    """The JSON that leaves the process."""
+
     visitor: str
     item: str
     time: float
@@ -46,15 +64,18 @@ def _is_bot(agent: str) -> bool:
 
 
 class Encoder:
+    """Filters clicks and hashes their visitors, on the outbox's thread."""
+
     def __init__(self, secret: str | bytes, trusted: Networks, filter: bool) -> None:
         key = sha256(b"stream-retention visitor\0" + _utf8(secret)).digest()
         self._keyed = blake2b(key=key, digest_size=16)
         self._trusts, self._filter = lru_cache(_CACHED)(trusted.trusts), filter
 
-    def event(self, click: Click) -> Event | None:
+    def event(self, click: Click) -> SentEvent | None:
         """None for a static asset or a listed robot. The service never sees the agent."""
-        time, visitor, item, method, status, (path, peer, forwarded, agent, host, _) = click
-        page, is_asset = _page(path[:_LONGEST])
+        visitor, item, facts = click.visitor, click.item, click.facts
+        peer, forwarded, agent = facts.peer, facts.forwarded, facts.agent
+        page, is_asset = _page(facts.path[:_LONGEST])
         if self._filter and (is_asset or _is_bot(agent[:_LONGEST])):
             return None
         hashed = self._keyed.copy()
@@ -65,5 +86,5 @@ class Encoder:
             hashed.update(f"address\0{client}\0{agent}".encode("utf-8", "backslashreplace"))
         if item is not None:
             page = _utf8(item.rstrip("/") or item if item[:1] == "/" else item).decode()[:_LONGEST]
-        host = host[:300] if host.isascii() else ""
-        return Event(hashed.hexdigest(), page, time, host, method, status)
+        host = facts.host[:300] if facts.host.isascii() else ""
+        return SentEvent(hashed.hexdigest(), page, click.time, host, click.method, click.status)

@@ -21,6 +21,8 @@ _started: list["Outbox"] = []
 
 
 class Outbox:
+    """Clicks on their way from requests to a sink, and what has become of them."""
+
     def __init__(self, new_sink: Callable[[], Sink], encoder: Encoder, max_queue: int) -> None:
         self.pid = os.getpid()
         self._new_sink, self._encoder, self._max_queue = new_sink, encoder, max_queue

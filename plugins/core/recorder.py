@@ -101,9 +101,9 @@ class Recorder(ABC):
             facts = self.facts(request)
             visitor = self._visitor(request) if self._visitor else None
             if self._cookie and (visitor is None or visitor == ""):
-                visitor = self._from_cookie(self._cookie, facts[-1], response)
+                visitor = self._from_cookie(self._cookie, facts.cookie, response)
             visitor = visitor if visitor is None or isinstance(visitor, bytes) else str(visitor)
-            return time(), visitor, None if name is None else str(name), method, code, facts
+            return Click(time(), visitor, None if name is None else str(name), method, code, facts)
         except Exception as error:
             self.outbox.note_failure(error)
             return None
@@ -119,4 +119,4 @@ class Recorder(ABC):
 
     def record(self, request: Any, response: Any, method: Any, status: Any) -> None:
         if click := self.note(request, response, method, status):
-            (self._outboxes.get(os.getpid()) or self.outbox).put(click)  # spares a call
+            self.outbox.put(click)

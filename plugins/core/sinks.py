@@ -11,9 +11,9 @@ from typing import Any
 
 from msgspec.json import Encoder
 
-from .encoder import Event
+from .encoder import SentEvent
 
-Events = Sequence[Event]
+Batch = Sequence[SentEvent]
 
 _RECONNECT_SECONDS = 0.5
 _LONGEST_SOCKET_PATH = 107
@@ -21,27 +21,33 @@ _json = Encoder()
 
 
 class Sink(ABC):
+    """Takes events, and counts those that are sent, waiting and refused."""
+
     def __init__(self) -> None:
         self.sent = self.waiting = self.refused = 0
         self.problem = ""
 
     @abstractmethod
-    def send(self, events: Events) -> None:
+    def send(self, events: Batch) -> None:
         """Also called with none, to go on with those that wait."""
 
 
 class TrackerSink(Sink):
+    """Into a `Tracker` of this process."""
+
     def __init__(self, tracker: Any) -> None:
         super().__init__()
         self._tracker = tracker
 
-    def send(self, events: Events) -> None:
+    def send(self, events: Batch) -> None:
         for event in events:
             self._tracker.observe(event.visitor, event.item, event.time)
         self.sent += len(events)
 
 
 class SocketSink(Sink):
+    """JSON Lines into the service's Unix socket."""
+
     def __init__(self, path: str) -> None:
         super().__init__()
         self._path = path
@@ -50,7 +56,7 @@ class SocketSink(Sink):
         self._begun = 0  # bytes of the first line that this connection has had
         self._next_try = 0.0
 
-    def send(self, events: Events) -> None:
+    def send(self, events: Batch) -> None:
         self._lines += _json.encode_lines(events)
         self.waiting += len(events)
         try:
@@ -94,7 +100,7 @@ class KafkaSink(Sink):
             after_in_child=partial(ctypes.pythonapi.Py_IncRef, ctypes.py_object(self._producer))
         )
 
-    def send(self, events: Events) -> None:
+    def send(self, events: Batch) -> None:
         produce, topic, encode = self._producer.produce, self._topic, _json.encode
         for event in events:
             try:

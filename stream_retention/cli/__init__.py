@@ -1,1 +1,1 @@
-"""The command line: one module per command. Commands import the engine only when run."""
+"""The command line."""

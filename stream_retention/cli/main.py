@@ -9,14 +9,14 @@ import typer
 
 from stream_retention import __version__
 from stream_retention.cli import logs
-from stream_retention.cli.analyze import analyze
-from stream_retention.cli.check import check
-from stream_retention.cli.config import ENVIRONMENT_PREFIX
-from stream_retention.cli.demo import demo
-from stream_retention.cli.export import export
-from stream_retention.cli.serve import serve
-from stream_retention.cli.simulate import simulate
-from stream_retention.errors import RunError
+from stream_retention.cli.commands.analyze import analyze
+from stream_retention.cli.commands.check import check
+from stream_retention.cli.commands.demo import demo
+from stream_retention.cli.commands.export import export
+from stream_retention.cli.commands.serve import serve
+from stream_retention.cli.commands.simulate import simulate
+from stream_retention.cli.options.config import ENVIRONMENT_PREFIX
+from stream_retention.core.errors import RunError
 
 app = typer.Typer(
     add_completion=False,

@@ -1,1 +1,1 @@
-"""Several processes that share a topic through a consumer group. docs/scaling.md has the design."""
+"""Several processes that share a topic as a consumer group. See docs/group-protocol.md."""

@@ -15,6 +15,8 @@ _State = tuple[Any, Any, Any, Any]
 
 
 class HashKey(NamedTuple):
+    """SipHash's 128-bit key."""
+
     low: int
     high: int
 

@@ -9,6 +9,8 @@ from stream_retention.compiled.arrays import Bools, Codes, Ints
 
 
 class Rows(NamedTuple):
+    """Clicks or visits: epoch microseconds, visitors' hashes and items' numbers."""
+
     times: Ints
     visitors: Ints
     items: Codes

@@ -23,6 +23,8 @@ _OWN_PAGES_BYTES = 1 << 20
 
 
 class Table:
+    """The rows of a hash table, and how many are in use. Kernels work on `rows`."""
+
     def __init__(self, values: int, room: int = 0) -> None:
         self.rows: Ints = _empty_rows(_rows_for(room), 1 + values)
         self.used = self._used_at_trim = 0

@@ -1,1 +1,1 @@
-"""From bytes to clicks: one module per input format, and the rules that they share."""
+"""From bytes to fields."""

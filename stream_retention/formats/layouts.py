@@ -4,11 +4,11 @@ import re
 from collections.abc import Iterator
 from functools import lru_cache
 
-from stream_retention.formats import log_format, table_header
-from stream_retention.formats.format import Format
 from stream_retention.formats.known import w3c
-from stream_retention.formats.options import ReadOptions
-from stream_retention.formats.roles import find_roles
+from stream_retention.formats.spec import log_format, table_header
+from stream_retention.formats.spec.format import Format
+from stream_retention.formats.spec.options import ReadOptions
+from stream_retention.formats.spec.roles import find_roles
 
 _VARIABLE = re.compile(r"\$\{?[a-z]{3}|%[>{]")
 _W3C_HEADER = w3c.HEADER.encode()

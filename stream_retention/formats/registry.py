@@ -9,8 +9,8 @@ from importlib.metadata import entry_points
 from typing import Any
 
 from stream_retention.formats import known
-from stream_retention.formats.format import Event, Format
-from stream_retention.formats.options import JSON_FORMATS, LOG_FORMATS, TABLE_FORMATS
+from stream_retention.formats.spec.format import Event, Format
+from stream_retention.formats.spec.options import JSON_FORMATS, LOG_FORMATS, TABLE_FORMATS
 
 log = logging.getLogger(__name__)
 

@@ -15,6 +15,8 @@ _BEST_PI = -1.0
 
 
 class Censored(NamedTuple):
+    """All that the censored likelihood needs of a histogram."""
+
     singles: float
     within: float  # visitors with 2 to `limit` visits
     visits_within: float

@@ -3,7 +3,7 @@
 import math
 
 from stream_retention.compiled.jit import kernel
-from stream_retention.model.likelihood import Counts, Curve, curve_at
+from stream_retention.model.likelihood import Curve, SufficientCounts, curve_at
 
 _MAX_STEPS = 200
 
@@ -33,14 +33,14 @@ def _with_excess(excess: float) -> Curve:
 
 
 @kernel
-def fit_lsd(counts: Counts) -> Curve:
+def fit_lsd(counts: SufficientCounts) -> Curve:
     return _with_excess(
         (counts.repeaters + counts.beyond_two) / (counts.singles + counts.repeaters)
     )
 
 
 @kernel
-def fit_repeaters(counts: Counts) -> Curve:
+def fit_repeaters(counts: SufficientCounts) -> Curve:
     """The maximum of the repeaters' part alone. Needs a visitor with r > 2."""
     excess = counts.beyond_two / counts.repeaters
     scale = math.log1p(excess)
@@ -48,13 +48,13 @@ def fit_repeaters(counts: Counts) -> Curve:
 
 
 @kernel
-def _expected_lsd_singles(counts: Counts, lsd: Curve, pi: float) -> float:
+def _expected_lsd_singles(counts: SufficientCounts, lsd: Curve, pi: float) -> float:
     lsd_single = (1 - pi) * lsd.q / lsd.t
     return counts.singles * lsd_single / (pi + lsd_single)
 
 
 @kernel
-def run_em(counts: Counts, lsd: Curve, pi: float) -> tuple[Curve, float, int]:
+def run_em(counts: SufficientCounts, lsd: Curve, pi: float) -> tuple[Curve, float, int]:
     """The maximum (curve, π) and the steps taken to it, from any start with 0 < π < 1.
 
     The missing datum is how many of the single visitors are LSD users. Plain EM nears it by ever
@@ -93,7 +93,7 @@ def run_em(counts: Counts, lsd: Curve, pi: float) -> tuple[Curve, float, int]:
 
 
 @kernel
-def fit_lsd_otb(counts: Counts, plain: Curve) -> tuple[Curve, float]:
+def fit_lsd_otb(counts: SufficientCounts, plain: Curve) -> tuple[Curve, float]:
     """The maximum (curve, π), given the plain LSD fit. EM starts where it should end."""
     repeat_share = counts.repeaters / (counts.singles + counts.repeaters)
     if counts.beyond_two == 0 or repeat_share >= plain.repeating:
@@ -107,12 +107,12 @@ def fit_lsd_otb(counts: Counts, plain: Curve) -> tuple[Curve, float]:
 
 
 @kernel
-def lsd_t_stderr(counts: Counts, lsd: Curve) -> float:
+def lsd_t_stderr(counts: SufficientCounts, lsd: Curve) -> float:
     return math.sqrt(lsd.odds / ((counts.singles + counts.repeaters) * lsd.excess_slope))
 
 
 @kernel
-def lsd_otb_stderrs(counts: Counts, lsd: Curve, pi: float) -> tuple[float, float]:
+def lsd_otb_stderrs(counts: SufficientCounts, lsd: Curve, pi: float) -> tuple[float, float]:
     """Standard errors of t and π.
 
     Inside the square this is the observed information, which equals the expected one there. On

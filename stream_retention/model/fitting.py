@@ -6,15 +6,15 @@ import numpy as np
 
 from stream_retention.compiled.arrays import Floats, Ints
 from stream_retention.compiled.jit import kernel
+from stream_retention.core.parallel import THREADS, map_in_order
 from stream_retention.model import censored
 from stream_retention.model.estimation import fit_lsd, fit_lsd_otb, lsd_otb_stderrs, lsd_t_stderr
 from stream_retention.model.goodness import chi_square
 from stream_retention.model.histograms import Histograms
 from stream_retention.model.intervals import pi_interval, q_interval
-from stream_retention.model.likelihood import Counts, Curve, curve_at, log_likelihood
+from stream_retention.model.likelihood import Curve, SufficientCounts, curve_at, log_likelihood
 from stream_retention.model.tails import chi_square_tail
 from stream_retention.model.usage import Usage, usage_of
-from stream_retention.parallel import THREADS, map_in_order
 
 STATUSES = ("ok", "too_few", "no_repeats")
 NO_LIMIT = 2**62
@@ -85,7 +85,7 @@ def _put(row: Floats, first: int, values: tuple[float, ...]) -> None:
 
 
 @kernel
-def _summarise(r: Floats, f: Floats) -> tuple[Counts, float]:
+def _summarise(r: Floats, f: Floats) -> tuple[SufficientCounts, float]:
     """The sufficient counts, and Σ f·ln r."""
     singles = repeaters = beyond_two = log_r_sum = 0.0
     for cell in range(len(r)):
@@ -96,7 +96,7 @@ def _summarise(r: Floats, f: Floats) -> tuple[Counts, float]:
             beyond_two += (r[cell] - 2) * f[cell]
             log_r = _LOG[int(r[cell]) - 1] if r[cell] <= len(_LOG) else math.log(r[cell])
             log_r_sum += f[cell] * log_r
-    return Counts(singles, repeaters, beyond_two), log_r_sum
+    return SufficientCounts(singles, repeaters, beyond_two), log_r_sum
 
 
 @kernel

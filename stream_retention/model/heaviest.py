@@ -14,6 +14,8 @@ _MOST_OF_REPEATERS = 0.2
 
 
 class WithoutHeaviest(NamedTuple):
+    """For each item: who was left out, and the fit of the others."""
+
     fewest_visits: Floats  # of any who was left out
     all_visits: Floats  # of them together
     figures: Figures

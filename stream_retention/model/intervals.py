@@ -14,8 +14,8 @@ import numpy as np
 from stream_retention.compiled.jit import kernel
 from stream_retention.model.estimation import fit_repeaters
 from stream_retention.model.likelihood import (
-    Counts,
     Curve,
+    SufficientCounts,
     curve_at,
     log_likelihood,
     repeater_log_likelihood,
@@ -43,7 +43,7 @@ _CUTOFFS = np.array([_cutoff_near_edge(_TWO_SIDED * i / _GRID) for i in range(_G
 
 class _Profile(NamedTuple):
     parameter: int
-    counts: Counts
+    counts: SufficientCounts
     best: Curve
     peak: float  # the log-likelihood at the fit
     edge: float  # signed root deviance between π = 0 and the best π of either sign
@@ -59,7 +59,7 @@ def _cutoff(distance: float) -> float:
 
 
 @kernel
-def _ridge_odds(counts: Counts, lsd: Curve) -> float:
+def _ridge_odds(counts: SufficientCounts, lsd: Curve) -> float:
     """ρ / (1−ρ) at the π for which this t is the best. So one search in t profiles π."""
     score = (counts.beyond_two - counts.repeaters * lsd.repeater_excess) / lsd.odds
     return (counts.repeaters + score * lsd.repeating / lsd.repeating_slope) / counts.singles
@@ -115,7 +115,7 @@ def _room_above(lsd: Curve) -> float:
 
 @kernel
 def q_interval(
-    counts: Counts, best: Curve, t_stderr: float, one_time_ruled_out: bool
+    counts: SufficientCounts, best: Curve, t_stderr: float, one_time_ruled_out: bool
 ) -> tuple[float, float]:
     peak = log_likelihood(counts, best, one_time_ruled_out)
     profile = _Profile(_Q_OF_LSD if one_time_ruled_out else _Q, counts, best, peak, 0.0)
@@ -125,14 +125,14 @@ def q_interval(
 
 
 @kernel
-def _pi_on_ridge(counts: Counts, t: float) -> float:
+def _pi_on_ridge(counts: SufficientCounts, t: float) -> float:
     lsd = curve_at(t)
     odds = max(_ridge_odds(counts, lsd), 0.0)
     return max(1 - odds / (1 + odds) / lsd.repeating, 0.0)
 
 
 @kernel
-def _peak_with_negative_pi(counts: Counts) -> float:
+def _peak_with_negative_pi(counts: SufficientCounts) -> float:
     share_part = share_log_likelihood(counts, counts.repeaters / counts.singles)
     if counts.beyond_two == 0:  # the limit as t goes to 0
         return share_part + counts.repeaters * math.log(2)
@@ -141,7 +141,12 @@ def _peak_with_negative_pi(counts: Counts) -> float:
 
 @kernel
 def pi_interval(
-    counts: Counts, best: Curve, pi: float, plain: Curve, t_stderr: float, pi_stderr: float
+    counts: SufficientCounts,
+    best: Curve,
+    pi: float,
+    plain: Curve,
+    t_stderr: float,
+    pi_stderr: float,
 ) -> tuple[float, float]:
     if counts.singles == 0:  # The likelihood is (1−π)^n times a function of q.
         return 0.0, -math.expm1(-(_TWO_SIDED**2) / (2 * counts.repeaters))

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from stream_retention.compiled.jit import kernel
 
 
-class Counts(NamedTuple):
+class SufficientCounts(NamedTuple):
     """All that the likelihood needs of a histogram: (n, f₁, S) in a form that never cancels."""
 
     singles: float  # visitors with r = 1
@@ -62,7 +62,7 @@ def curve_at(t: float) -> Curve:
 
 
 @kernel
-def share_log_likelihood(counts: Counts, repeat_odds: float) -> float:
+def share_log_likelihood(counts: SufficientCounts, repeat_odds: float) -> float:
     """The binomial part, at ρ / (1−ρ) = `repeat_odds`, which may be infinite."""
     total = -counts.repeaters * math.log1p(1 / repeat_odds)
     if counts.singles > 0:
@@ -71,14 +71,14 @@ def share_log_likelihood(counts: Counts, repeat_odds: float) -> float:
 
 
 @kernel
-def repeater_log_likelihood(counts: Counts, lsd: Curve) -> float:
+def repeater_log_likelihood(counts: SufficientCounts, lsd: Curve) -> float:
     log_q = -math.log1p(1 / lsd.odds)
     log_p2 = math.log(lsd.q * lsd.q / (lsd.t * lsd.repeating))
     return counts.beyond_two * log_q + counts.repeaters * log_p2
 
 
 @kernel
-def log_likelihood(counts: Counts, lsd: Curve, one_time_ruled_out: bool) -> float:
+def log_likelihood(counts: SufficientCounts, lsd: Curve, one_time_ruled_out: bool) -> float:
     """At this t: with π = 0, or else with the best π ≥ 0."""
     repeat_odds = lsd.repeating * lsd.t / lsd.q
     if not one_time_ruled_out:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from stream_retention.compiled.arrays import Floats
-from stream_retention.defaults import HIGHEST_CENSORING, MIN_VISITS
+from stream_retention.core.defaults import HIGHEST_CENSORING, MIN_VISITS
 from stream_retention.model.fitting import NO_LIMIT, STATUSES, fit_all
 from stream_retention.model.heaviest import decided_by_one
 from stream_retention.model.histograms import Histograms
@@ -23,6 +23,12 @@ class Fit:
     """One histogram's fit. Unless `status` is "ok", every figure of the model is None.
 
     docs/model.md defines the figures. `_low` and `_high` bound 95% intervals.
+    The model is Hahsler's LSD/OTB: the logarithmic series, with a share π of one-time visitors.
+
+    >>> from stream_retention import fit
+    >>> result = fit({1: 130, 2: 21, 3: 11, 4: 6, 5: 5, 7: 3, 9: 2, 14: 1, 22: 1})
+    >>> result.status, result.visitors, f"{result.pi_low:.2f} to {result.pi_high:.2f}"
+    ('ok', 180, '0.28 to 0.59')
     """
 
     status: str

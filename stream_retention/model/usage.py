@@ -8,6 +8,8 @@ from stream_retention.model.likelihood import Curve
 
 
 class Usage(NamedTuple):
+    """The figures that q and π imply. docs/model.md defines them."""
+
     mean: float
     variance: float
     repeat_user_share: float  # b_R/b

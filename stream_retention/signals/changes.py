@@ -6,9 +6,9 @@ import numpy as np
 
 from stream_retention.compiled.arrays import Bools, Floats
 from stream_retention.signals.scores import DROP, SITE_NAME, SURGE, Scores, evidence_of, scores_of
-from stream_retention.sketch import comparison as kinds
-from stream_retention.sketch.comparison import REST, SPANS, Comparison
-from stream_retention.sketch.rows import SITE
+from stream_retention.sketch.store.keys import SITE
+from stream_retention.sketch.views import comparison as kinds
+from stream_retention.sketch.views.comparison import REST, SPANS, Comparison
 
 _LEAST_FALL, _LEAST_RISE = 0.34, 1.5
 # What a window's worth of hourly looks at each span is allowed for. benchmarks/alerts.py checks it.
@@ -53,7 +53,7 @@ class _Pairs(NamedTuple):
 
 def open_spans(comparison: Comparison, window: int, most_missing: float) -> Bools:
     lengths = np.minimum(SPANS * window // 7, comparison.length).tolist()
-    return np.array([comparison.holes.share(length) <= most_missing for length in lengths])
+    return np.array([comparison.gaps.share(length) <= most_missing for length in lengths])
 
 
 def judge_changes(comparison: Comparison, is_open: Bools) -> dict[str, Scores]:

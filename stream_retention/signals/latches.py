@@ -9,6 +9,8 @@ from stream_retention.signals.scores import Scores
 
 
 class Latches:
+    """Keeps an alert on from when it fires until it has clearly passed."""
+
     def __init__(self) -> None:
         # By signal and item, when it last had what it takes to fire. Replaced and never changed,
         # as a checkpoint may be reading it.

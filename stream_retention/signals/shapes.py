@@ -8,7 +8,7 @@ from stream_retention.model.heaviest import WithoutHeaviest, without_heaviest
 from stream_retention.model.histograms import Histograms
 from stream_retention.model.tails import normal_score
 from stream_retention.signals.scores import MISFIT, OUTLIER, Scores, evidence_of, scores_of
-from stream_retention.sketch.rows import SITE
+from stream_retention.sketch.store.keys import SITE
 
 _LOOKS = 15.0
 _LEAST_REPEATERS = 10

@@ -24,13 +24,15 @@ from stream_retention.signals.scores import (
     Scores,
 )
 from stream_retention.signals.shapes import judge_shapes
-from stream_retention.sketch.readings import Watch
+from stream_retention.sketch.views.readings import SignalInput
 
 # Of a span. A calendar period has its holidays, and no later look to wait for.
 _MOST_MISSING, _MOST_MISSING_OF_A_PERIOD = 0.05, 0.25
 
 
 class Verdict(NamedTuple):
+    """One signal for one item."""
+
     signal: str
     is_on: bool
     effect: float
@@ -39,6 +41,8 @@ class Verdict(NamedTuple):
 
 @dataclass(frozen=True)
 class Verdicts:
+    """Each signal's scores with which of them are on, or why it is silent."""
+
     judged: Mapping[str, tuple[Scores, Bools]] = field(default_factory=dict)
     silenced: Mapping[str, str] = field(default_factory=dict)  # by signal, why
 
@@ -72,7 +76,7 @@ def judge(
     names: list[str],
     sample: Histograms,
     figures: Figures,
-    watch: Watch,
+    watch: SignalInput,
     latches: Latches,
     limit: int,
 ) -> Verdicts:

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_retention.compiled.rows import Rows
+from stream_retention.core.units import DAY, MINUTE
 from stream_retention.simulator.rhythm import exposure, moments
 from stream_retention.simulator.site import Item
-from stream_retention.units import DAY, MINUTE
 
 _OUTLYING_PI, _OUTLYING_Q = 0.97, 0.85
 _FLOOD = 10
@@ -19,6 +19,8 @@ _FIRST_ROBOT, _FIRST_EXTRA = 2**27 + 1, 2**28 + 1  # Odd numbers that one-timers
 
 
 class Incident(NamedTuple):
+    """Something that goes wrong from `start` on."""
+
     kind: str
     item: int | None  # its place in the site, or None for all
     start: int

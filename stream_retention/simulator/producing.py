@@ -7,8 +7,8 @@ from itertools import chain, islice
 from kafka import KafkaProducer
 from kafka.errors import KafkaError
 
-from stream_retention.errors import RunError
-from stream_retention.sources.kafka_connection import Connection
+from stream_retention.core.errors import RunError
+from stream_retention.sources.kafka.connection import Connection
 
 _IN_FLIGHT = 10_000  # The producer's own buffer has no limit.
 _TIMEOUT_SECONDS = 30

@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from stream_retention.compiled.rows import Rows
-from stream_retention.units import SECOND
+from stream_retention.core.units import SECOND
 
 _MONTHS = [
     "Jan",

@@ -3,7 +3,7 @@
 import numpy as np
 
 from stream_retention.compiled.arrays import Floats, Ints
-from stream_retention.units import HOUR, WEEK
+from stream_retention.core.units import HOUR, WEEK
 
 _HOURS = np.arange(7 * 24)
 _DAILY = 1 + 0.7 * np.cos(2 * np.pi * (_HOURS + 0.5 - 14) / 24)  # busiest at 14:00 UTC

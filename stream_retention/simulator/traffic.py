@@ -13,9 +13,9 @@ import numpy as np
 
 from stream_retention.compiled.arrays import Ints
 from stream_retention.compiled.rows import Rows
+from stream_retention.core.units import DAY, LONG_AGO, MINUTE, now
 from stream_retention.simulator.rhythm import exposure, moments
 from stream_retention.simulator.site import Item
-from stream_retention.units import DAY, LONG_AGO, MINUTE, now
 
 _MORE_CLICKS = 1.5  # a session's mean, beyond the first
 _SESSION_LENGTH = 3 * MINUTE

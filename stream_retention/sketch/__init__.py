@@ -1,1 +1,1 @@
-"""From clicks to per-item visit histograms over sliding windows. No I/O."""
+"""The parts that count clicks into per-item visit histograms over sliding windows. No I/O."""

@@ -1,9 +1,10 @@
 """How to count and fit. Durations are microseconds."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from typing import Any
 
-from stream_retention.units import WEEK
+from stream_retention.core.units import WEEK
 
 UNLIMITED = 2**62
 MIN_MEMORY = 1 << 20
@@ -12,6 +13,8 @@ MIN_VISITORS = 10
 
 @dataclass(frozen=True)
 class Settings:
+    """What a sketch is made with, and what its refits go by."""
+
     windows: Mapping[int, str | None]  # each length, and its name in the output
     session_timeout: int
     lateness: int
@@ -24,6 +27,12 @@ class Settings:
     robot_rate: int = 0  # pages a minute; 0: no limit
     # Ended sessions are remembered for this many more clicks, for late clicks to join them.
     recent_clicks: int = 1 << 16
+    # False for one batch of sorted clicks, which needs neither ended sessions nor past windows.
+    is_live: bool = True
+
+    def stored(self) -> dict[str, Any]:
+        """Only a live sketch is ever saved."""
+        return {name: value for name, value in asdict(self).items() if name != "is_live"}
 
     @property
     def watched(self) -> int:

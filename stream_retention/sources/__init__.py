@@ -1,1 +1,1 @@
-"""Where input comes from."""
+"""Live input: Kafka, followed files, listeners and the demo's traffic."""

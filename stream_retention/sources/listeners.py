@@ -11,9 +11,9 @@ from collections import deque
 from contextlib import suppress
 from pathlib import Path
 
-from stream_retention.errors import RunError
-from stream_retention.formats.options import MAX_RECORD_BYTES
-from stream_retention.units import now
+from stream_retention.core.errors import RunError
+from stream_retention.core.units import now
+from stream_retention.formats.spec.options import MAX_RECORD_BYTES
 
 log = logging.getLogger(__name__)
 
@@ -24,6 +24,8 @@ _SO_RXQ_OVFL = 40  # Linux: each datagram tells how many the kernel has had to d
 
 
 class Inbox:
+    """Records that listeners have received and the service has not yet taken."""
+
     def __init__(self) -> None:
         self.listeners: list[Listener] = []
         self._waiting: deque[tuple[int, list[bytes], int]] = deque()
@@ -56,6 +58,8 @@ class Inbox:
 
 
 class Listener(threading.Thread):
+    """A thread that fills the inbox until it is stopped."""
+
     def __init__(self, name: str, inbox: Inbox) -> None:
         super().__init__(name=name, daemon=True)
         self.lost = 0

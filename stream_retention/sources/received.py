@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from stream_retention.clicks import Clicks
 from stream_retention.compiled.text import Text
-from stream_retention.errors import RunError
-from stream_retention.formats.events import Envelopes
-from stream_retention.formats.records import RecordReader
+from stream_retention.core.errors import RunError
+from stream_retention.events.clicks import Clicks
+from stream_retention.formats.parse.extraction import Envelopes
+from stream_retention.readers.records import RecordReader
 from stream_retention.sources.listeners import Inbox
 from stream_retention.sources.source import Delivery, Source, SourceStatus
 
@@ -23,6 +23,8 @@ _GATHER_SECONDS = 0.05
 
 
 class ReceivingSource:
+    """Delivers the inbox, once a stored source before it has caught up."""
+
     def __init__(
         self, inbox: Inbox, reader: RecordReader, stored: Source | None, saved: dict[str, Any]
     ) -> None:

@@ -4,11 +4,11 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
-from stream_retention.clicks import Clicks
 from stream_retention.compiled.hashing import HashKey
 from stream_retention.compiled.rows import Rows
+from stream_retention.core.units import now
+from stream_retention.events.clicks import Clicks
 from stream_retention.sources.source import Delivery, SourceStatus
-from stream_retention.units import now
 
 
 def as_clicks(simulated: Rows, names: list[str], key: HashKey) -> Clicks:
@@ -18,6 +18,8 @@ def as_clicks(simulated: Rows, names: list[str], key: HashKey) -> Clicks:
 
 
 class SimulatedSource:
+    """Delivers simulated clicks when their time has come."""
+
     def __init__(self, traffic: Iterator[Rows], names: list[str], key: HashKey) -> None:
         self._traffic, self._names, self._key = traffic, names, key
         self._coming = self._next()

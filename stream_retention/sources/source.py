@@ -4,16 +4,20 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
-from stream_retention.clicks import Clicks
+from stream_retention.events.clicks import Clicks
 
 
 class Delivery(NamedTuple):
+    """What one poll of a source gives."""
+
     clicks: Clicks | None = None
     gaps: tuple[tuple[int, int], ...] = ()  # spans of event time that the source lost
 
 
 @dataclass(frozen=True)
 class SourceStatus:
+    """How a source is doing, for the metrics and the health checks."""
+
     is_up: bool = True
     is_caught_up: bool = True  # It has delivered what was there at the start.
     stalled_seconds: float = 0.0
@@ -29,6 +33,8 @@ class SourceStatus:
 
 
 class Source(Protocol):
+    """Live input that can say where it stands, and go on from there after a restart."""
+
     def poll(self) -> Delivery:
         """Waits a fraction of a second at most."""
 

@@ -1,1 +1,1 @@
-"""Saved state: the checkpoint file, the folder that holds it, and when it is written."""
+"""Saved state: the checkpoint file, and the folder that holds it."""

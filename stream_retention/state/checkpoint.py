@@ -1,7 +1,6 @@
 """What a checkpoint holds: a sketch, and the source's positions at that same moment."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -9,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from stream_retention.compiled.hashing import HashKey
+from stream_retention.core.units import now
+from stream_retention.engine.sketch import Sketch
 from stream_retention.sketch.settings import Settings
-from stream_retention.sketch.sketch import Sketch
-from stream_retention.sketch.timeline import Segment
+from stream_retention.sketch.store.timeline import Segment
 from stream_retention.state import container
 from stream_retention.state.meaning import meaning_of, require_same_meaning
-from stream_retention.units import now
 
 
 def capture(sketch: Sketch, positions: Any, reading: Mapping[str, str]) -> list[Any]:
@@ -25,7 +24,7 @@ def capture(sketch: Sketch, positions: Any, reading: Mapping[str, str]) -> list[
     held, visits = sketch.counts.reorderer.held.segments, sketch.counts.visits.segments
     head = {
         "saved_at": now(),
-        "settings": asdict(sketch.settings),
+        "settings": sketch.settings.stored(),
         "reading": dict(reading),
         "key": sketch.key,
         "positions": positions,

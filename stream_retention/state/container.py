@@ -15,7 +15,7 @@ from typing import Any, BinaryIO
 import msgspec
 import numpy as np
 
-from stream_retention.errors import StateError
+from stream_retention.core.errors import StateError
 
 VERSION = 2
 _MAGIC = b"stream-retention"

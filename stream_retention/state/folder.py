@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from stream_retention.errors import StateError
+from stream_retention.core.errors import StateError
 from stream_retention.state import container
 from stream_retention.state.checkpoint import Checkpoint
 
@@ -17,6 +17,8 @@ _PREFIX = "checkpoint-"
 
 
 class StateFolder:
+    """A `--state-dir`."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
         self.damaged = 0  # checkpoints passed over by `newest`

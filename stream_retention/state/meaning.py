@@ -3,9 +3,9 @@
 import logging
 from collections.abc import Mapping
 
-from stream_retention.errors import StateError
+from stream_retention.core.errors import StateError
+from stream_retention.core.units import format_duration
 from stream_retention.sketch.settings import Settings
-from stream_retention.units import format_duration
 
 log = logging.getLogger(__name__)
 

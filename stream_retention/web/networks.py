@@ -19,6 +19,8 @@ _PLAIN_IPV4 = re.compile(rf"{_OCTET}\.{_OCTET}\.{_OCTET}\.{_OCTET}").fullmatch
 
 
 class Networks(NamedTuple):
+    """Ranges of addresses, and the names that they were given by."""
+
     ranges: tuple[tuple[int, int], ...] = ()  # first address and mask
     names: tuple[str, ...] = ()
 

@@ -9,7 +9,7 @@ from pytest import approx
 
 from tests.support import manual, prometheus
 from tests.support.events import DAY, record, simulated_events
-from tests.support.group import Processes, analyzed, held, merged, wait_for_shares
+from tests.support.group import Processes, analyzed, held, merged, wait_for_assignment
 from tests.support.kafka_broker import KEY_PASSWORD, PASSWORD, USER
 from tests.support.processes import get, histograms, run, samples, wait_for
 from tests.support.reference_sketch import expected_histograms
@@ -65,13 +65,13 @@ def test_members_that_die_hang_and_join_give_the_exact_answer(broker, serve):
     feed.more()
     killed, suspended, steady = members = [group.start("count") for _ in range(3)]
     merger = group.start("merge")
-    wait_for_shares(members, 12)
+    wait_for_assignment(members, 12)
     merged(merger, feed.sent)
 
     feed.more()
     killed.kill()
     feed.more()
-    wait_for_shares([suspended, steady], 12)
+    wait_for_assignment([suspended, steady], 12)
 
     # An open transaction in the state topic holds up every restore, until the third has joined.
     blocker = broker.producer(transactional_id=topic, transaction_timeout_ms=300_000)
@@ -90,14 +90,14 @@ def test_members_that_die_hang_and_join_give_the_exact_answer(broker, serve):
     joined.wait(lambda: held(joined, "restoring") == 6, "its share")
     blocker.abort_transaction()
     blocker.close(10)
-    wait_for_shares([steady, joined], 12)
+    wait_for_assignment([steady, joined], 12)
     feed.more()
     merged(merger, feed.sent)
 
     suspended.process.send_signal(signal.SIGCONT)
     feed.more()
     suspended.wait(lambda: "lost partitions" in suspended.log, "it to notice")
-    wait_for_shares([suspended, steady, joined], 12)
+    wait_for_assignment([suspended, steady, joined], 12)
     snapshot = merged(merger, len(events))
     assert histograms(snapshot) == analyzed(events)
     assert histograms(snapshot, 1) == expected_histograms(events, 7 * DAY)

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import msgspec
 
-from stream_retention.cluster.clients import Clients
-from stream_retention.cluster.membership import Membership
-from stream_retention.cluster.tail import Tail
-from stream_retention.cluster.transactions import Transactions
-from stream_retention.sources.kafka_connection import Connection
-from tests.service.test_state import assert_holds
+from stream_retention.cluster.transport.clients import Clients
+from stream_retention.cluster.transport.membership import Membership
+from stream_retention.cluster.transport.topic_reader import TopicReader
+from stream_retention.cluster.transport.transactions import Transactions
+from stream_retention.sources.kafka.connection import Connection
+from tests.state.test_state import assert_holds
 from tests.support.events import record
 from tests.support.group import Processes, merged
 from tests.support.processes import wait_for
@@ -29,19 +29,19 @@ def test_a_proof_from_before_a_rebalance_writes_nothing(broker):
         members.append(Membership(clients, (topic, topic), 10_000, assigned.append, lambda *_: 0))
         wait_for(lambda: [each.poll() for each in members] and len(assigned) > count, "a partition")
 
-    def write(value, proof):
-        return transactions.write([(target, b"key", value)], {(topic, 0): 0}, proof)
+    def write(value, group_metadata):
+        return transactions.write([(target, b"key", value)], {(topic, 0): 0}, group_metadata)
 
     transactions = Transactions(clients, topic, 10_000, 1 << 14)
     join()
-    old = members[0].proof()
+    old = members[0].group_metadata()
     assert write(b"as the owner", old)
     join()
-    assert write(b"as the next owner", members[1].proof())
+    assert write(b"as the next owner", members[1].group_metadata())
     assert not write(b"too late", old)
-    tail = Tail(clients, [target])
-    assert [each.value for each in tail.backlog()] == [b"as the owner", b"as the next owner"]
-    for client in (tail, *members):
+    reader = TopicReader(clients, [target])
+    assert [each.value for each in reader.backlog()] == [b"as the owner", b"as the next owner"]
+    for client in (reader, *members):
         client.close()
 
 

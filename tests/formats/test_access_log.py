@@ -5,7 +5,7 @@ from datetime import datetime
 import pytest
 from crawleruseragents import CRAWLER_USER_AGENTS_DATA, is_crawler
 
-from stream_retention.formats.options import ItemRule
+from stream_retention.formats.spec.options import ItemRule
 from stream_retention.web.bots import is_bot
 from tests.support.availability import real_data
 from tests.support.events import AGENT, T0, log_line

@@ -6,13 +6,13 @@ from datetime import datetime
 
 import pytest
 
-from stream_retention.clicks import Reason
-from stream_retention.formats.addresses import as_rows, choose_clients
-from stream_retention.formats.detection import Detector
-from stream_retention.formats.documents import open_document
-from stream_retention.formats.fields import NO_STATUS
-from stream_retention.formats.options import ReadOptions
-from stream_retention.formats.records import events_in
+from stream_retention.events.clicks import Reason
+from stream_retention.events.fields import NO_STATUS
+from stream_retention.formats.parse.detection import Detector
+from stream_retention.formats.scan.addresses import as_rows, choose_clients
+from stream_retention.formats.spec.options import ReadOptions
+from stream_retention.readers.documents import open_document
+from stream_retention.readers.records import events_in
 from stream_retention.web.networks import PRIVATE
 from tests.support.availability import real_data
 from tests.support.reading import items

@@ -6,7 +6,7 @@ import random
 import numpy as np
 import pytest
 
-from stream_retention.formats.flat_json import FlatJsonReader
+from stream_retention.formats.scan.flat_json import FlatJsonReader
 from tests.formats.test_fuzz import mangled
 from tests.support.events import T0
 from tests.support.reading import read

@@ -5,7 +5,7 @@ import random
 
 import pytest
 
-from stream_retention.formats.options import Selection
+from stream_retention.formats.spec.options import Selection
 from stream_retention.web.networks import PRIVATE
 from tests.formats.test_log_format import CASES
 from tests.support.events import log_line

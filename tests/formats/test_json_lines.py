@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from stream_retention.errors import RunError
+from stream_retention.core.errors import RunError
 from tests.support.events import AGENT, T0, log_line
 from tests.support.reading import items, read
 

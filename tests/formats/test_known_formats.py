@@ -5,15 +5,15 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
-from stream_retention.clicks import Reason
 from stream_retention.compiled.hashing import HashKey
 from stream_retention.compiled.text import Text
+from stream_retention.events.clicks import Reason
 from stream_retention.formats import registry
-from stream_retention.formats.detection import Detector
-from stream_retention.formats.events import Envelopes
-from stream_retention.formats.options import ReadOptions, Selection
-from stream_retention.formats.records import RecordReader
-from stream_retention.formats.rules import Rules
+from stream_retention.formats.parse.detection import Detector
+from stream_retention.formats.parse.extraction import Envelopes
+from stream_retention.formats.spec.options import ReadOptions, Selection
+from stream_retention.readers.records import RecordReader
+from stream_retention.rules.rules import Rules
 from tests.support import samples
 from tests.support.events import AGENT, T0, log_line
 from tests.support.reading import items, read

@@ -3,7 +3,7 @@ import json
 import pytest
 
 from stream_retention.formats.layouts import require_usable
-from stream_retention.formats.options import ReadOptions
+from stream_retention.formats.spec.options import ReadOptions
 from tests.support.events import AGENT, T0, log_line
 from tests.support.reading import items, read
 from tests.support.samples import WRAPPERS

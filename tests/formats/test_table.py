@@ -1,6 +1,6 @@
 import pytest
 
-from stream_retention.errors import RunError
+from stream_retention.core.errors import RunError
 from tests.support.reading import items, read
 
 CLEAN = "visitor,item,time,note\nv1,/café,2026-03-04 10:00:00,a\nv2,/b,2026-03-14 09:00:00,b\n"

@@ -5,7 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stream_retention.formats.times import BAD_TIME, TimeReader
+from stream_retention.events.fields import BAD_TIME
+from stream_retention.formats.scan.times import TimeReader
 from tests.support.events import T0
 
 zones = st.integers(-14 * 60, 14 * 60).map(lambda minutes: timezone(timedelta(minutes=minutes)))

@@ -14,7 +14,7 @@ from stream_retention.model import result
 from stream_retention.model.estimation import run_em
 from stream_retention.model.fitting import fit_all
 from stream_retention.model.histograms import Histograms
-from stream_retention.model.likelihood import Counts, curve_at
+from stream_retention.model.likelihood import SufficientCounts, curve_at
 from stream_retention.model.usage import usage_of
 from tests.support import reference_model as reference
 
@@ -74,7 +74,9 @@ def test_the_papers_table_4_within_the_rounding_of_q(q, printed):
 def test_em_reaches_the_same_point_from_any_start(histogram, q, pi):
     repeaters = {r: f for r, f in histogram.items() if r > 1}
     beyond_two = sum((r - 2) * f for r, f in repeaters.items())
-    counts = Counts(float(histogram.get(1, 0)), float(sum(repeaters.values())), float(beyond_two))
+    counts = SufficientCounts(
+        float(histogram.get(1, 0)), float(sum(repeaters.values())), float(beyond_two)
+    )
     edges = [1e-12, 1e-6, 0.5, 1 - 1e-6, 1 - 1e-12]
     starts = [(a, b) for a in edges for b in edges] + np.random.default_rng(0).random(
         (200, 2)

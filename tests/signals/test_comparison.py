@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from stream_retention import Tracker
-from stream_retention.sketch import comparison
+from stream_retention.sketch.views import comparison
 from tests.support.events import DAY, HOUR, T0, simulated_events
 from tests.support.reference_sketch import visits_of
 
@@ -41,10 +41,10 @@ def test_the_sums_are_those_of_the_definition(pairs_in_a_pass, monkeypatch):
     tracker = Tracker()
     tracker.observe_many(*zip(*events, strict=True))
     found = tracker._sketch.read().windows[0].watch.comparison
-    holes = found.holes
-    assert 0.14 < holes.current.mean() < 0.16 and not holes.previous.any()
+    gaps = found.gaps
+    assert 0.14 < gaps.current.mean() < 0.16 and not gaps.previous.any()
     expected = expected_sums(
-        events, found.end // 10**6, lambda age: holes.current[(age * 10**6 - 1) // holes.bin_length]
+        events, found.end // 10**6, lambda age: gaps.current[(age * 10**6 - 1) // gaps.bin_length]
     )
     rows = {name or None: row for row, name in enumerate(found.names) if row != comparison.REST}
     assert rows.keys() == expected.keys()

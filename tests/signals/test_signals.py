@@ -6,12 +6,12 @@ from prometheus_client import CollectorRegistry, generate_latest
 from scipy.optimize import minimize_scalar
 
 from stream_retention import RetentionCollector, Tracker, fit
+from stream_retention.core.units import DAY, HOUR
 from stream_retention.signals.scores import evidence_of
 from stream_retention.signals.shapes import _z_against
 from stream_retention.simulator.incidents import Incident, Staging, with_outliers
 from stream_retention.simulator.site import make_site
 from stream_retention.simulator.traffic import traffic
-from stream_retention.units import DAY, HOUR
 from tests.support import prometheus
 from tests.support.processes import samples
 

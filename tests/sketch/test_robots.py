@@ -1,16 +1,16 @@
 import numpy as np
 import pytest
 
-from stream_retention.clicks import Clicks
 from stream_retention.compiled.hashing import HashKey
-from stream_retention.refit import refit
-from stream_retention.sketch import memory
-from stream_retention.sketch.robots import find_robots
+from stream_retention.core.units import MINUTE, WEEK
+from stream_retention.engine.sketch import Sketch
+from stream_retention.events.clicks import Clicks
+from stream_retention.results.refit import refit
+from stream_retention.sketch.limits import memory
 from stream_retention.sketch.settings import Settings
-from stream_retention.sketch.sketch import Sketch
+from stream_retention.sketch.store.robots import find_robots
 from stream_retention.state import container
 from stream_retention.state.checkpoint import Checkpoint, capture
-from stream_retention.units import MINUTE, WEEK
 from tests.support.events import DAY, HOUR, T0
 
 SETTINGS = Settings({WEEK: "7d"}, 20 * MINUTE, 2 * MINUTE, 11, robot_rate=180)

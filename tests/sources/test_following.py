@@ -12,12 +12,12 @@ from datetime import UTC, datetime
 import msgspec
 import pytest
 
-from stream_retention.clicks import Reason
 from stream_retention.compiled.hashing import HashKey
-from stream_retention.formats.options import ReadOptions
-from stream_retention.formats.records import RecordReader
-from stream_retention.formats.rules import Rules
-from stream_retention.sources.files import zstd
+from stream_retention.events.clicks import Reason
+from stream_retention.formats.spec.options import ReadOptions
+from stream_retention.readers.files import zstd
+from stream_retention.readers.records import RecordReader
+from stream_retention.rules.rules import Rules
 from stream_retention.sources.following import cursor, follower, log_file
 from stream_retention.sources.following import source as file_source
 from tests.support.events import T0, log_line

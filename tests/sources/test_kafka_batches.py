@@ -9,7 +9,8 @@ from kafka.consumer.fetcher import Fetcher
 from kafka.record import MemoryRecords, MemoryRecordsBuilder
 from kafka.record.util import calc_crc32c
 
-from stream_retention.sources import kafka_batches, kafka_hook
+from stream_retention.sources.kafka import batches as kafka_batches
+from stream_retention.sources.kafka import hook as kafka_hook
 
 BROKERS_TIME, CONTROL = 8, 32
 

@@ -19,7 +19,7 @@ def held(member, state="counting"):
     return member.metric("worker_partitions", state) or 0
 
 
-def wait_for_shares(members, partitions):
+def wait_for_assignment(members, partitions):
     share = partitions // len(members)
     wait_for(lambda: all(held(each) == share for each in members), f"{share} partitions each")
 

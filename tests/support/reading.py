@@ -1,11 +1,11 @@
 """Reads bytes as `analyze` does, without a process."""
 
-from stream_retention.clicks import Reason
 from stream_retention.compiled.hashing import HashKey
-from stream_retention.formats.documents import read_document
-from stream_retention.formats.options import ReadOptions
-from stream_retention.formats.roles import ROLES
-from stream_retention.formats.rules import Rules
+from stream_retention.events.clicks import Reason
+from stream_retention.formats.spec.options import ReadOptions
+from stream_retention.formats.spec.roles import ROLES
+from stream_retention.readers.documents import read_document
+from stream_retention.rules.rules import Rules
 
 
 def read_options(**options):

@@ -2,7 +2,7 @@
 
 import re
 
-from stream_retention.formats.format import Event, Format
+from stream_retention.formats.spec.format import Event, Format
 
 _LINE = re.compile(
     r"(?:[a-z0-9]{2,5} )?(?P<time>\d{4}-\S++) \S++ (?P<client_ip>\S+):(?P<client_port>\d++) \S++ "

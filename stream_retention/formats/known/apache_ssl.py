@@ -2,8 +2,8 @@
 
 import re
 
-from stream_retention.formats.format import Event, Format
-from stream_retention.formats.log_format import unescape
+from stream_retention.formats.spec.format import Event, Format
+from stream_retention.formats.spec.log_format import unescape
 
 _LINE = re.compile(
     r"\[(?P<time>[^\]]++)\] (?P<remote_addr>\S++) (?:TLS|SSL)\S++ \S++ "

@@ -1,6 +1,6 @@
 """Caddy's JSON log. Access lines stand between the server's own messages."""
 
-from stream_retention.formats.format import Event, Format
+from stream_retention.formats.spec.format import Event, Format
 
 
 def _adopt(event: Event) -> Event | None:

@@ -1,6 +1,6 @@
 """Elastic Common Schema, with nested or dotted keys."""
 
-from stream_retention.formats.format import Event, Format
+from stream_retention.formats.spec.format import Event, Format
 
 _URLS = frozenset(["url.path", "url.original", "url.full"])
 _ROLES = {

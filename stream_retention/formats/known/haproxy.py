@@ -2,7 +2,7 @@
 
 import re
 
-from stream_retention.formats.format import Event, Format
+from stream_retention.formats.spec.format import Event, Format
 
 _LINE = re.compile(
     r"(?P<client_ip>\S+):\d++ \[(?P<time>\d\d/[^\]]++)\] \S++ \S++ [-+\d/]++ (?P<status>-1|\d{3}) "

@@ -2,8 +2,8 @@
 
 import json
 
-from stream_retention.formats.format import Event, Format, in_utc
-from stream_retention.formats.lookup import as_object
+from stream_retention.formats.spec.format import Event, Format, in_utc
+from stream_retention.formats.spec.lookup import as_object
 
 _ROLES = {
     "visitor": "distinct_id properties.distinct_id",

@@ -1,6 +1,6 @@
 """Segment's events, which RudderStack writes too."""
 
-from stream_retention.formats.format import Event, Format
+from stream_retention.formats.spec.format import Event, Format
 
 _CALLS = ("page", "track", "identify", "screen", "group", "alias")
 _ROLES = {

@@ -3,7 +3,7 @@
 Their names, like `code` and `agent`, mean other things elsewhere, so they are not usual names.
 """
 
-from stream_retention.formats.format import Event, Format
+from stream_retention.formats.spec.format import Event, Format
 
 _ROLES = {
     "item": "path item",

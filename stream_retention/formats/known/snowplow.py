@@ -1,6 +1,6 @@
 """Snowplow's enriched events: 131 columns between tabs, or JSON with the same names."""
 
-from stream_retention.formats.format import Event, Format, in_utc
+from stream_retention.formats.spec.format import Event, Format, in_utc
 
 _COLUMNS = {
     "app_id": 0,

@@ -1,6 +1,6 @@
 """Traefik's JSON access log. Its text log is the Combined format."""
 
-from stream_retention.formats.format import Format, as_it_is
+from stream_retention.formats.spec.format import Format, as_it_is
 
 _ROLES = {
     "item": "RequestPath",

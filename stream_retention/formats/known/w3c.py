@@ -4,7 +4,7 @@ import re
 from functools import partial
 from urllib.parse import unquote
 
-from stream_retention.formats.format import Event, Format
+from stream_retention.formats.spec.format import Event, Format
 
 HEADER = "#Fields:"
 DIRECTIVE = r"#(?:Software|Version|Date|Fields|Start-Date|End-Date|Remark):"

@@ -5,8 +5,8 @@ from functools import cache
 from hashlib import sha256
 from importlib.resources import files
 
-from stream_retention.outputs.page_data import page_data
-from stream_retention.refit import Report
+from stream_retention.outputs.page.page_data import page_data
+from stream_retention.results.refit import Report
 
 _SCRIPTS = ("elements", "wording", "data", "charts", "summary", "overview", "item", "fit", "main")
 

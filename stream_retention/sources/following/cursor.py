@@ -3,18 +3,14 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
-from stream_retention.clicks import Clicks
-from stream_retention.compiled.arrays import Ints
-from stream_retention.formats.documents import header_in
-from stream_retention.formats.encodings import table_text
 from stream_retention.formats.layouts import split_at_headers
-from stream_retention.formats.options import MAX_RECORD_BYTES, ReadOptions
-from stream_retention.formats.records import RecordReader
+from stream_retention.formats.parse.encodings import table_text
+from stream_retention.formats.spec.options import MAX_RECORD_BYTES, ReadOptions
+from stream_retention.readers.documents import header_in
+from stream_retention.readers.records import RecordReader
 from stream_retention.sources.following.log_file import LogFile
-from stream_retention.sources.following.marks import Mark, digest
-from stream_retention.units import LONG_AGO
+from stream_retention.sources.following.positions import Position, digest
+from stream_retention.sources.stream_time import Fetched
 
 # The first block is small. It shows when a file's turn comes, and thousands may wait for theirs.
 _FIRST_BLOCK, _BLOCK = 8 << 10, 1 << 20
@@ -25,55 +21,56 @@ class ReplacedError(Exception):
 
 
 class _Block(NamedTuple):
-    start: Mark
+    """The lines last read, for finding a position within them."""
+
+    start: Position
     before: bytes
     data: bytes
-    clicks: Clicks
-    line_starts: Ints
-    turns: Ints  # the log's newest time so far, which never falls
 
 
 class Cursor:
-    def __init__(self, mark: Mark, reader: RecordReader, options: ReadOptions) -> None:
-        self.fetched = mark
+    """How far one log has been fetched, and how far its clicks have been handed out."""
+
+    def __init__(self, position: Position, reader: RecordReader, options: ReadOptions) -> None:
+        self.fetched = position
         self.has_more = False  # behind the block that waits
         self._reader, self._options = reader, options
-        self._block: _Block | None = None
-        self._taken = 0
+        self._block = _Block(position, b"", b"")
+        self._waiting: Fetched | None = None  # Its offsets count from the block's start.
+        self._newest_delivered = position.newest
         self._block_size = _FIRST_BLOCK
 
     @property
     def is_waiting(self) -> bool:
-        return self._block is not None
+        return self._waiting is not None
 
     @property
     def offset(self) -> int:
         """Of the first line not yet handed out."""
-        if not (block := self._block):
+        if not self._waiting:
             return self.fetched.offset
-        return block.start.offset + int(block.line_starts[self._taken])
+        return self._block.start.offset + int(self._waiting.offsets[0])
 
-    def delivered(self) -> Mark:
-        if not (block := self._block):
+    def delivered(self) -> Position:
+        if not self._waiting:
             return self.fetched
-        passed = memoryview(block.data)[: block.line_starts[self._taken]]
-        newest = int(block.turns[self._taken - 1]) if self._taken else block.start.newest
-        mark = block.start.moved(block.before, passed)
-        return replace(mark, newest=newest, layout=self.fetched.layout, in_long_line=False)
+        start, before, data = self._block
+        position = start.moved(before, memoryview(data)[: self._waiting.offsets[0]])
+        newest, layout = self._newest_delivered, self.fetched.layout
+        return replace(position, newest=newest, layout=layout, in_long_line=False)
 
-    def take(self, horizon: int) -> tuple[Clicks, Ints] | None:
-        """The clicks up to that time, with their turns."""
-        if not (block := self._block) or block.turns[self._taken] > horizon:
-            return None
-        rows = slice(self._taken, int(block.turns.searchsorted(horizon, "right")))
-        self._taken = rows.stop
-        if rows.stop == len(block.turns):
-            self._block = None
-        return block.clicks.select(rows), block.turns[rows]
+    def take(self, horizon: int) -> Fetched | None:
+        """The clicks up to that stream time."""
+        due, self._waiting = self._waiting.split(horizon) if self._waiting else (None, None)
+        if due:
+            self._newest_delivered = int(due.stream_times[-1])
+        if not self._waiting:
+            self._block = self._block._replace(before=b"", data=b"")
+        return due
 
     def fetch(self, file: LogFile, is_final: bool) -> None:
         """Read whole lines. If `is_final`, nobody will finish the last one, so it is read too."""
-        mark = self.fetched
+        position = self.fetched
         before, data, is_all = self._read(file, self._block_size)
         if not is_all and b"\n" not in data:
             before, data, is_all = self._read(file, _BLOCK)
@@ -83,7 +80,7 @@ class Cursor:
             end = len(data)
         # A writer that does not append leaves a hole of zeros when its file is truncated.
         skipped = len(data) - len(data.lstrip(b"\0"))
-        if mark.in_long_line:
+        if position.in_long_line:
             skipped = data.find(b"\n") + 1 or len(data)
         whole = max(end, skipped)
         lines, layout = self._lines(data, skipped, whole)
@@ -92,25 +89,24 @@ class Cursor:
         if not end:
             return
         clicks, starts = self._reader.read_lines(lines, layout)
-        times = np.where(clicks.reasons == 0, clicks.times, LONG_AGO)
-        turns = np.maximum.accumulate(np.maximum(times, mark.newest))
+        fetched = Fetched.of(clicks, starts + skipped, position.newest)
         is_cut = data[end - 1] != ord("\n")
         self.fetched = replace(
-            mark.moved(before, memoryview(data)[:end]),
-            newest=int(turns.max(initial=mark.newest)),
+            position.moved(before, memoryview(data)[:end]),
+            newest=int(fetched.stream_times.max(initial=position.newest)),
             layout=layout,
-            in_long_line=is_cut and (len(lines) > MAX_RECORD_BYTES or mark.in_long_line),
+            in_long_line=is_cut and (len(lines) > MAX_RECORD_BYTES or position.in_long_line),
         )
         if len(clicks):
-            self._block = _Block(mark, before, data[:end], clicks, starts + skipped, turns)
-            self._taken = 0
+            self._block, self._waiting = _Block(position, before, data[:end]), fetched
+            self._newest_delivered = position.newest
 
     def _read(self, file: LogFile, size: int) -> tuple[bytes, bytes, bool]:
-        """The bytes before the mark come in the same read, so a truncation cannot slip between."""
-        mark = self.fetched
-        data = file.read(mark.offset - mark.sample_bytes, mark.sample_bytes + size)
-        before, data = data[: mark.sample_bytes], data[mark.sample_bytes :]
-        if digest(before) != mark.tail:
+        """The bytes before the position come in the same read, so no truncation slips between."""
+        position = self.fetched
+        data = file.read(position.offset - position.sample_bytes, position.sample_bytes + size)
+        before, data = data[: position.sample_bytes], data[position.sample_bytes :]
+        if digest(before) != position.tail:
             raise ReplacedError
         return before, data, len(data) < size
 

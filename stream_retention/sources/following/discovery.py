@@ -10,7 +10,7 @@ from contextlib import suppress
 from enum import Enum, auto
 from typing import NamedTuple
 
-from stream_retention.sources.following.log_file import Look
+from stream_retention.sources.following.log_file import FileStat
 
 _PACKED = re.compile(r"\.(?:gz|bz2|xz|zst)$")
 # As in access.log.1, access.log-20260303 and access.log.old
@@ -22,18 +22,22 @@ Inode = tuple[int, int]
 
 
 class Kind(Enum):
+    """Why a file is among those found."""
+
     NAMED = auto()  # by a pattern
     ROTATED = auto()  # by its name, from one that is named
     MOVED = auto()  # perhaps: only its inode is known
 
 
-class Found(NamedTuple):
+class FoundFile(NamedTuple):
     path: str
-    look: Look
+    look: FileStat
     kind: Kind
 
 
-def find(patterns: Iterable[str], inodes: set[int]) -> tuple[dict[Inode, Found], dict[str, str]]:
+def find(
+    patterns: Iterable[str], inodes: set[int]
+) -> tuple[dict[Inode, FoundFile], dict[str, str]]:
     """The files by inode, so that one named twice is there once; and errors, by path."""
     named = {path for pattern in patterns for path in _matches(pattern)}
     kinds = dict.fromkeys(sorted(named), Kind.NAMED)
@@ -48,7 +52,7 @@ def find(patterns: Iterable[str], inodes: set[int]) -> tuple[dict[Inode, Found],
                     kinds.setdefault(os.path.join(folder, entry.name), Kind.ROTATED)
                 elif entry.inode() in inodes:
                     kinds.setdefault(os.path.join(folder, entry.name), Kind.MOVED)
-    found: dict[Inode, Found] = {}
+    found: dict[Inode, FoundFile] = {}
     errors = {}
     for path, kind in kinds.items():
         try:
@@ -59,8 +63,8 @@ def find(patterns: Iterable[str], inodes: set[int]) -> tuple[dict[Inode, Found],
             errors[path] = str(error.strerror)
             continue
         if stat.S_ISREG(status.st_mode):
-            look = Look.of(status)
-            found.setdefault(look.inode, Found(path, look, kind))
+            look = FileStat.of(status)
+            found.setdefault(look.inode, FoundFile(path, look, kind))
     return found, errors
 
 

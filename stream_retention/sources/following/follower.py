@@ -2,18 +2,19 @@
 
 import logging
 from collections.abc import Callable, Sequence
+from enum import Enum, auto
 from time import monotonic
 from typing import Any
 
-from stream_retention.errors import RunError
-from stream_retention.formats.documents import refuse_other_files
-from stream_retention.formats.encodings import detect_encoding
+from stream_retention.core.errors import RunError
+from stream_retention.core.units import MINUTE, SECOND, WEEK, now
+from stream_retention.formats.parse.encodings import detect_encoding
+from stream_retention.readers.documents import refuse_other_files
 from stream_retention.sources.following.cursor import Cursor, ReplacedError
-from stream_retention.sources.following.discovery import Found, Inode, Kind, find
+from stream_retention.sources.following.discovery import FoundFile, Inode, Kind, find
 from stream_retention.sources.following.log_file import LogFile
 from stream_retention.sources.following.logs import Beginnings, Log
-from stream_retention.sources.following.marks import SAMPLE_BYTES, Mark
-from stream_retention.units import MINUTE, SECOND, WEEK, now
+from stream_retention.sources.following.positions import SAMPLE_BYTES, Position
 
 logger = logging.getLogger(__name__)
 
@@ -24,23 +25,34 @@ _MAX_OPEN = 200
 _SMALL_OFFSET = 1 << 16
 
 
+class _Outcome(Enum):
+    """What examining a file has shown."""
+
+    READING = auto()  # It holds lines of a log that have not been read.
+    NOTHING_NEW = auto()  # So it stays until it changes, or until its log loses its own file.
+    UNDECIDED = auto()  # It is examined again at the next look.
+
+
 class Follower:
+    """The known logs, and the file that each is being read from."""
+
     def __init__(
-        self, patterns: Sequence[str], new_cursor: Callable[[Mark], Cursor], saved: Any
+        self, patterns: Sequence[str], new_cursor: Callable[[Position], Cursor], saved: Any
     ) -> None:
         saved = saved or {"patterns": [], "since": now(), "logs": []}
         self.logs = [
-            Log(new_cursor(Mark(**each.pop("mark"))), **each) for each in map(dict, saved["logs"])
+            Log(new_cursor(Position(**each.pop("mark"))), **each)
+            for each in map(dict, saved["logs"])
         ]
         self.errors: dict[str, str] = {}
         self.has_files = False
         self._patterns, self._new_cursor = patterns, new_cursor
         self._has_new_patterns = not {*map(ascii, patterns)} <= {*saved["patterns"]}
         self._since: int = saved["since"]
-        self._found: dict[Inode, Found] = {}
-        self._unexamined: list[Found] = []
+        self._found: dict[Inode, FoundFile] = {}
+        self._unexamined: list[FoundFile] = []
         # Files with nothing to read, until they change or their log loses its own file.
-        self._settled: dict[Inode, tuple[Found, Log | None]] = {}
+        self._settled: dict[Inode, tuple[FoundFile, Log | None]] = {}
         self._shorter_since: dict[Inode, float] = {}
         self._beginnings = Beginnings(())
         self._open_count = 0
@@ -82,8 +94,11 @@ class Follower:
             found, file = self._unexamined.pop(), None
             try:
                 file = LogFile(found.path, found.look)
-                if self._examine(found, file):
+                outcome, log = self._examine(found, file)
+                if outcome is _Outcome.READING:
                     continue
+                if outcome is _Outcome.NOTHING_NEW:
+                    self._settled[found.look.inode] = found, log
             except (FileNotFoundError, ReplacedError):
                 pass  # It changed just now. The next look will tell.
             except RunError as error:
@@ -107,74 +122,69 @@ class Follower:
         if self.has_files and not self.errors:
             self.logs = [x for x in self.logs if now() - (x.missing_since or now()) < WEEK]
 
-    def _examine(self, found: Found, file: LogFile) -> bool:
-        """Returns whether the file is now being read."""
+    def _examine(self, found: FoundFile, file: LogFile) -> tuple[_Outcome, Log | None]:
+        """The outcome, and the log that the file holds."""
         inode, alike = found.look.inode, self._beginnings.like(file)
         if found.kind is Kind.NAMED:  # It is asked for now, whenever it was rotated.
             alike = [log for log in alike if not log.is_ignored]
         for log in alike:
             if log.file and (file.is_compressed or log.file.is_compressed):
-                return self._settle(found, log)
+                return _Outcome.NOTHING_NEW, log
             if log.is_in(file):
                 is_done = log.is_ignored or log.is_all_of(file)
-                return self._settle(found, log) if is_done else self._resume(found, file, log)
+                return _Outcome.NOTHING_NEW if is_done else self._resume(file, log), log
         if longer := next((log for log in alike if log.outlasts(file)), None):
             if longer.inode != inode[1] or found.kind is not Kind.NAMED or longer.file:
-                return self._settle(found, longer)  # an unfinished or older copy
+                return _Outcome.NOTHING_NEW, longer  # an unfinished or older copy
             if monotonic() - self._shorter_since.setdefault(inode, monotonic()) < _REFILL_SECONDS:
-                return False
+                return _Outcome.UNDECIDED, longer
         self._shorter_since.pop(inode, None)
         if found.kind is Kind.NAMED or not self._is_history(found):
-            return self._begin(found, file)
+            return self._begin(found, file), None
         if found.kind is Kind.MOVED or not file.head:
-            return self._settle(found, None)
-        ignored = Log(self._new_cursor(Mark().moved(b"", file.head)), is_ignored=True)
+            return _Outcome.NOTHING_NEW, None
+        ignored = Log(self._new_cursor(Position().moved(b"", file.head)), is_ignored=True)
         self._add(ignored)
-        return self._settle(found, ignored)
+        return _Outcome.NOTHING_NEW, ignored
 
-    def _is_history(self, found: Found) -> bool:
+    def _is_history(self, found: FoundFile) -> bool:
         is_old = self._has_new_patterns or found.look.modified < self._since
         return is_old or found.kind is Kind.MOVED
-
-    def _settle(self, found: Found, log: Log | None) -> bool:
-        self._settled[found.look.inode] = found, log
-        return False
 
     def _add(self, log: Log) -> None:
         self.logs.append(log)
         self._beginnings.add(log)
 
-    def _begin(self, found: Found, file: LogFile) -> bool:
+    def _begin(self, found: FoundFile, file: LogFile) -> _Outcome:
         refuse_other_files(file.head)
         if detect_encoding(file.head) != "utf-8" or (
             b"\r" in file.head[:-1] and b"\n" not in file.head
         ):
             raise RunError("is not UTF-8 with line feeds. `analyze` reads it, or convert it")
-        log = Log(self._new_cursor(Mark()))
+        log = Log(self._new_cursor(Position()))
         self._attach(log, file)
         if not log.cursor.fetched.offset:  # Without a line, nothing says which log it is.
-            return self._settle(found, None)
+            return _Outcome.NOTHING_NEW
         logger.info("reading %r", found.path)
         self._add(log)
-        return True
+        return _Outcome.READING
 
-    def _resume(self, found: Found, file: LogFile, log: Log) -> bool:
-        mark = log.cursor.fetched
+    def _resume(self, file: LogFile, log: Log) -> _Outcome:
+        position = log.cursor.fetched
         if held := log.file:
-            if file.look.size <= max(held.look_again().size, mark.offset):
-                return self._settle(found, log)
-            if held.look.size > mark.offset:  # First the rest of that one.
-                return False
-            if (
-                mark.offset < SAMPLE_BYTES
-            ):  # Too little to tell a copy from a log that begins alike.
-                log = Log(self._new_cursor(mark))
+            if file.look.size <= max(held.look_again().size, position.offset):
+                return _Outcome.NOTHING_NEW
+            if held.look.size > position.offset:  # First the rest of that one.
+                return _Outcome.UNDECIDED
+            # Too little to tell a copy from a log that begins alike.
+            if position.offset < SAMPLE_BYTES:
+                log = Log(self._new_cursor(position))
                 self.logs.append(log)
             else:
                 self._detach(log)
         self._attach(log, file)
         self._beginnings.add(log)
-        return True
+        return _Outcome.READING
 
     def _attach(self, log: Log, file: LogFile) -> None:
         """Reads up to the first event, so that the log can be told from others and has its turn."""
@@ -229,4 +239,4 @@ class Follower:
             log.packed_size = file.look.size
         self._detach(log)
         if found:
-            self._settle(found._replace(look=log.read_at or found.look), log)
+            self._settled[found.look.inode] = found._replace(look=log.read_at or found.look), log

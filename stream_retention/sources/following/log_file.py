@@ -4,13 +4,13 @@ import os
 from io import BufferedIOBase, FileIO
 from typing import NamedTuple
 
-from stream_retention.sources.files import DAMAGE, opener_for
-from stream_retention.sources.following.marks import SAMPLE_BYTES, Mark, digest
+from stream_retention.readers.files import DAMAGE, opener_for
+from stream_retention.sources.following.positions import SAMPLE_BYTES, Position, digest
 
 _GZIP = b"\x1f\x8b"
 
 
-class Look(NamedTuple):
+class FileStat(NamedTuple):
     """What `stat` shows. While it stays the same, so does the file."""
 
     inode: tuple[int, int]
@@ -18,14 +18,14 @@ class Look(NamedTuple):
     modified: int  # in microseconds
 
     @classmethod
-    def of(cls, status: os.stat_result) -> "Look":
+    def of(cls, status: os.stat_result) -> "FileStat":
         return cls((status.st_dev, status.st_ino), status.st_size, status.st_mtime_ns // 1000)
 
 
 class LogFile:
     """Its methods raise OSError if it cannot be opened."""
 
-    def __init__(self, path: str, look: Look) -> None:
+    def __init__(self, path: str, look: FileStat) -> None:
         self.path, self.look = path, look
         self._file: FileIO | None = None
         self._unpacked: BufferedIOBase | None = None
@@ -45,16 +45,16 @@ class LogFile:
     def _open(self) -> FileIO:
         if self._file is None:
             file = FileIO(self.path)
-            if Look.of(os.fstat(file.fileno())).inode != self.look.inode:
+            if FileStat.of(os.fstat(file.fileno())).inode != self.look.inode:
                 file.close()
                 raise FileNotFoundError(f"{self.path} is another file now")
             self._file = file
         return self._file
 
-    def look_again(self) -> Look:
+    def look_again(self) -> FileStat:
         """An open file can be read on after it was moved away or deleted."""
         if self._file:
-            self.look = Look.of(os.fstat(self._file.fileno()))
+            self.look = FileStat.of(os.fstat(self._file.fileno()))
         return self.look
 
     def read(self, offset: int, size: int) -> bytes:
@@ -78,18 +78,18 @@ class LogFile:
         self._kept_at = reached - len(self._kept)
         return self._kept[:size]
 
-    def begins_like(self, mark: Mark) -> bool:
-        return mark.offset > 0 and digest(self.head[: mark.sample_bytes]) == mark.head
+    def begins_like(self, position: Position) -> bool:
+        return position.offset > 0 and digest(self.head[: position.sample_bytes]) == position.head
 
-    def ends_at(self, mark: Mark) -> bool:
+    def ends_at(self, position: Position) -> bool:
         """gzip notes its unpacked size, which spares unpacking a log that has been read."""
         descriptor = self._open().fileno()
         size = os.pread(descriptor, 4, max(self.look.size - 4, 0))
         is_gzip = os.pread(descriptor, 2, 0) == _GZIP
-        return is_gzip and int.from_bytes(size, "little") == mark.offset % 2**32
+        return is_gzip and int.from_bytes(size, "little") == position.offset % 2**32
 
-    def before(self, mark: Mark) -> bytes:
-        return self.read(mark.offset - mark.sample_bytes, mark.sample_bytes)
+    def before(self, position: Position) -> bytes:
+        return self.read(position.offset - position.sample_bytes, position.sample_bytes)
 
     def close(self) -> None:
         """The next read opens it again."""

@@ -6,20 +6,22 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from stream_retention.sources.following.cursor import Cursor
-from stream_retention.sources.following.log_file import LogFile, Look
-from stream_retention.sources.following.marks import digest
+from stream_retention.sources.following.log_file import FileStat, LogFile
+from stream_retention.sources.following.positions import digest
 
 
 @dataclass(eq=False)
 class Log:
+    """One log's content, whichever file holds it now."""
+
     cursor: Cursor
     inode: int = 0  # of the plain file that last held it
     packed_size: int | None = None  # of a compressed file that has nothing more
     is_ignored: bool = False  # It was rotated before following began.
     missing_since: int | None = None
     file: LogFile | None = None
-    read_at: Look | None = None
-    warned_at: Look | None = None
+    read_at: FileStat | None = None
+    warned_at: FileStat | None = None
     rotated_at: int | None = None
 
     @property
@@ -37,17 +39,17 @@ class Log:
 
     def is_in(self, file: LogFile) -> bool:
         """Whether a file that begins like this log holds all that was read of it."""
-        mark = self.cursor.fetched
-        return self.is_all_of(file) or digest(file.before(mark)) == mark.tail
+        position = self.cursor.fetched
+        return self.is_all_of(file) or digest(file.before(position)) == position.tail
 
     def is_all_of(self, file: LogFile) -> bool:
         """Known without unpacking."""
-        mark = self.cursor.fetched
-        return file.is_compressed and (file.look.size == self.packed_size or file.ends_at(mark))
+        position = self.cursor.fetched
+        return file.is_compressed and (file.look.size == self.packed_size or file.ends_at(position))
 
     def outlasts(self, file: LogFile) -> bool:
-        mark = self.cursor.fetched
-        return len(file.before(mark)) < mark.sample_bytes
+        position = self.cursor.fetched
+        return len(file.before(position)) < position.sample_bytes
 
 
 class Beginnings:

@@ -7,15 +7,13 @@ from functools import partial
 from time import monotonic
 from typing import Any
 
-import numpy as np
-
-from stream_retention.clicks import Clicks
-from stream_retention.formats.options import ReadOptions
-from stream_retention.formats.records import RecordReader
+from stream_retention.core.units import LONG_AGO
+from stream_retention.formats.spec.options import ReadOptions
+from stream_retention.readers.records import RecordReader
 from stream_retention.sources.following.cursor import Cursor
 from stream_retention.sources.following.follower import Follower
 from stream_retention.sources.source import Delivery, SourceStatus
-from stream_retention.units import LONG_AGO
+from stream_retention.sources.stream_time import merge_by_time
 
 log = logging.getLogger(__name__)
 
@@ -24,6 +22,8 @@ _LOOKING_SHARE = 0.05  # of the time, where there are very many files
 
 
 class FileSource:
+    """Delivers the clicks of all followed logs up to the time that each has reached."""
+
     def __init__(
         self, patterns: Sequence[str], reader: RecordReader, options: ReadOptions, saved: Any
     ) -> None:
@@ -57,8 +57,7 @@ class FileSource:
             if not behind:
                 time.sleep(min(max(self._next_look - monotonic(), 0), _LOOK_SECONDS))
             return Delivery()
-        order = np.argsort(np.concatenate([turns for _, turns in taken]), kind="stable")
-        return Delivery(Clicks.join([clicks for clicks, _ in taken]).select(order))
+        return Delivery(merge_by_time(taken))
 
     def _examine(self) -> None:
         follower = self._follower

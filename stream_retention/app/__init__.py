@@ -1,0 +1,1 @@
+"""The jobs: `Tracker`, `analyze`, `check` and the service."""

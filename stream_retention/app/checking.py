@@ -1,0 +1,133 @@
+"""Reads the start of a file as `analyze` would, and keeps what shows how."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from stream_retention.compiled.hashing import HashKey
+from stream_retention.compiled.text import Text
+from stream_retention.events.clicks import UNREADABLE, Clicks, Reason, Tally
+from stream_retention.events.fields import Fields, has_value
+from stream_retention.events.identity import Identity
+from stream_retention.formats.parse.detection import Detector
+from stream_retention.formats.parse.table import read_table
+from stream_retention.formats.scan.addresses import as_rows, choose_clients
+from stream_retention.formats.spec.options import ReadOptions
+from stream_retention.readers.documents import open_document
+from stream_retention.readers.records import events_in
+from stream_retention.results import advice
+from stream_retention.rules.rules import Rules
+from stream_retention.sketch.store.robots import find_robots
+from stream_retention.web.paths import decode
+
+_EXAMPLES = 5
+_ITEMS_WORTH_A_RULE = 50
+
+
+class Example(NamedTuple):
+    """One event as `check` shows it."""
+
+    time: int
+    visitor: str
+    item: str
+    record: str
+
+
+class _Sample(NamedTuple):
+    """Events of one format, with the records that they were read from."""
+
+    fields: Fields
+    places: list[int]  # in the file
+    records: list[bytes] | None  # None in a table
+
+
+@dataclass
+class Checked:
+    """All that `check` has found."""
+
+    formats: Counter[str] = field(default_factory=Counter)
+    tally: Tally = field(default_factory=Tally)
+    examples: dict[Reason, list[Example]] = field(default_factory=lambda: defaultdict(list))
+    visitors: int = 0
+    items: int = 0
+    span: tuple[int, int] | None = None
+    advice: list[str] = field(default_factory=list)
+
+    @property
+    def is_readable(self) -> bool:
+        by_reason = self.tally.by_reason
+        return bool(by_reason.sum() > by_reason[list(UNREADABLE)].sum())
+
+
+def check(name: str, blocks: Iterator[bytes], options: ReadOptions, limit: int) -> Checked:
+    result, rules = Checked(), Rules(HashKey.random(), options)
+    batches = list(_batches(name, blocks, options, limit))
+    if not batches:
+        return result
+    clicks = Clicks.join([rules.apply(batch.fields) for batch in batches])
+    identity = Identity.across([clicks])
+    by_time = np.flatnonzero(clicks.reasons == 0)
+    by_time = by_time[np.argsort(clicks.times[by_time], kind="stable")]
+    clicks.reasons[by_time[find_robots(clicks.select(by_time), options.robot_rate)]] = Reason.BOT
+    result.tally.add(clicks.reasons)
+
+    owners = [(batch, row) for batch in batches for row in range(len(batch.places))]
+    for index in np.argsort([place for batch in batches for place in batch.places]).tolist():
+        (batch, row), reason = owners[index], Reason(clicks.reasons[index])
+        if reason > Reason.MALFORMED or reason == Reason.KEPT:
+            result.formats[batch.fields.format] += 1
+        if len(result.examples[reason]) < _EXAMPLES:
+            item = None if reason else clicks.names[clicks.items[index]]
+            result.examples[reason].append(_example(batch, row, item, options))
+
+    kept, events = clicks.kept(), result.tally.events()
+    names = Counter(kept.names[code] for code in kept.items.tolist())
+    result.visitors, result.items = len(np.unique(kept.visitors)), len(names)
+    result.span = (int(kept.times.min()), int(kept.times.max())) if len(kept) else None
+    pieces = (
+        *advice.on_reading(events.read, events.dropped),
+        *advice.on_identity(identity, options),
+        *advice.on_items((item for item, n in names.items() if n <= 10), _ITEMS_WORTH_A_RULE),
+        *advice.on_filters(events),
+    )
+    result.advice = [text for _, text in pieces]
+    return result
+
+
+def _batches(
+    name: str, blocks: Iterator[bytes], options: ReadOptions, limit: int
+) -> Iterator[_Sample]:
+    document, seen = open_document(blocks, options), 0
+    if header := document.header:
+        lines = islice(document.table_lines(name), header.line + 1 + limit)
+        for fields in read_table(lines, header, options):
+            yield _Sample(fields, list(range(seen, seen + len(fields.times))), None)
+            seen += len(fields.times)
+        return
+    detector = Detector(options)
+    for block, layout in document.pieces():
+        events = events_in(block)
+        records = events.select(np.arange(min(len(events.starts), limit - seen)))
+        originals = records.values()  # The scanner changes them in place.
+        for rows, fields in detector.parts(records, None, layout) if originals else ():
+            yield _Sample(fields, (rows + seen).tolist(), [originals[row] for row in rows.tolist()])
+        seen += len(originals)
+        if seen >= limit:
+            return
+
+
+def _example(batch: _Sample, row: int, item: str | None, options: ReadOptions) -> Example:
+    fields = batch.fields.select(np.arange(len(batch.places)) == row)
+    client, _ = choose_clients(fields.address, fields.forwarded, as_rows(options.trusted_proxies))
+
+    def text(column: Text) -> str:
+        return decode(column.values()[0]) if has_value(column)[0] else ""
+
+    visitor = text(fields.visitor) or " + ".join(filter(None, map(text, (client, fields.agent))))
+    item = item or text(fields.item)
+    record = decode(batch.records[row]) if batch.records else f"row {batch.places[row] + 1}"
+    return Example(int(fields.times[0]), visitor, item, record.strip())

@@ -1,0 +1,93 @@
+"""Takes checkpoints for a running service, in the one order that loses and repeats nothing."""
+
+import logging
+from collections.abc import Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from time import perf_counter, time
+from typing import Any
+
+from stream_retention.compiled.hashing import HashKey
+from stream_retention.engine.sketch import Sketch
+from stream_retention.sketch.settings import Settings
+from stream_retention.sources.source import Source
+from stream_retention.state.checkpoint import capture
+from stream_retention.state.folder import StateFolder
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class CheckpointStatus:
+    """How saving goes, for the metrics."""
+
+    last_time: float | None = None
+    is_failing: bool = False
+    failures: int = 0
+    damaged: int = 0
+    pause_seconds: float | None = None
+
+
+class Checkpointer:
+    """Restores a service from its state folder, and saves it there on a thread."""
+
+    def __init__(self, folder: StateFolder, reading: Mapping[str, str]) -> None:
+        self._folder, self._reading = folder, reading
+        self._writer = ThreadPoolExecutor(1, "checkpoint")
+        self._writing: Future[None] | None = None
+        self._saved_positions: Any = None
+        self.status = CheckpointStatus()
+
+    def restore(self, settings: Settings, accept_new_rules: bool) -> tuple[Sketch, Any]:
+        """The saved sketch and positions, or a new sketch and None. Writes nothing."""
+        self._folder.lock()
+        checkpoint = self._folder.newest()
+        if checkpoint is None:
+            log.info("no checkpoint in %s yet", self._folder.path)
+            return Sketch(settings, HashKey.random()), None
+        checkpoint.require_same_meaning(settings, self._reading, accept_new_rules)
+        log.info("restoring %s", checkpoint.path)
+        self.status = CheckpointStatus(checkpoint.saved_at / 1e6, damaged=self._folder.damaged)
+        return checkpoint.restore(settings), checkpoint.positions
+
+    def checkpoint(self, sketch: Sketch, source: Source) -> None:
+        """Call between batches, from the sketch's writer. Does nothing while one is being written.
+
+        1. Take the sketch and the positions together. Only this pauses intake.
+        2. In the background, write them as one file and make it durable.
+        3. Only then tell the source. Nothing reads its copy of the positions but lag tools.
+
+        A crash before 2 ends restores the older pair and reads the same events again into the
+        older sketch. A crash before 3 leaves Kafka's offsets behind, which is harmless.
+        """
+        if self._writing and not self._writing.done():
+            return
+        self.wait()
+        began, moment = perf_counter(), time()
+        positions = source.positions()
+        is_news = positions != self._saved_positions
+        frames = capture(sketch, positions, self._reading) if is_news else None
+        pause = perf_counter() - began
+
+        def write_then_commit() -> None:
+            try:
+                if frames:
+                    self._folder.save(frames)
+            except OSError as error:
+                log.error("cannot write a checkpoint in %s: %s", self._folder.path, error)
+                self.status = replace(
+                    self.status, is_failing=True, failures=self.status.failures + 1
+                )
+                return
+            self._saved_positions = positions
+            self.status = replace(
+                self.status, last_time=moment, is_failing=False, pause_seconds=pause
+            )
+            source.commit(positions)
+
+        self._writing = self._writer.submit(write_then_commit)
+
+    def wait(self) -> None:
+        if self._writing:
+            self._writing.result()
+            self._writing = None

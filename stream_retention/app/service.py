@@ -1,0 +1,153 @@
+"""The service's one loop. It alone writes the sketch; the HTTP threads read what it publishes."""
+
+import logging
+import threading
+from dataclasses import dataclass
+from time import monotonic
+
+from stream_retention.app.advice_log import AdviceLog
+from stream_retention.app.checkpointer import Checkpointer, CheckpointStatus
+from stream_retention.core.units import SECOND
+from stream_retention.engine.sketch import Sketch
+from stream_retention.events.identity import Identity, RecentClicks
+from stream_retention.results.refit import Report, refit
+from stream_retention.sources.source import Delivery, Source, SourceStatus
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Timing:
+    """In microseconds."""
+
+    refit_interval: int
+    checkpoint_interval: int
+    stall_timeout: int
+
+
+@dataclass(frozen=True)
+class GroupStatus:
+    """How many of a group's partitions stand behind a report."""
+
+    partitions: int
+    merged: int
+    split_share: float
+
+
+@dataclass(frozen=True)
+class Published:
+    """What the service shows at one moment. It is replaced whole, so readers need no lock."""
+
+    report: Report
+    is_current: bool  # False while the report shows a past moment of the rebuild
+    identity: Identity
+    source: SourceStatus
+    checkpoints: CheckpointStatus | None
+    at: float
+    group: GroupStatus | None = None
+    withheld: str | None = None  # why the report is blank
+
+
+def stall_problem(seconds: float, stall_timeout: int) -> str | None:
+    if seconds * SECOND <= stall_timeout:
+        return None
+    return f"the input has not advanced for {seconds:.0f} s, and is not known to be idle"
+
+
+class Publisher:
+    """What the HTTP routes read."""
+
+    published: Published
+    _timing: Timing
+
+    @property
+    def refit_seconds(self) -> float:
+        return self._timing.refit_interval / SECOND
+
+    def problem(self) -> str | None:
+        """Why the service is not healthy, if it is not."""
+        published = self.published
+        stalled = published.source.stalled_seconds + monotonic() - published.at
+        return stall_problem(stalled, self._timing.stall_timeout)
+
+
+class Service(Publisher):
+    """One process that reads a source into a sketch, refits it and saves it."""
+
+    def __init__(
+        self,
+        sketch: Sketch,
+        source: Source,
+        timing: Timing,
+        checkpointer: Checkpointer | None = None,
+        advice_log: AdviceLog | None = None,
+    ) -> None:
+        self._sketch, self._source, self._timing = sketch, source, timing
+        self._checkpointer, self._advice_log = checkpointer, advice_log
+        self._recent = RecentClicks()
+        self._identity = self._recent.identity()
+        self._report, self._is_current = (
+            refit(sketch.read(), sketch.settings, sketch.latches),
+            False,
+        )
+        self.published = self._publish(source.status())
+
+    def run(self, stop: threading.Event) -> None:
+        timing = self._timing
+        next_refit = monotonic() + timing.refit_interval / SECOND
+        next_checkpoint = monotonic() + timing.checkpoint_interval / SECOND
+        has_news = False
+        try:
+            while not stop.is_set():
+                has_news |= self._take(self._source.poll())
+                status = self._source.status()
+                has_caught_up = status.is_caught_up and not self._is_current
+                if has_caught_up or (has_news and monotonic() >= next_refit):
+                    self._refit()
+                    self._is_current, has_news = status.is_caught_up, False
+                    next_refit = monotonic() + timing.refit_interval / SECOND
+                if monotonic() >= next_checkpoint:
+                    self._checkpoint()
+                    next_checkpoint = monotonic() + timing.checkpoint_interval / SECOND
+                self.published = self._publish(status)
+                if has_caught_up:
+                    log.info("ready, with %s events read", f"{self._report.events.read:,}")
+            log.info("stopping")
+            for delivery in self._source.finish():
+                self._take(delivery)
+            self._wait_for_checkpoint()
+            self._checkpoint()
+            self._wait_for_checkpoint()
+        finally:
+            self._source.close()
+
+    def _take(self, delivery: Delivery) -> bool:
+        clicks, gaps = delivery
+        for start, end in gaps:
+            self._sketch.coverage.note_gap(start, end)
+        if clicks:
+            self._recent.add(clicks)
+            self._sketch.add(clicks)
+        return bool(clicks or gaps)
+
+    def _refit(self) -> None:
+        self._report = refit(self._sketch.read(), self._sketch.settings, self._sketch.latches)
+        self._identity = self._recent.identity()
+        if self._advice_log:
+            self._advice_log.review(self._report, self._identity)
+
+    def _checkpoint(self) -> None:
+        if self._checkpointer:
+            self._checkpointer.checkpoint(self._sketch, self._source)
+        else:
+            self._source.commit(self._source.positions())
+
+    def _wait_for_checkpoint(self) -> None:
+        if self._checkpointer:
+            self._checkpointer.wait()
+
+    def _publish(self, status: SourceStatus) -> Published:
+        checkpoints = self._checkpointer.status if self._checkpointer else None
+        return Published(
+            self._report, self._is_current, self._identity, status, checkpoints, monotonic()
+        )

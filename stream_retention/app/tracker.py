@@ -1,0 +1,186 @@
+"""`Tracker`, the sketch's public door."""
+
+import os
+import secrets
+import threading
+import time as clock
+from collections.abc import Iterable, Sequence
+from datetime import datetime, timedelta
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from stream_retention.compiled.hashing import HashKey
+from stream_retention.core import defaults
+from stream_retention.core.errors import StateError
+from stream_retention.core.units import (
+    Duration,
+    format_duration,
+    parse_duration,
+    parse_size,
+    parse_windows,
+)
+from stream_retention.engine.sketch import Sketch
+from stream_retention.events.fields import Fields
+from stream_retention.formats.scan.times import TimeReader
+from stream_retention.model.result import limit_of, whole_number
+from stream_retention.results.refit import Report, refit
+from stream_retention.results.snapshot import Snapshot
+from stream_retention.rules.rules import Rules
+from stream_retention.sketch.settings import MIN_MEMORY, MIN_VISITORS, Settings
+from stream_retention.state import container
+from stream_retention.state.checkpoint import Checkpoint, capture
+from stream_retention.state.folder import StateFolder
+
+_MAX_PENDING = 2048
+_BATCH = 65536
+
+
+class Tracker:
+    """Counts visits over sliding windows and fits the model. Safe to call from several threads.
+
+    A window ends at the newest event. Events out of order by less than `lateness` give the result
+    of sorted input, however they are split into calls and whenever snapshots are taken. Counts
+    are exact until a limit is reached; then they come from an unbiased sample of visitors.
+
+    Durations are strings like "7d", timedeltas or seconds. `window` may be a list of them.
+
+    >>> tracker = Tracker(window="7d")
+    >>> for time in ("2026-03-03T10:00Z", "2026-03-03T10:05Z", "2026-03-05T09:00Z"):
+    ...     tracker.observe("ann", "/docs", time)
+    >>> tracker.snapshot().items["/docs"].histogram  # one visitor, with two visits
+    {2: 1}
+    """
+
+    def __init__(
+        self,
+        window: Duration | Iterable[Duration] = defaults.WINDOW,
+        *,
+        session_timeout: Duration = defaults.SESSION_TIMEOUT,
+        lateness: Duration = defaults.LATENESS,
+        min_visits: int = defaults.MIN_VISITS,
+        max_visitors: int = defaults.MAX_VISITORS,
+        max_items: int = defaults.MAX_ITEMS,
+        max_memory: str | int = defaults.MAX_MEMORY,
+        max_silence: Duration | None = None,
+        censor_above: int | None = None,
+    ) -> None:
+        windows: Any = [window] if isinstance(window, str | Real | timedelta) else window
+        settings = Settings(
+            windows=parse_windows(windows),
+            session_timeout=parse_duration(session_timeout),
+            lateness=parse_duration(lateness, zero_allowed=True),
+            min_visits=whole_number(min_visits, "min_visits", 1),
+            max_visitors=whole_number(max_visitors, "max_visitors", MIN_VISITORS),
+            max_items=whole_number(max_items, "max_items", 1),
+            max_memory=whole_number(parse_size(max_memory), "max_memory", MIN_MEMORY),
+            max_silence=None if max_silence is None else parse_duration(max_silence),
+            censor_above=None if censor_above is None else limit_of(censor_above),
+        )
+        if not settings.windows:
+            raise ValueError("a tracker needs at least one window")
+        self._adopt(Sketch(settings, HashKey.random()))
+
+    def _adopt(self, sketch: Sketch) -> None:
+        self._sketch = sketch
+        self._rules = Rules(sketch.key, None)
+        self._pending: list[tuple[Any, Any, Any]] = []
+        self._lock = threading.Lock()  # for all of the above
+        self._refit_lock = threading.Lock()  # Fitting does not hold up `observe`.
+        self._latest: Report | None = None
+
+    def observe(
+        self,
+        visitor: str | int | bytes | None,
+        item: str,
+        time: float | str | datetime | None = None,
+    ) -> None:
+        """Count one click. `time` is epoch seconds (or ms, µs, ns), ISO 8601 or a datetime.
+
+        Without `time` it is now. The item is taken as it is. A bad value raises nothing: it shows
+        in `snapshot().events.dropped`.
+        """
+        with self._lock:
+            self._pending.append((visitor, item, clock.time() if time is None else time))
+            if len(self._pending) >= _MAX_PENDING:
+                self._flush()
+
+    def observe_many(
+        self, visitors: Iterable[Any], items: Iterable[Any], times: Iterable[Any] | None = None
+    ) -> None:
+        """Count clicks from lists or arrays of equal length, as `observe` would one by one."""
+        who, what = _column(visitors, "visitors"), _column(items, "items")
+        when: Any = np.full(len(who), clock.time()) if times is None else _column(times, "times")
+        if not len(who) == len(what) == len(when):
+            raise ValueError(f"got {len(who)} visitors, {len(what)} items and {len(when)} times")
+        for start in range(0, len(who), _BATCH):
+            rows = slice(start, start + _BATCH)
+            fields = _fields(who[rows], what[rows], when[rows])
+            with self._lock:
+                self._flush()
+                self._add(fields)
+
+    def _flush(self) -> None:
+        if pending := self._pending:
+            self._pending = []
+            self._add(_fields(*zip(*pending, strict=True)))
+
+    def _add(self, fields: Fields) -> None:
+        self._sketch.add(self._rules.apply(fields))
+
+    def snapshot(self, window: Duration | None = None) -> Snapshot:
+        """Refit with every click so far. Of several windows, the default is the first."""
+        lengths = list(self._sketch.settings.windows)
+        length = lengths[0] if window is None else parse_duration(window)
+        if length not in lengths:
+            known = ", ".join(map(format_duration, lengths))
+            raise ValueError(f"this tracker has no window {window!r}, only {known}")
+        return self._report().snapshots[lengths.index(length)]
+
+    def _report(self) -> Report:
+        with self._refit_lock:
+            with self._lock:
+                self._flush()
+                if self._latest and self._latest.events == self._sketch.tally.events():
+                    return self._latest
+                reading = self._sketch.read()
+            self._latest = refit(reading, self._sketch.settings, self._sketch.latches)
+            return self._latest
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write everything, settings and hash key included, to one file, atomically."""
+        with self._lock:
+            self._flush()
+            frames = capture(self._sketch, None, {})
+        target = Path(path)
+        container.write(target, target.with_name(f".{target.name}.{secrets.token_hex(4)}"), frames)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Tracker":
+        """Go on from a saved file, or from the newest checkpoint in a service's state folder.
+
+        Raises ValueError if the state is damaged or comes from a newer release.
+        """
+        source = Path(path)
+        checkpoint = StateFolder(source).newest() if source.is_dir() else Checkpoint(source)
+        if checkpoint is None:
+            raise StateError(f"{source} holds no checkpoint")
+        tracker = cls.__new__(cls)
+        tracker._adopt(checkpoint.restore(checkpoint.settings))
+        return tracker
+
+
+def _column(values: Iterable[Any], name: str) -> Any:
+    if isinstance(values, str | bytes):
+        raise TypeError(f"{name} must be a list or an array, not a single value")
+    if not hasattr(values, "__array__"):
+        return values if isinstance(values, list | tuple) else list(values)
+    if (array := np.asarray(values)).ndim != 1:
+        raise ValueError(f"{name} must have one dimension, not {array.ndim}")
+    return array
+
+
+def _fields(visitors: Sequence[Any], items: Sequence[Any], times: Sequence[Any]) -> Fields:
+    return Fields.of_columns("", {"visitor": visitors, "item": items}, TimeReader().read(times))

@@ -1,0 +1,98 @@
+"""`analyze`: one pass over files."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from stream_retention.cli.options.config import Config
+from stream_retention.cli.options.declaring import checked, one_of, option, with_options
+from stream_retention.cli.options.destination import OutputFile, destination
+from stream_retention.cli.options.reading import (
+    CensorAbove,
+    Encoding,
+    MinVisits,
+    SessionTimeout,
+    reading_options,
+    with_encoding,
+)
+from stream_retention.cli.progress import progress_bar
+from stream_retention.core import defaults
+from stream_retention.core.errors import RunError
+from stream_retention.core.periods import Period
+from stream_retention.core.units import parse_duration
+from stream_retention.formats.spec.options import ReadOptions
+from stream_retention.sketch.settings import MIN_VISITORS
+
+_OUTPUTS = ("table", "json", "csv", "html")
+
+
+@with_options(reading=reading_options)
+def analyze(
+    files: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="FILE...", help="Plain, gzip, bz2, xz or zstd; - is standard input."
+        ),
+    ],
+    reading: ReadOptions,
+    encoding: Encoding = None,
+    period: Annotated[
+        str | None, option("7d|month|quarter", "Report each period by itself.")
+    ] = None,
+    censor_above: CensorAbove = None,
+    session_timeout: SessionTimeout = defaults.SESSION_TIMEOUT,
+    min_visits: MinVisits = defaults.MIN_VISITS,
+    max_visitors: Annotated[
+        int | None, option("N", "Sample an item's visitors past this many.", min=MIN_VISITORS)
+    ] = None,
+    output: Annotated[str, option("|".join(_OUTPUTS), "The form of the result.")] = "table",
+    output_file: OutputFile = None,
+    top: Annotated[int, option("N", "Items in the table. The others have all.", min=0)] = 25,
+    config: Config = None,
+) -> None:
+    """Report on access logs, JSON Lines, CSV or TSV, in any order."""
+    output = one_of("--output", output, _OUTPUTS)
+    timeout = checked("--session-timeout", parse_duration, session_timeout)
+    reading = with_encoding(reading, encoding)
+    cut = checked("--period", Period.parse, period) if period else None
+    paths = _distinct(files)
+    if output_file and os.path.realpath(output_file) in map(os.path.realpath, paths):
+        raise typer.BadParameter("would overwrite an input file", param_hint="-o")
+
+    from stream_retention.app import analysis
+
+    # Freeing one large block makes glibc keep the read buffers for reuse, and not hand each back
+    # to the system only to fault it in again. That saves a third of the reading time.
+    bytes(30 << 20)
+    counting = analysis.Counting(timeout, min_visits, max_visitors, censor_above, cut)
+    with progress_bar(paths) as advance:
+        report = analysis.analyze(paths, reading, counting, advance)
+    with destination(output_file) as file:
+        if output == "json":
+            from stream_retention.outputs.reports.json_report import json_chunks
+
+            file.buffer.writelines(json_chunks(report))
+        elif output == "html":
+            from stream_retention.outputs.page import page_with
+
+            file.buffer.write(page_with(report, str(reading.timezone)))
+        elif output == "csv":
+            from stream_retention.outputs.reports.csv_report import write_csv
+            from stream_retention.outputs.reports.table_report import describe_events
+
+            write_csv(report, file)
+            print(describe_events(report.events), file=sys.stderr)  # CSV has no place for it.
+        else:
+            from stream_retention.outputs.reports.table_report import write_table
+
+            write_table(report, file, top)
+
+
+def _distinct(files: list[str]) -> list[str]:
+    """Each file once, as overlapping globs name some twice. A missing one fails before any work."""
+    for path in files:
+        if path != "-" and not os.path.exists(path):
+            raise RunError(f"{path}: no such file")
+    return list({os.path.realpath(path): path for path in files}.values())

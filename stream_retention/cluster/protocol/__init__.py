@@ -1,0 +1,1 @@
+"""What a group's processes tell each other, and what follows from it."""

@@ -1,0 +1,76 @@
+"""The records of the repartitioned topic: many clicks each, as columns, with visitors hashed."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from stream_retention.cluster.transport.changelog import require_known
+from stream_retention.events.clicks import Clicks
+from stream_retention.events.visitor_hash import partitions_of
+from stream_retention.sources.kafka.records import Decoded, Records
+from stream_retention.state import container
+
+_ROW_BYTES = 24
+
+
+@dataclass(frozen=True)
+class _ClickBatch:
+    """One record of the repartitioned topic."""
+
+    version: int
+    columns: dict[str, Any]  # those of `Clicks`
+    gaps: list[tuple[int, int]]
+
+
+def encode_batches(
+    clicks: Clicks, gaps: Sequence[tuple[int, int]], partitions: int, value_bytes: int
+) -> Iterator[tuple[int, bytes]]:
+    """Values with their partitions. Each visitor's clicks stay in order, in one partition."""
+    is_kept = clicks.reasons == 0
+    owners = np.where(
+        is_kept, partitions_of(clicks.visitors, partitions), np.arange(len(clicks)) % partitions
+    )
+    order = np.argsort(owners.astype(np.int16), kind="stable")
+    edges = owners[order].searchsorted(np.arange(partitions + 1)).tolist()
+    for partition in range(partitions):
+        rows = order[edges[partition] : edges[partition + 1]]
+        if len(rows) or gaps:
+            for value in _fitting(clicks.select(rows), gaps, value_bytes):
+                yield partition, value
+
+
+def _fitting(clicks: Clicks, gaps: Sequence[tuple[int, int]], value_bytes: int) -> Iterator[bytes]:
+    if len(clicks) * _ROW_BYTES <= value_bytes:
+        value = container.encode(_ClickBatch(container.VERSION, _columns(clicks), list(gaps)))
+        if len(value) <= value_bytes or len(clicks) < 2:
+            yield value
+            return
+    yield from _fitting(clicks.select(slice(len(clicks) // 2)), gaps, value_bytes)
+    yield from _fitting(clicks.select(slice(len(clicks) // 2, None)), (), value_bytes)
+
+
+def _columns(clicks: Clicks) -> dict[str, Any]:
+    """Of a dropped event, only the reason is passed on."""
+    is_kept = clicks.reasons == 0
+    used, codes = np.unique(clicks.items[is_kept], return_inverse=True)
+    items = np.zeros(len(clicks), np.int32)
+    items[is_kept] = codes
+    masked = {name: getattr(clicks, name) * is_kept for name in ("times", "visitors", "pages")}
+    names = [clicks.names[code] for code in used.tolist()]
+    return masked | {
+        "reasons": clicks.reasons,
+        "items": items,
+        "names": names,
+        "traits": clicks.traits,
+    }
+
+
+def decode_batches(records: Records) -> Decoded:
+    batches = [container.decode(value, _ClickBatch) for value in records.values.values()]
+    require_known(max(batch.version for batch in batches), "the repartitioned topic")
+    parts = [Clicks(**batch.columns) for batch in batches]
+    offsets = records.offsets.repeat([len(part) for part in parts])
+    gaps = [gap for batch in batches for gap in batch.gaps]
+    return Decoded(Clicks.join(parts), offsets, _ROW_BYTES, gaps)

@@ -1,0 +1,106 @@
+"""The clock topic. Its order is how members agree on where their windows end.
+
+Each partition's owner writes its progress there. Any member may then write a barrier at the newest
+event of all, and every partition answers it. Nothing here is counted, so a late or doubled record
+costs one refit at most, and needs no transaction.
+"""
+
+import logging
+from time import monotonic, time
+from typing import Any, NamedTuple
+
+import numpy as np
+from confluent_kafka import KafkaException
+
+from stream_retention.cluster.protocol.group import Group
+from stream_retention.cluster.protocol.messages import Barrier, Progress, SessionCounts, Upstream
+from stream_retention.cluster.transport.topic_reader import Record, TopicReader
+from stream_retention.core.units import SECOND
+from stream_retention.state import container
+
+log = logging.getLogger(__name__)
+
+_BARRIERS_KEPT = 64  # for partitions that lag
+
+
+class HeardBarrier(NamedTuple):
+    """A barrier, and when this process read it."""
+
+    barrier: Barrier
+    at: float
+
+
+class ClockTopic:
+    """Writes to the clock topic, and keeps the latest of all that is said there."""
+
+    def __init__(self, group: Group) -> None:
+        self._topic, value_bytes = group.topics.clock
+        self.patience = group.plan.timing.stall_timeout / SECOND
+        self.progress: dict[int, Progress] = {}
+        self.upstream: Upstream | None = None
+        self.upstream_ready_at = np.inf if group.plan.repartition else 0.0
+        self.barriers: list[HeardBarrier] = []
+        self.alerts: dict[str, Any] = {}
+        self.sessions: dict[int, SessionCounts] = {}
+        self.furthest: dict[int, Progress] = {}  # A new owner reads some records again.
+        self.up_to_date_at: dict[int, float] = {}
+        self._heard_at: dict[bytes, float] = {}
+        self._producer = group.clients.producer(
+            {"message.timeout.ms": 10_000, "batch.size": value_bytes}
+        )
+        self._reader = TopicReader(group.clients, [(self._topic, 0)])
+        for record in self._reader.backlog():
+            self._hear(record, max(time() - record.time, 0))
+
+    def poll(self, seconds: float = 0) -> None:
+        self._producer.poll(0)
+        while records := self._reader.poll(seconds):
+            for record in records:
+                self._hear(record, 0)
+            seconds = 0
+
+    def _hear(self, record: Record, age: float) -> None:
+        kind, _, number = record.key.partition(b" ")
+        at, value = monotonic() - age, record.value or b""
+        self._heard_at[record.key] = at
+        if kind == b"progress":
+            progress = self.progress[int(number)] = container.decode(value, Progress)
+            furthest = self.furthest.setdefault(int(number), progress)
+            if sum(progress.by_reason) >= sum(furthest.by_reason):
+                self.furthest[int(number)] = progress
+            if progress.is_caught_up:
+                self.up_to_date_at[int(number)] = at - progress.stalled_seconds
+        elif kind == b"sessions":
+            self.sessions[int(number)] = container.decode(value, SessionCounts)
+        elif kind == b"cut":
+            barrier = container.decode(value, Barrier)
+            if not self.barriers or barrier.number > self.barriers[-1].barrier.number:
+                self.barriers = [*self.barriers, HeardBarrier(barrier, at)][-_BARRIERS_KEPT:]
+        elif kind == b"upstream":
+            upstream = self.upstream = container.decode(value, Upstream)
+            is_ready = upstream.is_caught_up and age < self.patience
+            self.upstream_ready_at = min(self.upstream_ready_at, at) if is_ready else np.inf
+        elif kind == b"alerts":
+            self.alerts = container.decode(value)
+
+    def say(self, key: str, message: Any) -> None:
+        try:
+            self._producer.produce(self._topic, container.encode(message), key, 0)
+        except (BufferError, KafkaException) as error:
+            log.warning("cannot write %r to topic %r: %s", key, self._topic, error)
+
+    def silence(self, key: str) -> float:
+        """Seconds since it was last said."""
+        return monotonic() - self._heard_at.get(key.encode(), -np.inf)
+
+    def fresh(self) -> set[int]:
+        """The partitions that have lately been up to date. That outlasts a quick hand-over."""
+        return {n for n, at in self.up_to_date_at.items() if monotonic() - at < self.patience}
+
+    def ready(self) -> dict[int, Progress]:
+        """Those that can answer a barrier."""
+        return {n: self.progress[n] for n in self.fresh() if self.progress[n].is_caught_up}
+
+    def close(self) -> None:
+        self._producer.flush(2)
+        self._reader.close()

@@ -1,0 +1,124 @@
+"""What every process of a group does first: find its topics, its settings and its hash key."""
+
+import secrets
+import threading
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from confluent_kafka import KafkaError, KafkaException
+
+from stream_retention.app.service import Timing
+from stream_retention.cluster.transport.changelog import require_known
+from stream_retention.cluster.transport.clients import REQUEST_SECONDS, Clients
+from stream_retention.cluster.transport.topic_reader import TopicReader
+from stream_retention.cluster.transport.topics import Shape, Topic, Topics, provide, shape_of
+from stream_retention.compiled.hashing import HashKey
+from stream_retention.core.errors import RunError
+from stream_retention.sketch.settings import Settings
+from stream_retention.sources.kafka.connection import Connection
+from stream_retention.state import container
+from stream_retention.state.meaning import meaning_of, require_same_meaning
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What the command line asks for."""
+
+    connection: Connection
+    name: str
+    repartition: int | None
+    member_timeout_ms: int
+    settings: Settings
+    timing: Timing
+    reading: Mapping[str, str]
+    accept_new_rules: bool
+
+
+class Group(NamedTuple):
+    """A group that this process has joined."""
+
+    plan: Plan
+    clients: Clients
+    topics: Topics
+    key: HashKey
+
+
+@dataclass(frozen=True)
+class _GroupSettings:
+    """Of those proposed, the first in the topic holds. Only an amendment replaces it."""
+
+    version: int
+    is_amendment: bool
+    key: tuple[int, int]
+    partitions: int
+    meaning: dict[str, str]
+
+
+def join(plan: Plan, stop: threading.Event) -> Group:
+    clients, name = Clients(plan.connection, plan.name, stop), plan.name
+    source = clients.insist(lambda: shape_of(clients.admin, plan.connection.topic))
+    one, each = Shape(1, source.replicas), Shape(plan.repartition or source.partitions, source[1])
+
+    def provided(shapes: dict[str, Shape], compacted: bool = True) -> list[Topic]:
+        named = {f"{name}-{suffix}": shape for suffix, shape in shapes.items()}
+        return clients.insist(lambda: provide(clients.admin, named, compacted))
+
+    (settings,) = provided({"settings": one})
+    key = _agree(plan, clients, settings, each.partitions)
+    clicks = Topic(plan.connection.topic, 0)
+    if plan.repartition:
+        (clicks,) = provided({"repartitioned": each}, compacted=False)
+    others = provided({"clock": one, "state": each, "summaries": each})
+    return Group(plan, clients, Topics(clicks, each.partitions, settings, *others), key)
+
+
+def require_same_partitions(topic: str, before: int, now: int) -> None:
+    if now != before:
+        raise RunError(
+            f"topic {topic!r} had {before} partitions and now has {now}. That moves visitors "
+            "between partitions, and each would count twice. Stop the group. Then start all its "
+            f"processes with a new --group and --repartition {now}, and add one with "
+            "--role repartition. They rebuild from what the topic still holds"
+        )
+
+
+def _agree(plan: Plan, clients: Clients, topic: Topic, partitions: int) -> HashKey:
+    layout = {"--topic": plan.connection.topic, "--repartition": str(plan.repartition or "")}
+    meaning = meaning_of(plan.settings, {**plan.reading, **layout})
+    while not (agreed := _read(clients, topic)):
+        proposal = _GroupSettings(container.VERSION, False, HashKey.random(), partitions, meaning)
+        _write(clients, topic, proposal)
+    places = f"group {plan.name!r}", "a new --group"
+    is_new = require_same_meaning(agreed.meaning, meaning, plan.accept_new_rules, places)
+    require_same_partitions(plan.connection.topic, agreed.partitions, partitions)
+    if is_new:
+        _write(
+            clients, topic, _GroupSettings(container.VERSION, True, agreed.key, partitions, meaning)
+        )
+    return HashKey(*agreed.key)
+
+
+def _read(clients: Clients, topic: Topic) -> _GroupSettings | None:
+    reader, agreed = TopicReader(clients, [(topic.name, 0)]), None
+    try:
+        for record in reader.backlog():
+            require_known(container.decode(record.value or b"")["version"], f"topic {topic.name!r}")
+            found = container.decode(record.value or b"", _GroupSettings)
+            agreed = found if found.is_amendment or not agreed else agreed
+    finally:
+        reader.close()
+    return agreed
+
+
+def _write(clients: Clients, topic: Topic, agreed: _GroupSettings) -> None:
+    def write() -> None:
+        producer, errors = clients.producer({}), []
+        key = secrets.token_bytes(8)  # Its own, so that compaction keeps the first one.
+        value = container.encode(agreed)
+        producer.produce(topic.name, value, key, 0, lambda error, _: errors.append(error))
+        producer.flush(REQUEST_SECONDS)
+        if errors != [None]:
+            raise KafkaException(errors[0] if errors else KafkaError(KafkaError._TIMED_OUT))
+
+    clients.insist(write)

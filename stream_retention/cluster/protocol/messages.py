@@ -1,0 +1,85 @@
+"""What a group's processes tell each other.
+
+Fields go by name, so new ones need defaults, and `field(name=...)` keeps a released name.
+"""
+
+from typing import Any
+
+from msgspec import Struct, field
+
+from stream_retention.compiled.arrays import Ints
+from stream_retention.events.identity import Identity
+from stream_retention.sketch.store.window import WindowCounts
+from stream_retention.sketch.views.comparison import Comparison
+from stream_retention.sketch.views.gaps import GapMask, Span
+from stream_retention.sketch.views.readings import Footprint
+
+
+class Progress(Struct, frozen=True):
+    """Where one partition stands. It is also its owner's sign of life."""
+
+    assignment_id: int = field(
+        name="tenure"
+    )  # random, and new each time that the partition is restored
+    offset: int
+    newest: int
+    by_reason: list[int]
+    late: int
+    is_caught_up: bool
+    is_up: bool
+    stalled_seconds: float
+    lag: int | None
+    losses: tuple[int, int]  # gaps and records, in this assignment
+    saved_at: float | None
+    is_save_failing: bool
+    save_failures: int
+
+
+class Upstream(Struct, frozen=True):
+    """Where the repartition step stands."""
+
+    assignment_id: int = field(name="tenure")
+    is_up: bool
+    is_caught_up: bool
+    stalled_seconds: float
+    lag: dict[int, int]
+    losses: tuple[int, int]
+
+
+class SessionCounts(Struct, frozen=True):
+    """One partition's sessions over time. Those of all together show the gaps in a span."""
+
+    barrier: int = field(name="cut")
+    counts: Ints
+    coverage: dict[str, Any]
+
+
+class Barrier(Struct, frozen=True):
+    """Asks partitions for their windows that end at `end`."""
+
+    number: int  # Later barriers have higher ones.
+    end: int
+    assignment_ids: dict[int, int] = field(name="tenures")  # of those asked, by partition
+    offsets: int  # their sum, which tells whether anything is new
+    by_reason: list[int]
+    late: int
+    span: Span | None
+    is_settled: bool  # Else it asks for the span's sessions alone, and comes again with the gaps.
+    gaps: GapMask | None = field(name="holes")  # None until two windows are filled
+
+
+class Summary(Struct, frozen=True):
+    """One partition's answer to a barrier. Its comparison and past windows are frames behind it."""
+
+    barrier: int = field(name="cut")
+    end: int
+    by_reason: list[int]
+    late: int
+    windows: dict[int, tuple[list[str], WindowCounts]]
+    coverage: dict[str, Any]
+    footprint: Footprint
+    identity: tuple[Identity, float]
+    visitor_sample: Ints = field(name="witnesses")
+
+
+Compared = Comparison | None

@@ -1,0 +1,1 @@
+"""The processes of a group: members that count, mergers and the repartition step."""

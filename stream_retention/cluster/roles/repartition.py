@@ -1,0 +1,145 @@
+"""The repartitioning role: reads a topic in time order, and writes its clicks keyed by visitor.
+
+One process works at a time, as only one can put all partitions into time order. Others stand by:
+the group gives the work to whoever gets the one partition of the clock topic.
+"""
+
+import logging
+import secrets
+from contextlib import ExitStack
+from time import monotonic
+from typing import Any
+
+import numpy as np
+
+from stream_retention.cluster.protocol.click_batches import encode_batches
+from stream_retention.cluster.protocol.clock import ClockTopic
+from stream_retention.cluster.protocol.group import Group, Plan
+from stream_retention.cluster.protocol.messages import Upstream
+from stream_retention.cluster.roles.worker import Worker, WorkerStatus, heartbeat_seconds
+from stream_retention.cluster.transport.changelog import ChangelogReader, ChangelogWriter, Write
+from stream_retention.cluster.transport.membership import Membership, PartitionNumbers
+from stream_retention.cluster.transport.topic_reader import TopicReader
+from stream_retention.cluster.transport.topics import Shape, provide, shape_of
+from stream_retention.cluster.transport.transactions import Transactions
+from stream_retention.events.clicks import Clicks
+from stream_retention.formats.spec.options import ReadOptions
+from stream_retention.readers.records import RecordReader
+from stream_retention.rules.rules import Rules
+from stream_retention.sources.kafka.records import event_decoder
+from stream_retention.sources.kafka.source import KafkaSource
+from stream_retention.sources.source import SourceStatus
+from stream_retention.state import container
+
+log = logging.getLogger(__name__)
+
+_GATHER_SECONDS, _GATHER_EVENTS = 0.5, 1 << 18
+_NO_CLICKS = Clicks.plain(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0, np.int32), [])
+
+
+class Repartitioner(Worker):
+    """Passes clicks on while the group has chosen it, and else stands by."""
+
+    def __init__(self, plan: Plan, options: ReadOptions) -> None:
+        super().__init__(plan)
+        self._options, self._name = options, f"{plan.name}-repartition"
+        self._is_chosen = False
+        self._source: KafkaSource | None = None
+        self._events = 0
+        self._next_heartbeat = 0.0
+
+    def _start(self, group: Group, stack: ExitStack) -> None:
+        self._group, plan, admin = group, group.plan, group.clients.admin
+        self._decode = event_decoder(RecordReader(Rules(group.key, self._options), self._options))
+
+        def positions_topic() -> Any:
+            shape = Shape(1, shape_of(admin, plan.connection.topic).replicas)
+            return provide(admin, {f"{plan.name}-positions": shape})[0]
+
+        self._positions_topic = group.clients.insist(positions_topic)
+        self._clock = ClockTopic(group)
+        stack.callback(self._clock.close)
+        place = self._name, group.topics.clock.name
+        self._membership = Membership(
+            group.clients, place, plan.member_timeout_ms, self._on_assigned, self._on_ended
+        )
+        stack.callback(self._membership.close)
+
+    def _on_assigned(self, _: PartitionNumbers) -> None:
+        self._is_chosen = True
+
+    def _on_ended(self, _: PartitionNumbers, may_write: bool) -> None:
+        log.info("no longer repartitioning")
+        self._is_chosen = False
+        self._drop_source()
+
+    def _drop_source(self) -> None:
+        if self._source:
+            self._source.abandon()
+        self._source = None
+
+    def _resume(self) -> KafkaSource:
+        """From the positions that were committed together with the last clicks."""
+        clients, plan, topic = self._group.clients, self._plan, self._positions_topic
+        value_bytes = min(topic.value_bytes, self._group.topics.clicks.value_bytes)
+        self._transactions = Transactions(clients, self._name, plan.member_timeout_ms, value_bytes)
+        clients.insist(self._transactions.start)
+        found, reader = ChangelogReader((topic.name, 0)), TopicReader(clients, [(topic.name, 0)])
+        try:
+            for record in reader.backlog():
+                found.take(record)
+        finally:
+            reader.close()
+        self._changelog = ChangelogWriter((topic.name, 0), topic.value_bytes, found)
+        self._saved: Any = next(map(container.decode, found.frames() or ()), {})
+        self._assignment_id = secrets.randbits(62)
+        log.info("repartitioning into topic %r", self._group.topics.clicks.name)
+        return KafkaSource(plan.connection, None, self._decode, self._saved)
+
+    def _step(self) -> WorkerStatus:
+        self._membership.poll(0 if self._is_chosen else 0.2)
+        self._clock.poll()
+        if not self._is_chosen:
+            return WorkerStatus(self._membership.has_joined, events=self._events)
+        source = self._source = self._source or self._resume()
+        if not self._pass_on(source):
+            self._drop_source()
+            return WorkerStatus(events=self._events)
+        status = source.status()
+        if status.is_caught_up and "counting" not in self.status.partitions:
+            log.info("ready, with %s events passed on", f"{self._events:,}")
+        self._report(status)
+        partitions = {"counting" if status.is_caught_up else "catching_up": len(status.lag)}
+        return WorkerStatus(status.is_caught_up, status.stalled_seconds, partitions, self._events)
+
+    def _pass_on(self, source: KafkaSource) -> bool:
+        """Clicks and the positions behind them commit together, so none is lost or passed twice."""
+        gaps: list[tuple[int, int]] = []
+        batches, until = [_NO_CLICKS], monotonic() + _GATHER_SECONDS
+        while monotonic() < until and sum(map(len, batches)) < _GATHER_EVENTS:
+            delivery = source.poll()
+            batches += [delivery.clicks] if delivery.clicks else []
+            gaps += delivery.gaps
+        positions = source.positions()
+        if positions == self._saved or not positions["partitions"]:
+            return True
+        clicks, topics = Clicks.join(batches), self._group.topics
+        values = encode_batches(clicks, gaps, topics.partitions, topics.clicks.value_bytes)
+        writes: list[Write] = [((topics.clicks.name, n), b"", value) for n, value in values]
+        writes += self._changelog.writes([positions])
+        states = positions["partitions"].items()
+        offsets = {(self._plan.connection.topic, n): each["offset"] for n, each in states}
+        group_metadata = self._membership.group_metadata()
+        if not group_metadata or not self._transactions.write(writes, offsets, group_metadata):
+            return False
+        self._changelog.committed()
+        self._saved, self._events = positions, self._events + len(clicks)
+        return True
+
+    def _report(self, status: SourceStatus) -> None:
+        if monotonic() >= self._next_heartbeat or status.is_caught_up != self.status.is_ready:
+            lag = {partition: count for (_, partition), count in status.lag.items()}
+            state = status.is_up, status.is_caught_up, status.stalled_seconds
+            losses = status.gaps, status.lost_records
+            self._clock.say("upstream", Upstream(self._assignment_id, *state, lag, losses))
+            self._next_heartbeat = monotonic() + heartbeat_seconds(self._plan)

@@ -1,0 +1,1 @@
+"""What a group needs of Kafka: clients, topics, membership, transactions and changelogs."""

@@ -1,0 +1,83 @@
+"""librdkafka clients. They do what needs Kafka's group and transaction protocols."""
+
+import logging
+import threading
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from confluent_kafka import Consumer, KafkaError, KafkaException, Producer
+from confluent_kafka.admin import AdminClient
+
+from stream_retention.core.errors import RunError
+from stream_retention.sources.kafka.connection import Connection
+
+log = logging.getLogger(__name__)
+
+REQUEST_SECONDS = 10
+Result = TypeVar("Result")
+
+_REFUSALS = (
+    KafkaError.TOPIC_AUTHORIZATION_FAILED,
+    KafkaError.GROUP_AUTHORIZATION_FAILED,
+    KafkaError.CLUSTER_AUTHORIZATION_FAILED,
+    KafkaError.TRANSACTIONAL_ID_AUTHORIZATION_FAILED,
+    KafkaError.POLICY_VIOLATION,
+    KafkaError.INVALID_SESSION_TIMEOUT,
+    KafkaError.INVALID_TRANSACTION_TIMEOUT,
+)
+
+
+class StoppedError(Exception):
+    """The process was told to stop while it waited for Kafka."""
+
+
+class NotYetError(Exception):
+    """Something that waiting may mend. The message says what."""
+
+
+class Clients:
+    """Makes clients with one connection's settings, and retries their work."""
+
+    def __init__(self, connection: Connection, group: str, stop: threading.Event) -> None:
+        self.stop, self._group, self._servers = stop, group, ",".join(connection.servers)
+        self._settings: dict[str, Any] = connection.librdkafka_settings() | {
+            "log_level": 0,
+            "error_cb": self._on_error,
+        }
+        self.admin = AdminClient(self._settings)
+
+    def _on_error(self, error: KafkaError) -> None:
+        log.warning("Kafka at %s: %s", self._servers, error.str().partition(" (after ")[0])
+
+    def consumer(self, settings: dict[str, Any]) -> Consumer:
+        usual = {
+            "group.id": self._group,
+            "enable.auto.commit": False,
+            "isolation.level": "read_committed",
+        }
+        return Consumer(self._settings | usual | settings)
+
+    def producer(self, settings: dict[str, Any]) -> Producer:
+        usual = {"enable.idempotence": True, "compression.type": "zstd", "compression.level": 1}
+        return Producer(self._settings | usual | settings)
+
+    def insist(self, work: Callable[[], Result]) -> Result:
+        """Repeat `work` until Kafka lets it succeed."""
+        while not self.stop.is_set():
+            try:
+                return work()
+            except NotYetError as error:
+                log.warning("%s", error)
+            except KafkaException as error:
+                self.admin.poll(0)  # It tells why a broker cannot be reached.
+                raise_if_refused(error.args[0])
+                log.warning("Kafka at %s: %s. Retrying", self._servers, error.args[0].str())
+            self.stop.wait(0.5)
+        raise StoppedError
+
+
+def raise_if_refused(error: KafkaError) -> None:
+    if error.code() in _REFUSALS:
+        raise RunError(
+            f"Kafka refuses: {error.str()}. See what a group needs of it in docs/scaling.md"
+        )

@@ -1,0 +1,88 @@
+"""A group's own topics: their names and settings, and making them."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from confluent_kafka import KafkaError, KafkaException
+from confluent_kafka.admin import AdminClient, ConfigResource, NewTopic, ResourceType
+
+from stream_retention.cluster.transport.clients import REQUEST_SECONDS, NotYetError
+from stream_retention.core.errors import RunError
+
+_LARGEST_VALUE, _RECORD_OVERHEAD = 512 << 10, 1024
+# Whoever restores reads all that is not compacted yet, so segments are closed early.
+_COMPACTED = {
+    "cleanup.policy": "compact",
+    "segment.ms": "600000",
+    "segment.bytes": str(64 << 20),
+    "min.cleanable.dirty.ratio": "0.1",
+    "delete.retention.ms": "3600000",
+}
+
+
+class Topic(NamedTuple):
+    name: str
+    value_bytes: int  # the most that one record may hold
+
+
+@dataclass(frozen=True)
+class Topics:
+    """The topics that every process of a group uses."""
+
+    clicks: Topic  # keyed by visitor: the user's topic, or the repartitioned one
+    partitions: int
+    settings: Topic
+    clock: Topic
+    state: Topic
+    summaries: Topic
+
+
+class Shape(NamedTuple):
+    """How many partitions a topic has, and how many copies of each."""
+
+    partitions: int
+    replicas: int
+
+
+def shape_of(admin: AdminClient, name: str) -> Shape:
+    found = admin.list_topics(timeout=REQUEST_SECONDS).topics.get(name)
+    if not found or not found.partitions:
+        raise NotYetError(f"waiting for topic {name!r}, which does not exist")
+    return Shape(len(found.partitions), max(len(p.replicas) for p in found.partitions.values()))
+
+
+def provide(admin: AdminClient, shapes: dict[str, Shape], compacted: bool = True) -> list[Topic]:
+    """Make the topics that are missing, and check the others."""
+    existing = admin.list_topics(timeout=REQUEST_SECONDS).topics
+    config = _COMPACTED if compacted else {"cleanup.policy": "delete"}
+    missing = [
+        NewTopic(name, *shape, config=config)
+        for name, shape in shapes.items()
+        if name not in existing
+    ]
+    for made in admin.create_topics(missing).values() if missing else ():
+        try:
+            made.result()
+        except KafkaException as error:
+            if error.args[0].code() != KafkaError.TOPIC_ALREADY_EXISTS:
+                raise
+    return [_checked(admin, name, shape, config) for name, shape in shapes.items()]
+
+
+def _checked(admin: AdminClient, name: str, shape: Shape, wanted: dict[str, str]) -> Topic:
+    if (partitions := shape_of(admin, name).partitions) != shape.partitions:
+        raise RunError(
+            f"topic {name!r} has {partitions} partitions and must have {shape.partitions}. "
+            "Choose another --group"
+        )
+    (asked,) = admin.describe_configs([ConfigResource(ResourceType.TOPIC, name)]).values()
+    config: Any = asked.result()
+    if (policy := config["cleanup.policy"].value) != wanted["cleanup.policy"]:
+        raise RunError(
+            f"topic {name!r} has cleanup.policy={policy}, and would lose records. "
+            f"Set it to {wanted['cleanup.policy']}"
+        )
+    room = int(config["max.message.bytes"].value) - _RECORD_OVERHEAD
+    if room < 15 * _RECORD_OVERHEAD:
+        raise RunError(f"topic {name!r} needs a max.message.bytes of at least 16384")
+    return Topic(name, min(room, _LARGEST_VALUE))

@@ -1,0 +1,1 @@
+"""Units, errors, defaults and threads. Plain Python that every stage may use."""

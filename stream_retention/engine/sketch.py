@@ -1,0 +1,178 @@
+"""The sketch as its one writer sees it: clicks in, readings out. Not thread-safe."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from stream_retention.compiled.hashing import HashKey
+from stream_retention.compiled.rows import Rows
+from stream_retention.core.units import LONG_AGO
+from stream_retention.events.clicks import Clicks, Reason, Tally
+from stream_retention.signals.latches import Latches
+from stream_retention.sketch.limits import memory
+from stream_retention.sketch.limits.limits import Limits
+from stream_retention.sketch.settings import Settings
+from stream_retention.sketch.store.counts import Counts
+from stream_retention.sketch.store.keys import SITE, State
+from stream_retention.sketch.store.robots import CAUGHT, Catches
+from stream_retention.sketch.store.timeline import Segment
+from stream_retention.sketch.store.window import LEVEL, Window
+from stream_retention.sketch.views.comparison import Comparison, compare, span_before
+from stream_retention.sketch.views.coverage import Coverage
+from stream_retention.sketch.views.gaps import count_sessions, find_gaps
+from stream_retention.sketch.views.history import History
+from stream_retention.sketch.views.readings import (
+    Footprint,
+    Reading,
+    WindowReading,
+    has_two_windows,
+)
+
+
+class Sketch:
+    """Counts clicks into sliding windows, within limits, and can be saved and restored."""
+
+    def __init__(self, settings: Settings, key: HashKey) -> None:
+        self.settings = settings
+        self.key = key
+        self.tally = Tally()
+        self.counts = Counts(settings)
+        self.limits = Limits(self.counts, settings, key)
+        self.coverage = Coverage(min(settings.windows), settings.max_silence)
+        self.latches = Latches()
+        self.history = History(settings.watched, settings.is_live)
+        self._watched = self.counts.windows[list(settings.windows).index(settings.watched)]
+        self._comparison: Comparison | None = None
+
+    def add(self, clicks: Clicks) -> None:
+        self.tally.add(clicks.reasons)
+        clicks = clicks.kept()
+        while len(clicks):
+            count = self.limits.events_before_review(clicks.times)
+            newest_before = self.counts.reorderer.newest
+            if not (count := self.history.events_before_edge(newest_before, clicks.times[:count])):
+                self._keep_history(int(clicks.times[0]))
+                count = 1
+            self._add_step(clicks.select(slice(count)))
+            self.limits.note_events(count, newest_before)
+            clicks = clicks.select(slice(count, None))
+
+    def _add_step(self, clicks: Clicks) -> None:
+        counts = self.counts
+        clicks, catches = self._leave_out_robots(clicks)
+        released = self._hold(clicks) if len(clicks) else Rows.blank(0)
+        if catches:  # Tallies never fall, so these clicks stay among the counted.
+            counts.reorderer.held.rewrite(catches.remove_from)
+            released = catches.remove_from(released)
+        counts.count(released)
+        self.coverage.forget_before(counts.longest.previous_start)
+
+    def _leave_out_robots(self, clicks: Clicks) -> tuple[Clicks, Catches | None]:
+        verdicts = self.counts.robots.judge(clicks)
+        if not verdicts.any():
+            return clicks, None
+        is_robot, is_new = verdicts != 0, verdicts == CAUGHT
+        self.tally.take_back(int(is_robot.sum()), Reason.BOT)
+        newest, held_from = self.counts.reorderer.judge(np.where(is_robot, LONG_AGO, clicks.times))
+        catches = Catches(clicks.visitors[is_new], held_from[is_new], newest[is_new])
+        return clicks.select(~is_robot), catches if is_new.any() else None
+
+    def _hold(self, clicks: Clicks) -> Rows:
+        """Returns the clicks whose turn has come."""
+        counts = self.counts
+        newest, watermarks = counts.reorderer.judge(clicks.times)
+        is_late = clicks.times < watermarks
+        earliest_on_time = int(clicks.times.min(where=~is_late, initial=-LONG_AGO))
+        self.coverage.note_events(counts.reorderer.newest, newest, earliest_on_time)
+        if late := int(np.count_nonzero(is_late)):
+            in_window = ~is_late | (clicks.times > newest - counts.longest.length)
+            clicks, watermarks = clicks.select(in_window), watermarks[in_window]
+            expired = len(in_window) - len(clicks)
+            self.tally.take_back(expired, Reason.EXPIRED)
+            self.tally.late += late - expired
+        items = counts.items.numbers(clicks.items, clicks.names)
+        counts.make_room()
+        return counts.reorderer.push(Rows(clicks.times, clicks.visitors, items), watermarks)
+
+    def _parts(self) -> dict[str, Any]:
+        counts = self.counts
+        return {
+            "items": counts.items,
+            "sampling": counts.sampling,
+            "sessions": counts.sessions,
+            "robots": counts.robots,
+            "history": self.history,
+            "alerts": self.latches,
+            "coverage": self.coverage,
+            "limits": self.limits,
+            "candidates": self.limits.eviction,
+        }
+
+    def state(self) -> State:
+        """All but the two timelines, as a copy that later events leave alone."""
+        reorderer = self.counts.reorderer
+        by_reason = zip(Reason, self.tally.by_reason.tolist(), strict=True)
+        return {
+            "events": {reason.label: count for reason, count in by_reason},
+            "late": self.tally.late,
+            "newest": reorderer.newest,
+            "watermark": reorderer.watermark,
+            **{name: part.state() for name, part in self._parts().items()},
+        }
+
+    def restore(self, state: State, held: Iterable[Segment], visits: Iterable[Segment]) -> None:
+        counts = self.counts
+        self.tally.by_reason[:] = [state["events"].get(reason.label, 0) for reason in Reason]
+        self.tally.late = state["late"]
+        counts.reorderer.newest, counts.reorderer.watermark = state["newest"], state["watermark"]
+        for name, part in self._parts().items():
+            part.restore(state[name])
+        counts.rebuild(held, visits)
+
+    def footprint(self) -> Footprint:
+        counts = self.counts
+        return Footprint(
+            items=len(counts.items),
+            sampled_items=int(np.count_nonzero(counts.longest.totals[SITE + 1 :, LEVEL])),
+            pairs=counts.longest.pairs.used,
+            memory_bytes=memory.total_bytes(counts),
+            evicted_items=self.limits.evicted,
+            released_early=self.limits.released_early,
+        )
+
+    def read(self) -> Reading:
+        """Held clicks are counted provisionally and then taken back: reading changes no result."""
+        counts, footprint = self.counts, self.footprint()
+        provisional = counts.provisional()
+        windows = [self._read_window(window, provisional) for window in counts.windows]
+        windows = [
+            reading.watched(self.coverage, self._compare()) if window is self._watched else reading
+            for window, reading in zip(counts.windows, windows, strict=True)
+        ]
+        end = counts.end if counts.reorderer.newest != LONG_AGO else None
+        return Reading(end, self.tally.events(), footprint, windows, self.history.windows)
+
+    def _keep_history(self, before: int) -> None:
+        """An event at `before` is about to take the watched window over an edge."""
+        self.history.keep(self._read_window(self._watched, self.counts.provisional()))
+
+    def _read_window(self, window: Window, provisional: Rows) -> WindowReading:
+        window.add(provisional)
+        try:
+            names, counted = self.counts.listed(window)
+        finally:
+            window.add(provisional, -1)
+        end = window.start + window.length
+        return WindowReading.of(window.length, end, names, counted, self.coverage)
+
+    def _compare(self) -> Comparison | None:
+        counts, window = self.counts, self._watched
+        span = span_before(counts.end, window.length, self.settings.lateness)
+        if not span or not has_two_windows(self.coverage, counts.end, window.length):
+            return None
+        if not self._comparison or self._comparison.end != span.end:
+            sessions = count_sessions(counts.visits, span)
+            gaps = find_gaps(sessions, self.coverage.certain_gaps(), span)
+            self._comparison = compare(counts.visits, counts.items.names, window, span, gaps)
+        return self._comparison

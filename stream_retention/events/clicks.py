@@ -1,0 +1,145 @@
+"""What the readers hand to the counting: batches of clicks, each kept or dropped for a reason."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import IntEnum, IntFlag
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stream_retention.compiled.arrays import Bools, Bytes, Codes, Ints
+from stream_retention.core.units import HOUR, now
+
+MAX_ITEM_BYTES = 8192  # where nginx and Apache cut off a request line
+_MAX_CLOCK_LEAD = HOUR
+
+
+class Reason(IntEnum):
+    """Why an event is dropped. Where several apply, the first one here counts."""
+
+    KEPT = 0
+    TOO_LARGE = 1
+    TOO_DEEP = 2
+    MALFORMED = 3
+    NOT_A_VIEW = 4
+    NO_VISITOR = 5
+    NO_ITEM = 6
+    ITEM_TOO_LONG = 7
+    BAD_TIME = 8
+    METHOD = 9
+    STATUS = 10
+    STATIC = 11
+    EXCLUDED = 12
+    BOT = 13
+    FUTURE = 14
+    EXPIRED = 15
+    REPLAYED = 16
+
+    @property
+    def label(self) -> str:
+        return self.name.lower()
+
+
+DROP_REASONS = tuple(reason for reason in Reason if reason != Reason.KEPT)
+UNREADABLE = tuple(r for r in DROP_REASONS if r <= Reason.BAD_TIME and r != Reason.NOT_A_VIEW)
+
+
+class Trait(IntFlag):
+    """What may be wrong with the way that a click's visitor or host was read."""
+
+    BY_ADDRESS = 1  # The next three come only with this one.
+    NO_AGENT = 2
+    PRIVATE_ADDRESS = 4
+    FORWARD_IGNORED = 8
+    NO_HOST = 16
+
+
+def latest_time() -> int:
+    """A later event is dropped as `future`."""
+    return now() + _MAX_CLOCK_LEAD
+
+
+def drop(reasons: Bytes, rows: Bools, reason: Reason) -> None:
+    if rows.any():
+        reasons[rows & ((reasons == 0) | (reasons > reason.value))] = reason
+
+
+@dataclass(frozen=True)
+class Clicks:
+    """One row for each event read. Only `reasons` means anything in a dropped row."""
+
+    reasons: Bytes
+    times: Ints
+    visitors: Ints  # keyed hashes
+    items: Codes  # places in `names`
+    names: Sequence[str]  # may be shared between batches, and may hold a name twice
+    pages: NDArray[np.uint16]  # a checksum of a web request's path, and 0 for other events
+    traits: Bytes
+
+    @classmethod
+    def plain(cls, times: Ints, visitors: Ints, items: Codes, names: Sequence[str]) -> "Clicks":
+        """All kept, and none of them a web request."""
+        reasons, traits = np.zeros((2, len(times)), np.uint8)
+        return cls(reasons, times, visitors, items, names, np.zeros(len(times), np.uint16), traits)
+
+    def __len__(self) -> int:
+        return len(self.reasons)
+
+    def select(self, rows: Bools | Ints | slice) -> "Clicks":
+        columns = (self.reasons[rows], self.times[rows], self.visitors[rows], self.items[rows])
+        return Clicks(*columns, self.names, self.pages[rows], self.traits[rows])
+
+    def kept(self) -> "Clicks":
+        return self.select(np.flatnonzero(self.reasons == 0)) if self.reasons.any() else self
+
+    @classmethod
+    def join(cls, batches: Sequence["Clicks"]) -> "Clicks":
+        vocabularies = {id(batch.names): batch.names for batch in batches}
+        names, first_code = batches[0].names, dict.fromkeys(vocabularies, 0)
+        if len(vocabularies) > 1:
+            names = []
+            for identity, vocabulary in vocabularies.items():
+                first_code[identity] = len(names)
+                names += vocabulary
+        return cls(
+            np.concatenate([batch.reasons for batch in batches]),
+            np.concatenate([batch.times for batch in batches]),
+            np.concatenate([batch.visitors for batch in batches]),
+            np.concatenate([batch.items + first_code[id(batch.names)] for batch in batches]),
+            names,
+            np.concatenate([batch.pages for batch in batches]),
+            np.concatenate([batch.traits for batch in batches]),
+        )
+
+
+@dataclass(frozen=True)
+class EventTotals:
+    """What became of the events: `read` is `counted` plus all of `dropped`."""
+
+    read: int
+    counted: int
+    late: int  # of the counted
+    dropped: Mapping[str, int]
+
+
+@dataclass
+class Tally:
+    """Running counts of events, by what became of them."""
+
+    by_reason: Ints = field(default_factory=lambda: np.zeros(len(Reason), np.int64))
+    late: int = 0
+
+    def add(self, reasons: Bytes) -> None:
+        if reasons.any():
+            self.by_reason += np.bincount(reasons, minlength=len(Reason))
+        else:
+            self.by_reason[Reason.KEPT] += len(reasons)
+
+    def take_back(self, count: int, reason: Reason) -> None:
+        """Of those added as kept, drop some after all."""
+        self.by_reason[[Reason.KEPT, reason]] += (-count, count)
+
+    def events(self) -> EventTotals:
+        counts = self.by_reason.tolist()
+        dropped = {reason.label: counts[reason] for reason in DROP_REASONS}
+        return EventTotals(sum(counts), counts[Reason.KEPT], self.late, dropped)

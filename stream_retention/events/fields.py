@@ -1,0 +1,137 @@
+"""What every format extracts from its records."""
+
+import re
+from collections.abc import Mapping, Sequence
+from ipaddress import IPv4Address, IPv6Address
+from numbers import Number
+from pathlib import PurePath
+from typing import Any, NamedTuple
+from uuid import UUID
+
+import numpy as np
+
+from stream_retention.compiled.arrays import Bools, Bytes, Ints
+from stream_retention.compiled.text import Text
+from stream_retention.core.units import LONG_AGO
+from stream_retention.events.clicks import Reason, drop
+
+BAD_TIME = LONG_AGO
+NO_STATUS = -1
+_IDS = (Number, UUID, IPv4Address, IPv6Address, PurePath)
+OTHER_METHODS = frozenset(
+    ["HEAD", "POST", "PUT", "DELETE", "CONNECT", "OPTIONS", "TRACE", "PATCH", "PROPFIND", "QUERY"]
+)
+_REQUEST_LINE = re.compile(r"([A-Z]+) ((?:[/*]|https?:).*?)(?: HTTP/[\d.]+)?", re.DOTALL)
+_TEXT_ROLES = ("visitor", "item", "address", "agent", "forwarded", "host")
+
+Columns = Mapping[str, Sequence[Any]]
+
+
+class Fields(NamedTuple):
+    """A column for each role, with a row for each event of one format. No rule has applied yet."""
+
+    format: str
+    reasons: Bytes
+    times: Ints
+    status: Ints
+    is_other_method: Bools  # than GET
+    visitor: Text
+    item: Text
+    address: Text
+    agent: Text
+    forwarded: Text
+    host: Text
+
+    @classmethod
+    def of_columns(cls, format: str, columns: Columns, times: Ints) -> "Fields":
+        """From Python values by role."""
+        rows = len(times)
+        reasons = np.zeros(rows, np.uint8)
+        drop(reasons, times == BAD_TIME, Reason.BAD_TIME)
+        status, is_other = np.full(rows, NO_STATUS), np.zeros(rows, np.bool_)
+        # An order's "method" or "status" is not HTTP's, so only HTTP's values are taken.
+        if "status" in columns:
+            status = np.fromiter(map(_status, columns["status"]), np.int64, rows)
+        if "request" in columns:
+            columns, is_other = _with_request_lines(columns)
+            pairs = zip(columns["request"], columns["item"], strict=True)
+            is_garbled = np.array(
+                [isinstance(line, str) and not item for line, item in pairs], bool
+            )
+            drop(reasons, is_garbled & (status != NO_STATUS), Reason.MALFORMED)
+        if "query" in columns and "item" in columns:
+            items = list(map(_with_query, columns["item"], columns["query"]))
+            columns = {**columns, "item": items}
+        if "method" in columns:
+            is_other |= np.array(
+                [str(v).upper() in OTHER_METHODS for v in columns["method"]], np.bool_
+            )
+        absent = Text.absent(rows)
+        texts = (as_text(columns[role]) if role in columns else absent for role in _TEXT_ROLES)
+        return cls(format, reasons, times, status, is_other, *texts)
+
+    @classmethod
+    def malformed(cls, rows: int, reason: Reason = Reason.MALFORMED) -> "Fields":
+        fields = cls.of_columns("", {}, np.full(rows, BAD_TIME))
+        fields.reasons[:] = reason
+        return fields
+
+    def select(self, rows: Bools) -> "Fields":
+        columns: Any = self[1:]
+        chosen: Any = (c.select(rows) if isinstance(c, Text) else c[rows] for c in columns)
+        return Fields(self.format, *chosen)
+
+
+def has_value(text: Text) -> Bools:
+    """Logs write "-" for nothing."""
+    lengths = text.lengths
+    present: Bools = lengths > 0
+    single = np.flatnonzero(lengths == 1)
+    present[single] = text.data[text.starts[single]] != ord("-")
+    return present
+
+
+def _with_request_lines(columns: Columns) -> tuple[Columns, Bools]:
+    """A request line stands in for a missing item. Also gives whose method is not GET."""
+    lines = [isinstance(v, str) and _REQUEST_LINE.fullmatch(v) for v in columns["request"]]
+    pairs = zip(columns.get("item", [None] * len(lines)), lines, strict=True)
+    items = [line[2] if line and not item else item for item, line in pairs]
+    is_other = np.array([bool(line and line[1] != "GET") for line in lines], np.bool_)
+    return {**columns, "item": items}, is_other
+
+
+def _with_query(item: Any, query: Any) -> Any:
+    """`query` may be a whole URL."""
+    is_bare_path = isinstance(item, str) and item.startswith(("/", "http")) and "?" not in item
+    if not is_bare_path or not isinstance(query, str):
+        return item
+    return f"{item}?{query.partition('?')[2] if query.startswith(('?', '/', 'http')) else query}"
+
+
+def _status(value: Any) -> int:
+    """000 is what logs give for a request that got no answer."""
+    text = str(value).removesuffix(".0")
+    is_https = len(text) == 3 and text.isdecimal() and ("100" <= text < "600" or text == "000")
+    return int(text) if is_https else NO_STATUS
+
+
+def _as_string(value: Any) -> str:
+    if isinstance(value, str):
+        return value
+    if isinstance(value, bytes):
+        return value.decode("utf-8", "surrogateescape")
+    if isinstance(value, bool) or not isinstance(value, _IDS) or value != value:
+        return ""
+    # 17, 17.0 and "17" are one id: a column with empty cells turns its integers into floats.
+    return str(value).removesuffix(".0")
+
+
+def as_text(values: Any) -> Text:
+    if isinstance(values, np.ndarray):
+        if values.dtype.kind in "iu" and np.can_cast(values.dtype, np.int64):
+            return Text.of_integers(values.astype(np.int64))
+        values = values.tolist()
+    try:
+        return Text.of_strings(values)
+    except TypeError:
+        return Text.of_strings([_as_string(value) for value in values])

@@ -1,0 +1,68 @@
+"""Brings a file's bytes to UTF-8, in blocks of whole lines."""
+
+import codecs
+import re
+from collections.abc import Iterable, Iterator
+from itertools import chain
+
+from stream_retention.core.errors import RunError
+from stream_retention.formats.spec.options import MAX_RECORD_BYTES
+
+_MARKS = {  # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_STRAY_BYTES = re.compile("[\udc80-\udcff]+")
+
+
+def detect_encoding(head: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if head.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows in the zero half of each ASCII character.
+    even, odd = (half.count(0) > max(len(half) / 2, 4) for half in (head[0:400:2], head[1:400:2]))
+    return "utf-8" if even == odd else "utf-16-be" if even else "utf-16-le"
+
+
+def _transcode(blocks: Iterable[bytes], encoding: str) -> Iterator[bytes]:
+    decoder = codecs.getincrementaldecoder(encoding)()
+    try:
+        for block in blocks:
+            yield decoder.decode(block).encode()
+        yield decoder.decode(b"", final=True).encode()
+    except UnicodeError as error:
+        raise RunError(f"is not {encoding} text ({error}). Name its --encoding") from None
+
+
+def line_blocks(blocks: Iterator[bytes], encoding: str | None) -> Iterator[bytearray]:
+    """Of a line over the record limit, only enough is kept to show that it is."""
+    head = next(blocks, b"")
+    encoding = codecs.lookup(encoding or detect_encoding(head)).name
+    if encoding not in ("utf-8", "utf-8-sig"):
+        blocks = _transcode(chain([head], blocks), encoding)
+        head = next(blocks)
+    blocks = chain([head.removeprefix(codecs.BOM_UTF8)], blocks)
+    if b"\r" in head[:MAX_RECORD_BYTES] and b"\n" not in head:  # as old Macs end lines
+        blocks = (block.replace(b"\r", b"\n") for block in blocks)
+    rest = b""
+    for block in blocks:
+        if whole := block.rfind(b"\n") + 1:
+            yield bytearray().join((rest, memoryview(block)[:whole]))
+            rest = b""
+        rest = (rest + block[whole:])[: MAX_RECORD_BYTES + 1]
+    if rest := rest.rstrip(b"\x1a"):  # DOS's end-of-file mark
+        yield bytearray(rest)
+
+
+def _as_windows_1252(match: re.Match[str]) -> str:
+    return match[0].encode("utf-8", "surrogateescape").decode("cp1252", "surrogateescape")
+
+
+def table_text(block: bytes | bytearray) -> tuple[str, bool]:
+    """The text, and whether it had bytes that are no UTF-8. They are read as Windows-1252."""
+    try:
+        return block.decode(), False
+    except UnicodeDecodeError:
+        return _STRAY_BYTES.sub(_as_windows_1252, block.decode("utf-8", "surrogateescape")), True

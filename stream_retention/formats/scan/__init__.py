@@ -1,0 +1,1 @@
+"""The compiled readers: access logs, flat JSON, times and addresses."""

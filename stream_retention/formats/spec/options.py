@@ -1,0 +1,70 @@
+"""How input is to be read."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import UTC, tzinfo
+from typing import NamedTuple
+
+from stream_retention.core import defaults
+from stream_retention.web.networks import PRIVATE, Networks
+
+LOG_FORMATS = ("combined", "common", "nginx", "apache")
+JSON_FORMATS = ("json", "jsonl")
+TABLE_FORMATS = ("csv", "tsv")
+
+MAX_RECORD_BYTES = 256 * 1024
+MAX_JSON_DEPTH = 64
+
+
+class ItemRule(NamedTuple):
+    """One `--item-rule`."""
+
+    pattern: re.Pattern[str]
+    name: str
+
+    @classmethod
+    def parse(cls, rule: str) -> "ItemRule":
+        pattern, _, name = rule.rpartition("=")
+        if not pattern or not name:
+            raise ValueError(f"{rule!r} is no item rule: write REGEX=NAME")
+        rule.encode()  # A name must be valid text.
+        try:
+            compiled = re.compile(pattern)
+            compiled.sub(name, "")  # Checks the groups that the name refers to.
+        except (re.error, IndexError) as error:
+            raise ValueError(f"item rule {rule!r}: {error}") from None
+        return cls(compiled, name)
+
+
+@dataclass(frozen=True)
+class Selection:
+    """What the `--include` flags name, or the `--exclude` flags."""
+
+    paths: tuple[re.Pattern[str], ...] = ()
+    hosts: tuple[str, ...] = ()  # in lower case, with wildcards
+    addresses: Networks = field(default_factory=Networks)
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """The reading flags: which format and fields to read, and the rules' settings."""
+
+    format: str = "auto"
+    log_format: str | None = None
+    fields: Mapping[str, str] = field(default_factory=dict)  # chosen names, by role
+    timezone: tzinfo = UTC
+    date_order: str | None = None  # "dmy" or "mdy"
+    encoding: str | None = None
+    item_rules: tuple[ItemRule, ...] = ()
+    keep_query: tuple[str, ...] = ()
+    trusted_proxies: Networks = PRIVATE
+    include: Selection = Selection()
+    exclude: Selection = Selection()
+    filter: bool = True
+    robot_rate: int = defaults.ROBOT_RATE
+
+    def needs(self, role: str) -> bool:
+        if role == "host":
+            return bool(self.include.hosts or self.exclude.hosts)
+        return role != "query" or bool(self.keep_query)

@@ -1,0 +1,155 @@
+"""The service's HTTP routes."""
+
+import io
+import logging
+import socket
+import sys
+import threading
+import weakref
+from collections.abc import Iterable
+from socketserver import TCPServer, ThreadingMixIn
+from typing import Any
+from wsgiref.simple_server import WSGIRequestHandler, WSGIServer
+from wsgiref.types import StartResponse, WSGIEnvironment
+from zlib import crc32
+
+from prometheus_client import CollectorRegistry, ProcessCollector, make_wsgi_app
+
+from stream_retention.app.service import Published, Publisher
+from stream_retention.core.errors import RunError
+from stream_retention.outputs.metrics.service_collector import ServiceCollector
+from stream_retention.outputs.page import page_with
+from stream_retention.outputs.page.page_data import page_data
+from stream_retention.outputs.reports.json_report import json_chunks
+from stream_retention.outputs.reports.table_report import write_table
+from stream_retention.results.refit import Report
+
+log = logging.getLogger(__name__)
+
+_TEXT = "text/plain; charset=utf-8"
+_HTML, _JSON = "text/html; charset=utf-8", "application/json"
+_NOT_READY = "not ready: catching up with the input"
+
+
+class _PageData:
+    """Made once for each report, however many people have the page open."""
+
+    def __init__(self, refresh_seconds: float) -> None:
+        self._refresh_seconds, self._lock = refresh_seconds, threading.Lock()
+        self._report: weakref.ref[Report] | None = None
+        self._tag, self._content = "", b""
+
+    def of(self, published: Published) -> tuple[str, list[bytes]]:
+        with self._lock:
+            if not self._report or self._report() is not published.report:
+                live: dict[str, Any] = {
+                    "refresh": self._refresh_seconds,
+                    "ready": published.is_current,
+                }
+                live |= {"withheld": published.withheld}
+                self._content = page_data(published.report, live)
+                self._report, self._tag = weakref.ref(published.report), f'"{crc32(self._content)}"'
+            return self._tag, [self._content]
+
+
+class Routes:
+    """The WSGI application of a service or a merger."""
+
+    def __init__(self, service: Publisher, top: int) -> None:
+        self._service, self._top = service, top
+        self._page_data = _PageData(service.refit_seconds)
+        registry = CollectorRegistry(auto_describe=True)
+        registry.register(ServiceCollector(service, top))
+        ProcessCollector(registry=registry)
+        self._metrics = make_wsgi_app(registry)
+
+    def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
+        headers = [("X-Content-Type-Options", "nosniff"), ("Cache-Control", "no-store")]
+        method, path = environ["REQUEST_METHOD"], environ["PATH_INFO"]
+        if method not in ("GET", "HEAD"):
+            start_response("405 Method Not Allowed", [("Allow", "GET, HEAD"), *headers])
+            return []
+        body: Iterable[bytes]
+        if path == "/metrics":
+            body = self._metrics(environ | {"REQUEST_METHOD": "GET"}, start_response)
+        elif path == "/api/snapshot":
+            start_response("200 OK", [("Content-Type", _JSON), *headers])
+            body = json_chunks(self._service.published.report, "history" in environ["QUERY_STRING"])
+        elif path == "/" and not environ.get("HTTP_ACCEPT", "").startswith("text/plain"):
+            start_response("200 OK", [("Content-Type", _HTML), *headers])
+            body = [page_with(None)]
+        elif path == "/page.json":
+            tag, body = self._page_data.of(self._service.published)
+            if environ.get("HTTP_IF_NONE_MATCH") == tag:
+                start_response("304 Not Modified", [("ETag", tag), *headers])
+                return []
+            start_response("200 OK", [("Content-Type", _JSON), ("ETag", tag), *headers])
+        else:
+            status, text = self._text(path)
+            start_response(status, [("Content-Type", _TEXT), *headers])
+            body = [f"{text}\n".encode()]
+        return body if method == "GET" else iter(())
+
+    def _text(self, path: str) -> tuple[str, str]:
+        published = self._service.published
+        if path in ("/healthz", "/readyz"):
+            problem = self._service.problem()
+            if path == "/readyz" and not published.is_current:
+                problem = problem or published.withheld or _NOT_READY
+            return ("503 Service Unavailable", problem) if problem else ("200 OK", "ok")
+        if path != "/":
+            return "404 Not Found", "not found: try /, /metrics, /api/snapshot, /healthz or /readyz"
+        page = io.StringIO()
+        if not published.is_current:
+            page.write(f"{published.withheld or _NOT_READY}\n\n")
+        write_table(published.report, page, self._top)
+        return "200 OK", page.getvalue()
+
+
+class _Handler(WSGIRequestHandler):
+    timeout = 30  # A client that says nothing must not keep a thread.
+
+    def log_message(self, format: str, *args: Any) -> None:
+        """Scrapes are not logged."""
+
+
+class Server(ThreadingMixIn, WSGIServer):
+    """Binds when made, so that a port in use is an error before any slow work."""
+
+    daemon_threads = True
+    request_queue_size = 64
+
+    def __init__(self, host: str, port: int) -> None:
+        self.address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        try:
+            super().__init__((host, port), _Handler)
+        except OSError as error:
+            raise RunError(
+                f"cannot listen on {host}:{port}: {error.strerror}. Choose another --listen"
+            ) from None
+        self.url = f"http://{f'[{host}]' if ':' in host else host}:{self.server_port}"
+        self.set_app(_starting)
+        threading.Thread(target=self.serve_forever, name="http", daemon=True).start()
+
+    def server_bind(self) -> None:
+        TCPServer.server_bind(self)  # Its parent's would look the host's name up in DNS.
+        self.server_name, self.server_port = self.socket.getsockname()[:2]
+        self.setup_environ()
+
+    def handle_error(self, request: Any, client_address: Any) -> None:
+        if not isinstance(sys.exception(), OSError):  # A client that hangs up is no news.
+            log.exception("a request failed")
+
+
+def _starting(environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
+    """Answers while kernels compile and the state loads."""
+    if answer := {"/": (_HTML, page_with(None)), "/page.json": (_JSON, b"null")}.get(
+        environ["PATH_INFO"]
+    ):
+        start_response("200 OK", [("Content-Type", answer[0]), ("Cache-Control", "no-store")])
+        return [answer[1]]  # The page waits for its data by itself.
+    is_alive_check = environ["PATH_INFO"] == "/healthz"
+    start_response(
+        "200 OK" if is_alive_check else "503 Service Unavailable", [("Content-Type", _TEXT)]
+    )
+    return [b"starting\n"]

@@ -1,0 +1,53 @@
+"""The page's data: the JSON report's figures, rounded and in columns. Private to the page."""
+
+from typing import Any
+
+import numpy as np
+from msgspec.json import encode
+
+from stream_retention.outputs.reports.json_report import events_of, head_of
+from stream_retention.outputs.reports.table_report import DROPPED
+from stream_retention.results.backtest import backtest
+from stream_retention.results.refit import Report
+from stream_retention.results.snapshot import Snapshot
+
+_MOST_ITEMS, _MOST_ROWS = 20_000, 100_000  # in one period, and in all past ones
+_COUNTS = (
+    "status visitors visits repeat_visitors returned_visitors new_visitors lost_visitors "
+    "censored_visitors decided_by_one"
+).split()
+_FIGURES = (
+    "q q_low q_high pi pi_low pi_high expected_return observed_return p_value lsd_q lsd_p_value "
+    "pi_p_value repeat_user_share visits_per_repeat_user visits_per_new_user sampling_rate"
+).split()
+
+
+def _view(snapshot: Snapshot, most: int, names: dict[str, int]) -> dict[str, Any]:
+    items = snapshot.items
+    places = np.union1d(np.arange(min(len(items), most)), items.places_in_alert())
+    columns: dict[str, Any] = {
+        name: items.column(name)[places].round(4).tolist() for name in _FIGURES
+    }
+    for name in _COUNTS:
+        columns[name] = [None if n != n else int(n) for n in items.column(name)[places].tolist()]
+    columns["histogram"] = items.histograms(places)
+    columns["item"] = [names.setdefault(items.names[x], len(names)) for x in places.tolist()]
+    return head_of(snapshot) | {"columns": columns, "watched": bool(items.verdicts.judged)}
+
+
+def page_data(report: Report, live: dict[str, Any] | None, zone: str = "UTC") -> bytes:
+    """NaN becomes null."""
+    names: dict[str, int] = {}
+    most_past = min(_MOST_ITEMS, _MOST_ROWS // max(len(report.past), 1))
+    return encode(
+        {
+            "live": live,
+            "zone": zone,
+            "events": events_of(report),
+            "reasons": DROPPED,
+            "views": [_view(each, _MOST_ITEMS, names) for each in report.snapshots if each.end],
+            "past": [_view(each, most_past, names) for each in report.past],
+            "backtest": backtest(report.past),
+            "names": list(names),
+        }
+    )

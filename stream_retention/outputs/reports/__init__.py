@@ -1,0 +1,1 @@
+"""Reports as text: the table, JSON, CSV and what `check` prints."""

@@ -1,0 +1,1 @@
+"""A whole file or a batch of records, through the formats and the rules, to clicks."""

@@ -1,0 +1,101 @@
+"""What a user should change, going by how the input was read."""
+
+import re
+import shlex
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+
+from stream_retention.events.clicks import UNREADABLE, EventTotals, Reason, Trait
+from stream_retention.events.identity import Identity
+from stream_retention.formats.spec.options import ReadOptions
+
+ITEMS_WORTH_A_RULE = 1000
+_LARGE_SHARE, _MOST = 0.2, 0.5
+_ID = re.compile(r"\d+|[0-9a-fA-F-]{16,}")
+_FOR_REASON = {
+    Reason.MALFORMED: (
+        "Expected a known log format, JSON Lines or a table. Paste another into --log-format"
+    ),
+    Reason.NO_VISITOR: "Name the field that holds the visitor with --visitor-field",
+    Reason.NO_ITEM: "Name the field that holds the page or product with --item-field",
+    Reason.BAD_TIME: "Name the field that holds the time with --time-field, or set --date-order",
+}
+_FOR_TRAIT = {
+    Trait.NO_AGENT: (
+        "have neither an id nor a user agent, so everyone at one address is one visitor and "
+        "listed robots pass. Log the User-Agent header, or name its field with --field agent=NAME"
+    ),
+    Trait.PRIVATE_ADDRESS: (
+        "come from private addresses. If those are your proxies, log X-Forwarded-For; "
+        "--field forwarded=NAME and --trusted-proxy say where it is and whom to believe"
+    ),
+    Trait.FORWARD_IGNORED: (
+        "were forwarded by a proxy that is not trusted, and count as that proxy's own. If it is "
+        "your CDN, add --trusted-proxy private,CIDR,..."
+    ),
+    Trait.NO_HOST: (
+        "name no host, so the host rules let them pass. Log the host, or name its field with "
+        "--field host=NAME"
+    ),
+}
+
+# Each piece of advice comes with a key that stays the same while its figures change.
+Advice = Iterator[tuple[str, str]]
+
+
+def remedy(dropped: Mapping[str, int]) -> str:
+    """For the commonest reason that events could not be read."""
+    commonest = max(UNREADABLE, key=lambda reason: dropped[reason.label])
+    return _FOR_REASON.get(commonest, "See the limits in docs/rules.md")
+
+
+def on_reading(read: int, dropped: Mapping[str, int]) -> Advice:
+    unread = sum(dropped[reason.label] for reason in UNREADABLE)
+    if unread > _LARGE_SHARE * read:
+        yield "unread", f"{unread:,} of {read:,} events could not be read. {remedy(dropped)}"
+
+
+def on_filters(events: EventTotals) -> Advice:
+    if events.dropped[Reason.FUTURE.label]:
+        yield "future", "some events lie in the future. If their times name no zone, set --timezone"
+    if not events.counted and any(events.dropped[r.label] for r in Reason if r > Reason.BAD_TIME):
+        yield (
+            "filters",
+            "all that could be read was left out. --no-filter lifts the default filters",
+        )
+    elif not events.counted and events.dropped[Reason.NOT_A_VIEW.label]:
+        yield "views", "no event is a page view. To count others, name their --item-field"
+
+
+def on_identity(identity: Identity, options: ReadOptions) -> Advice:
+    if (share := identity.top_visitor or 0) >= _LARGE_SHARE:
+        yield (
+            "top_visitor",
+            f"one visitor made {share:.0%} of the events. That is a monitor or a robot to leave "
+            "out with --exclude-address, or many people behind a proxy or a placeholder id",
+        )
+    if "visitor" in options.fields and identity.traits[Trait.BY_ADDRESS] > _MOST:
+        yield (
+            "visitor_field",
+            f"{identity.traits[Trait.BY_ADDRESS]:.0%} of the events have no "
+            f"{options.fields['visitor']!r}, and go by their address. Check --visitor-field",
+        )
+    for trait, text in _FOR_TRAIT.items():
+        if identity.traits[trait] > _MOST:
+            yield str(trait.name), f"{identity.traits[trait]:.0%} of the events {text}"
+
+
+def on_items(rare_names: Iterable[str], least: int = ITEMS_WORTH_A_RULE) -> Advice:
+    """`rare_names` are items with too few visits to fit. `least` of one shape are worth a rule."""
+    shapes: dict[tuple[str | None, ...], set[str]] = defaultdict(set)
+    for name in rare_names:
+        parts = tuple(None if _ID.fullmatch(part) else part for part in name.split("/"))
+        if None in parts and len(parts) > 1 and name.isprintable() and "=" not in name:
+            shapes[parts].add(name)
+    for parts, names in sorted(shapes.items(), key=lambda pair: -len(pair[1]))[:3]:
+        if len(names) >= least:
+            pattern = "/".join("[0-9a-fA-F-]+" if p is None else re.escape(p) for p in parts)
+            folded = "/".join(":id" if p is None else p.replace("\\", r"\\") for p in parts)
+            rule = shlex.quote(f"^{pattern}$={folded}")
+            found = f"{len(names):,} rarely visited items differ only in an id"
+            yield rule, f"{found}. Count them as one with --item-rule {rule}"

@@ -1,0 +1,143 @@
+"""The immutable result of a refit."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, fields
+from datetime import datetime
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from stream_retention.compiled.arrays import Floats, Ints
+from stream_retention.events.clicks import EventTotals
+from stream_retention.model.fitting import STATUSES, Figures
+from stream_retention.model.histograms import Histograms
+from stream_retention.model.result import Fit, plain_values
+from stream_retention.signals.verdicts import Verdicts
+
+
+@dataclass(frozen=True, kw_only=True)
+class ItemStats(Fit):
+    """One item in one window: its LSD/OTB fit, and what was observed beside it.
+
+    Where `sampling_rate` is under 1, counts and the histogram are scaled up from the sample.
+    The likelihood, tests and errors are the sample's own.
+
+    >>> from stream_retention import Tracker
+    >>> tracker = Tracker(window="1d")
+    >>> tracker.observe_many(["ann", "bo", "ann"], ["/docs"] * 3, [0, 60, 86_460])
+    >>> stats = tracker.snapshot().items["/docs"]
+    >>> stats.visitors, stats.returned_visitors, stats.observed_return
+    (1, 1, 0.5)
+    """
+
+    item: str | None  # None for the whole site
+    observed_return: float | None
+    returned_visitors: int | None
+    new_visitors: int | None
+    lost_visitors: int | None
+    lsd_q: float | None
+    lsd_p_value: float | None
+    sampling_rate: float
+    visitors_stderr: float
+    visits_stderr: float
+    alerts: list[str]
+
+
+FIELDS = ("item", *(field.name for field in fields(ItemStats) if field.name not in ("item", "k")))
+
+
+class ItemTable(Mapping[str, ItemStats]):
+    """Items by name, most visitors first. They stay columns until one is asked for."""
+
+    def __init__(
+        self,
+        names: list[str],
+        rows: Ints,
+        figures: Figures,
+        histograms: Histograms,
+        verdicts: Verdicts,
+    ) -> None:
+        self.names, self.verdicts = names, verdicts
+        self._rows, self._figures, self._histograms = rows, figures, histograms
+
+    @cached_property
+    def _places(self) -> dict[str, int]:
+        return {name: place for place, name in enumerate(self.names)}
+
+    def __getitem__(self, name: str) -> ItemStats:
+        return ItemStats(**self.records(np.array([self._places[name]]))[0])
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._places
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.names)
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def __repr__(self) -> str:
+        return f"<{len(self)} items>"
+
+    def column(self, figure: str) -> Floats:
+        """One figure for all items, with NaN for unknown."""
+        return self._figures[figure][self._rows]
+
+    def places_in_alert(self) -> Ints:
+        places = self.places_of(list(self.verdicts.alerts))
+        return places[places >= 0]
+
+    def places_of(self, names: list[str]) -> Ints:
+        """−1 for a name that is not here."""
+        return np.array([self._places.get(name, -1) for name in names], np.int64)
+
+    def histograms(self, places: Ints) -> list[dict[int, int]]:
+        return self._histograms.as_dicts(self._rows[places])
+
+    def too_rare(self) -> list[str]:
+        """The names of the items that have too few visits to be fitted."""
+        places = np.flatnonzero(self.column("status") == STATUSES.index("too_few"))
+        return [self.names[place] for place in places.tolist()]
+
+    def columns(self, places: Ints) -> list[list[Any]]:
+        """Each of `FIELDS` for the items at these places."""
+        rows, names = self._rows[places], list(map(self.names.__getitem__, places.tolist()))
+        columns = {name: plain_values(name, each[rows]) for name, each in self._figures.items()}
+        columns["item"] = [name or None for name in names]
+        columns["histogram"] = self.histograms(places)
+        alerts = self.verdicts.alerts
+        columns["alerts"] = [[*alerts.get(name, ())] for name in names]
+        return [columns[name] for name in FIELDS]
+
+    def records(self, places: Ints) -> list[dict[str, Any]]:
+        rows = zip(*self.columns(places), strict=True)
+        return [dict(zip(FIELDS, values, strict=True)) for values in rows]
+
+    def batches(self) -> Iterator[Ints]:
+        """All places, a few at a time, so that a report never holds all items as objects."""
+        for start in range(0, len(self), 1000):
+            yield np.arange(start, min(start + 1000, len(self)))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Snapshot:
+    """One window, [start, end). Both are None until an event has been counted.
+
+    >>> from stream_retention import Tracker
+    >>> tracker = Tracker(window="7d")
+    >>> tracker.observe_many(["ann", "bo", "bo"], ["/", "/docs", "/"], [0, 60, 90])
+    >>> snapshot = tracker.snapshot()
+    >>> snapshot.window, snapshot.complete, snapshot.site.visitors, list(snapshot.items)
+    ('7d', False, 2, ['/', '/docs'])
+    """
+
+    window: str | None  # None in a report on whole files
+    start: datetime | None
+    end: datetime | None
+    coverage: float
+    complete: bool  # False if the events begin after its start or end before its end
+    events: EventTotals
+    silenced: Mapping[str, str]  # the signals that cannot be judged now, each with why
+    site: ItemStats
+    items: ItemTable

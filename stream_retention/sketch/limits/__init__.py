@@ -1,0 +1,1 @@
+"""Keeps the store within its limits, by sampling visitors and evicting items."""

@@ -1,0 +1,144 @@
+"""The sketch's parts, and the operations that keep them consistent with each other.
+
+The timeline of visits is the truth. Windows are an index over it and can be rebuilt from it.
+"""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from stream_retention.compiled.arrays import Bools, Codes, Ints
+from stream_retention.compiled.rows import Rows
+from stream_retention.events.visitor_hash import are_sampled
+from stream_retention.sketch.settings import Settings
+from stream_retention.sketch.store.items import Items
+from stream_retention.sketch.store.keys import NO_ITEM, SITE
+from stream_retention.sketch.store.reorder import Reorderer
+from stream_retention.sketch.store.robots import Robots
+from stream_retention.sketch.store.sampling import Sampling
+from stream_retention.sketch.store.sessions import Sessions
+from stream_retention.sketch.store.timeline import Segment, Timeline
+from stream_retention.sketch.store.window import (
+    LEVEL,
+    PREVIOUS,
+    RETURN_LEVEL,
+    VISITORS,
+    Window,
+    WindowCounts,
+)
+
+
+class Counts:
+    """The store: the way from held clicks through sessions to the timeline and the windows."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.items = Items()
+        self.sampling = Sampling()
+        self.reorderer = Reorderer(settings.lateness)
+        self.sessions = Sessions(settings.session_timeout)
+        self.robots = Robots(settings.robot_rate)
+        self.visits = Timeline()
+        self.slack = 0  # Visits are kept this much longer, so that windows can move back.
+        self.windows = [Window(length) for length in settings.windows]
+        self.longest = max(self.windows, key=lambda window: window.length)
+
+    @property
+    def end(self) -> int:
+        """Windows end just after the newest event, so that they include it."""
+        return self.reorderer.newest + 1
+
+    def provisional(self) -> Rows:
+        """The visits that the held clicks would make."""
+        return self.sessions.preview(self.reorderer.held.joined(), self.sampling.levels)
+
+    def listed(self, window: Window) -> tuple[list[str], WindowCounts]:
+        """The site, and the items with a visitor in this window or the previous one."""
+        is_listed = (window.totals[:, VISITORS] > 0) | (window.totals[:, PREVIOUS] > 0)
+        is_listed[SITE] = True
+        rows = np.flatnonzero(is_listed)
+        return list(map(self.items.names.__getitem__, rows.tolist())), window.read(rows)
+
+    def make_room(self) -> None:
+        self.sampling.make_room(len(self.items.names))
+        for window in self.windows:
+            window.make_room(len(self.sampling.levels))
+
+    def rebuild(self, held: Iterable[Segment], visits: Iterable[Segment]) -> None:
+        """Fill the empty timelines and windows, once the other parts are restored."""
+        self.make_room()
+        self._set_window_levels()
+        for segment in held:
+            self.reorderer.held.append(segment)
+        for window in self.windows:
+            window.move(self.end, self.visits)
+        for segment in visits:
+            rows = segment.unpack()
+            for window in self.windows:
+                window.add(rows)
+            self.visits.append(segment)
+
+    def count(self, clicks: Rows) -> None:
+        """Move the windows to the newest event, and add released clicks."""
+        for window in self.windows:
+            window.move(self.end, self.visits)
+        self._add(self.sessions.visits(clicks, self.sampling.levels))
+        self.visits.drop_before(self.longest.previous_start - self.slack)
+
+    def _add(self, visits: Rows) -> None:
+        for window in self.windows:
+            window.add(visits)
+        self.visits.insert(visits)
+
+    def _window_levels(self) -> Iterator[tuple[Codes, Ints]]:
+        """Each column of levels that a window counts at, beside what it should hold."""
+        for window in self.windows:
+            for column, windows_back in ((LEVEL, 1), (RETURN_LEVEL, 2)):
+                start = self.sampling.judged_at - windows_back * window.length
+                yield window.totals[:, column], self.sampling.valid_from(start)
+
+    def _set_window_levels(self) -> None:
+        for levels, valid in self._window_levels():
+            levels[:] = valid
+
+    def resample(self, levels: Ints, evicted: Ints) -> bool:
+        """Raise items to `levels`, bring windows to the levels now valid, and forget `evicted`.
+
+        Returns whether anything changed.
+        """
+        changed = levels > self.sampling.levels
+        self.sampling.raise_to(levels)
+        self.sampling.judged_at = self.end
+        for counted_at, valid in self._window_levels():
+            changed |= counted_at != valid
+        if not changed.any() and not len(evicted):
+            return False
+        self._recount(changed, evicted)
+        return True
+
+    def _recount(self, changed: Bools, evicted: Ints) -> None:
+        is_evicted = np.zeros(len(changed) + 1, np.bool_)  # The last place answers for NO_ITEM.
+        is_evicted[evicted] = True
+        affected = changed | is_evicted[:-1]
+
+        def take_back(visits: Rows) -> Rows:
+            is_affected = affected[visits.items]
+            if not is_affected.any():
+                return visits
+            for window in self.windows:
+                window.add(visits.select(is_affected), -1)
+            left_out = ~are_sampled(visits.visitors, self.sampling.levels[visits.items])
+            return visits.select(~(left_out | is_evicted[visits.items]))
+
+        def without_evicted(clicks: Rows) -> Rows:
+            return clicks._replace(items=np.where(is_evicted[clicks.items], NO_ITEM, clicks.items))
+
+        self.visits.rewrite(take_back)
+        if len(evicted):
+            self.reorderer.held.rewrite(without_evicted)
+            self.items.free(evicted)
+            self.sampling.reset(evicted)
+        self._set_window_levels()
+        for visits in self.visits if changed.any() else ():
+            kept = visits.select(changed[visits.items])
+            for window in self.windows:
+                window.add(kept)

@@ -1,0 +1,224 @@
+"""Compares a window with the one before it, visitor by visitor, for the signals of change.
+
+It scans the timeline, so it is made only once in each tick of event time. It ends on a tick and
+before the held clicks, so it does not depend on when it is asked for.
+"""
+
+import numpy as np
+from msgspec import Struct, field
+
+from stream_retention.compiled.arrays import Bools, Codes, Floats, Ints
+from stream_retention.compiled.intrinsics import prefetch_row
+from stream_retention.compiled.jit import kernel
+from stream_retention.compiled.rows import Rows
+from stream_retention.compiled.table import PREFETCH_DISTANCE, Table, home, locate
+from stream_retention.events.visitor_hash import is_sampled, scan_pass_of
+from stream_retention.sketch.store.keys import SITE, pair_key
+from stream_retention.sketch.store.timeline import Timeline
+from stream_retention.sketch.store.window import PAIRS, RETURN_LEVEL, Window
+from stream_retention.sketch.views.gaps import GapMask, Span
+
+SPANS = np.array([1, 2, 4, 7])  # the last sevenths of a window
+# For each span: weighted return visits now and before; Σ weight²·visits; the sums of their
+# squares and products over the visitors; and the visitors with a single visit, now and before.
+NOW, BEFORE, POISSON, NOW_SQUARES, BEFORE_SQUARES, PRODUCTS, ONCE_NOW, ONCE_BEFORE = range(8)
+LEAST_PAIRS = 20
+REST = 1  # the row of all the items that are too small for their own
+
+_TICKS = 168  # an hour each in a week
+_WHOLE = len(SPANS) - 1
+_HEAVIEST, _LOPSIDED = 25, 7
+_PAIRS_IN_A_PASS, _MOST_PASSES = 1 << 17, 16
+# A pair's row is | key | counts | place |. Side 0 is this window, and side 1 the one before.
+#
+#            ├─────────── side 1 ────────────┼─────────── side 0 ────────────┤
+#   counts:  | whole | span 2| span 1| span 0| whole | span 2| span 1| span 0|   a byte each
+#
+# `whole` counts all visits on its side, up to 255. A span's byte counts the return visits that
+# lie in it and in no shorter one.
+#
+#   place:   | span of side 1's first visit | that of side 0's | row in the sums |
+#                      bits 36-39                bits 32-35         bits 0-31
+_COUNTS, _PLACE = 1, 2
+_MOST_VISITS = 0xFF
+
+
+class Comparison(Struct, frozen=True):
+    """Each item's sums over its visitors, in a window and in the one before."""
+
+    end: int
+    names: list[str]  # by row. Those of the site and the rest are empty.
+    sums: Floats  # by row, span and kind, as sampled
+    weights: Floats  # by row: what scales the sample up
+    oldest: Ints  # by row: the age of the previous window's first visit, or −1
+    length: int
+    gaps: GapMask = field(name="holes")  # as a group's topics name it
+
+
+def span_before(end: int, window: int, lateness: int) -> Span | None:
+    """For a sliding window that ends at `end`. None if the lateness takes too much of it."""
+    if 2 * (lateness + 2) >= window:
+        return None
+    tick = max(window // _TICKS, 1)
+    # What the timeline has already dropped of the previous window is left out of both.
+    return Span((end - 1 - lateness) // tick * tick, window - tick - lateness - 1, window)
+
+
+def compare(
+    timeline: Timeline,
+    names: list[str],
+    window: Window,
+    span: Span,
+    gaps: GapMask,
+    least_pairs: int = LEAST_PAIRS,
+) -> Comparison:
+    """`window` tells the items' sizes."""
+    end, length, shift = span
+    levels = window.totals[:, RETURN_LEVEL].astype(np.int64)
+    own = SITE + 1 + np.flatnonzero(window.totals[SITE + 1 :, PAIRS] >= least_pairs)
+    places = np.full(len(levels), REST, np.int32)
+    places[SITE], places[own] = SITE, np.arange(len(own)) + REST + 1
+    sums = np.zeros((len(own) + 2, len(SPANS), ONCE_BEFORE + 1))
+    oldest = np.full(len(sums), -1)
+
+    # A part of the visitors at a time, so that this table stays small beside the sketch.
+    passes = min(window.pairs.used // _PAIRS_IN_A_PASS + 1, _MOST_PASSES)
+    pairs, is_gap = Table(2, window.pairs.used // passes * 3 // 4), gaps.either
+    has_gaps = is_gap.any()
+    edges = SPANS * shift // 7
+    for scan_pass in range(passes):
+        for side, last in enumerate((end, end - shift)):
+            for visits in timeline.between(last - length, last):
+                visits = visits if passes == 1 else _in_pass(visits, scan_pass, passes)
+                pairs.reserve(visits.size)
+                setting = (side, last, gaps.bin_length if has_gaps else 0)
+                pairs.used += _note(
+                    visits, setting, edges, is_gap, levels, places, pairs.rows, oldest
+                )
+        _add_up(pairs.rows, sums)
+        pairs.rows[:], pairs.used = 0, 0
+    names = ["", "", *map(names.__getitem__, own.tolist())]
+    weights = 2.0 ** np.concatenate([levels[:1], [0], levels[own]])
+    return Comparison(end, names, sums, weights, oldest, length, gaps)
+
+
+def _in_pass(visits: Rows, scan_pass: int, passes: int) -> Rows:
+    chosen = Rows.blank(visits.size)
+    return chosen.select(slice(_choose(visits, scan_pass, passes, chosen)))
+
+
+@kernel
+def _choose(visits: Rows, scan_pass: int, passes: int, chosen: Rows) -> int:
+    """Writes every row and moves on only after a chosen one, which spares a branch."""
+    count = 0
+    for row in range(len(visits.times)):
+        visitor = visits.visitors[row]
+        chosen.times[count], chosen.visitors[count] = visits.times[row], visitor
+        chosen.items[count] = visits.items[row]
+        count += scan_pass_of(visitor, passes) == scan_pass
+    return count
+
+
+@kernel
+def _one_visit(side: int, span: int) -> int:
+    """What adds one to that byte of `counts`."""
+    return 1 << 32 * side + 8 * span
+
+
+@kernel
+def _count(counts: int, side: int, span: int) -> int:
+    return counts >> 32 * side + 8 * span & _MOST_VISITS
+
+
+@kernel
+def _with_first_span(place: int, side: int, span: int) -> int:
+    return place | span << 32 + 4 * side
+
+
+@kernel
+def _first_span(place: int, side: int) -> int:
+    return place >> 32 + 4 * side & 0xF
+
+
+@kernel
+def _row_in_sums(place: int) -> int:
+    return place & 0xFFFFFFFF
+
+
+@kernel
+def _note(
+    visits: Rows,
+    setting: tuple[int, int, int],
+    edges: Ints,
+    is_gap: Bools,
+    levels: Ints,
+    places: Codes,
+    pairs: Ints,
+    oldest: Ints,
+) -> int:
+    """A gap in one window is cut out of the other too, so that both look back equally far."""
+    side, last, bin_length = setting
+    added = 0
+    for row in range(len(visits.times)):
+        ahead = row + PREFETCH_DISTANCE
+        if ahead < len(visits.times):
+            prefetch_row(pairs, home(pairs, pair_key(visits.visitors[ahead], visits.items[ahead])))
+        visitor, item = visits.visitors[row], int(visits.items[row])
+        if not is_sampled(visitor, levels[item]):
+            continue
+        age = last - 1 - visits.times[row]
+        if side == 1:
+            oldest[places[item]] = max(oldest[places[item]], age)
+        if bin_length > 0 and is_gap[age // bin_length]:
+            continue
+        span = int(age >= edges[0]) + int(age >= edges[1]) + int(age >= edges[2])
+        slot = locate(pairs, pair_key(visitor, item))
+        if pairs[slot, 0] == 0:
+            pairs[slot, 0], pairs[slot, _PLACE] = pair_key(visitor, item), places[item]
+            added += 1
+        so_far = _count(pairs[slot, _COUNTS], side, _WHOLE)
+        if so_far == 0:
+            pairs[slot, _PLACE] = _with_first_span(pairs[slot, _PLACE], side, span)
+        if so_far < _MOST_VISITS:
+            pairs[slot, _COUNTS] += _one_visit(side, _WHOLE)
+            if so_far > 0 and span < _WHOLE:
+                pairs[slot, _COUNTS] += _one_visit(side, span)
+    return added
+
+
+@kernel
+def _weight(now: int, before: int) -> float:
+    """Low for a visitor with very many visits, and for one whose own χ² says that they began or
+    stopped. It is the same for both directions, so it favours neither.
+    """
+    chi_square = (now - before) ** 2 / (now + before)
+    return min(1.0, _HEAVIEST / (now + before)) / (1 + (chi_square / _LOPSIDED) ** 3)
+
+
+@kernel
+def _add_up(pairs: Ints, sums: Floats) -> None:
+    """In a part of a window, a return visit is one after the visitor's first in that window. Over
+    the whole, it is any visit of someone with two or more in both together, which finds more.
+    """
+    for slot in range(len(pairs)):
+        if pairs[slot, 0] == 0:
+            continue
+        counts, place = pairs[slot, _COUNTS], _row_in_sums(pairs[slot, _PLACE])
+        for side in range(2):
+            if _count(counts, side, _WHOLE) == 1:
+                for span in range(_first_span(pairs[slot, _PLACE], side), _WHOLE + 1):
+                    sums[place, span, ONCE_NOW + side] += 1
+        if _count(counts, 0, _WHOLE) + _count(counts, 1, _WHOLE) < 2:
+            continue
+        now = before = 0
+        for span in range(_WHOLE + 1):
+            now = _count(counts, 0, span) + (now if span < _WHOLE else 0)
+            before = _count(counts, 1, span) + (before if span < _WHOLE else 0)
+            if now + before > 0:
+                weight = _weight(now, before)
+                sums[place, span, NOW] += weight * now
+                sums[place, span, BEFORE] += weight * before
+                sums[place, span, POISSON] += weight * weight * (now + before)
+                sums[place, span, NOW_SQUARES] += (weight * now) ** 2
+                sums[place, span, BEFORE_SQUARES] += (weight * before) ** 2
+                sums[place, span, PRODUCTS] += weight * now * weight * before

@@ -1,0 +1,104 @@
+"""How much of a window was observed: not before the first event, in a gap or in an outage."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from stream_retention.compiled.arrays import Ints
+from stream_retention.core.units import LONG_AGO
+from stream_retention.sketch.store.keys import State
+
+# A silence is an outage if this many sessions were due in it at the window's mean rate. A night
+# at a tenth of that rate passes for one about once in 500 million.
+_SESSIONS_DUE = 200
+# Shorter silences than this share of a window are not worth keeping.
+_SMALLEST_SHARE = 1 / 500
+
+
+class Coverage:
+    """When events began, the long silences since, and the gaps that sources have reported."""
+
+    def __init__(self, shortest_window: int, max_silence: int | None) -> None:
+        self._max_silence = max_silence
+        self._notable = max_silence or int(shortest_window * _SMALLEST_SHARE)
+        self._first = -LONG_AGO
+        self._silences: Ints = np.zeros((0, 2), np.int64)
+        self._gaps: Ints = np.zeros((0, 2), np.int64)
+
+    def note_events(self, newest_before: int, newest: Ints, earliest_on_time: int) -> None:
+        """`newest` is the newest time once each event has arrived."""
+        self._first = min(self._first, earliest_on_time)
+        edges = np.insert(newest, 0, newest[0] if newest_before == LONG_AGO else newest_before)
+        jumps = np.flatnonzero(np.diff(edges) > self._notable)
+        if len(jumps):
+            self._silences = np.vstack([self._silences, np.c_[edges[jumps], edges[jumps + 1]]])
+
+    def note_gap(self, start: int, end: int) -> None:
+        """The source lost events from this span."""
+        self._gaps = np.vstack([self._gaps, [[start, end]]])
+
+    def forget_before(self, time: int) -> None:
+        self._silences = self._silences[self._silences[:, 1] > time]
+        self._gaps = self._gaps[self._gaps[:, 1] > time]
+
+    def ratio(self, start: int, end: int, sessions: float) -> float:
+        """The observed share of [start, end), which held `sessions` sessions."""
+        known = np.vstack([self._gaps, [[LONG_AGO, self._first]]])
+        silences = self._silences[self._silences[:, 1] > start]
+        lengths = silences[:, 1] - silences[:, 0]
+        if self._max_silence is None and len(silences):
+            # The rate leaves out the longest silence, or a long outage would excuse itself.
+            active = _uncovered(np.vstack([known, silences[lengths.argmax()]]), start, end)
+            silences = silences[lengths * float(sessions) >= _SESSIONS_DUE * float(active)]
+        return _uncovered(np.vstack([known, silences]), start, end) / (end - start)
+
+    def filled(self, start: int, end: int) -> float:
+        """The share of [start, end) that lies after the first event."""
+        return _uncovered(np.array([[LONG_AGO, self._first]]), start, end) / (end - start)
+
+    def certain_gaps(self) -> Ints:
+        """Those that need no guess from the traffic."""
+        silences = self._silences if self._max_silence else self._silences[:0]
+        return np.vstack([self._gaps, silences, [[LONG_AGO, self._first]]])
+
+    def join(self, parts: Sequence[State], end: int) -> None:
+        """Restore from the states of partitions, each with its `newest` time.
+
+        A gap in any of them is a gap. A silence is one only where all are silent.
+        """
+        self._first = min(part["first"] for part in parts)
+        self._gaps = np.vstack([part["gaps"] for part in parts])
+        silences = [
+            np.vstack([[[LONG_AGO, part["first"]], [part["newest"], end]], part["silences"]])
+            for part in parts
+            if part["newest"] != LONG_AGO
+        ]
+        if silences:
+            common = _common(silences)
+            is_notable = common[:, 1] - common[:, 0] > self._notable
+            self._silences = common[is_notable & (common[:, 0] > LONG_AGO)]
+
+    def state(self) -> State:
+        return {"first": self._first, "silences": self._silences, "gaps": self._gaps}
+
+    def restore(self, state: State) -> None:
+        self._first, self._silences, self._gaps = state["first"], state["silences"], state["gaps"]
+
+
+def _common(groups: Sequence[Ints]) -> Ints:
+    """What lies in a span of every group. The spans of one group do not overlap."""
+    spans = np.vstack(groups)
+    starts, ends = spans[spans[:, 0] < spans[:, 1]].T
+    edges = np.concatenate([ends, starts])
+    order = np.argsort(edges, kind="stable")  # On a tie, one span ends before the next starts.
+    in_all = np.flatnonzero(np.where(order < len(ends), -1, 1).cumsum() == len(groups))
+    return np.column_stack([edges[order[in_all]], edges[order[in_all + 1]]])
+
+
+def _uncovered(spans: Ints, start: int, end: int) -> int:
+    """The length of [start, end) that lies in none of `spans`."""
+    length, reached = 0, start
+    for span_start, span_end in sorted(spans.clip(start, end).tolist()):
+        length += max(span_start - reached, 0)
+        reached = max(reached, span_end)
+    return length + end - reached

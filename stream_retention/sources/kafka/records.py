@@ -1,0 +1,58 @@
+"""One partition's records as columns, and how they become clicks."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from stream_retention.compiled.arrays import Ints
+from stream_retention.compiled.text import Text
+from stream_retention.events.clicks import Clicks
+from stream_retention.events.fields import BAD_TIME
+from stream_retention.formats.parse.extraction import Envelopes
+from stream_retention.readers.records import RecordReader
+
+_ROW_BYTES = 40
+
+
+class Records(NamedTuple):
+    partition: int
+    offsets: Ints
+    stamps: Ints  # in milliseconds
+    keys: Text
+    values: Text
+
+    @classmethod
+    def of(cls, partition: int, records: Sequence[Any]) -> "Records":
+        """From the client's objects."""
+        return cls(
+            partition,
+            np.array([record.offset for record in records], np.int64),
+            np.array([record.timestamp or -1 for record in records], np.int64),
+            Text.of_bytes([record.key or b"" for record in records]),
+            Text.of_bytes([record.value or b"" for record in records]),
+        )
+
+
+class Decoded(NamedTuple):
+    """The clicks of some records, and the gaps that those report."""
+
+    clicks: Clicks
+    offsets: Ints  # of each click's record
+    row_bytes: int  # at most: a record's own size bounds that of its item's name
+    gaps: Sequence[tuple[int, int]] = ()
+
+
+Decoder = Callable[[Records], Decoded]
+
+
+def event_decoder(reader: RecordReader) -> Decoder:
+    """For records that each hold one event."""
+
+    def decode(records: Records) -> Decoded:
+        stamps = records.stamps
+        times = np.where(stamps <= 0, BAD_TIME, stamps.clip(0, 2**47) * 1000)
+        clicks = reader.read(records.values, Envelopes(records.keys, times))
+        return Decoded(clicks, records.offsets, _ROW_BYTES + int(records.values.lengths.mean()))
+
+    return decode
