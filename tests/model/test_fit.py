@@ -189,4 +189,4 @@ def test_an_unknown_model_is_named():
 
 
 def test_the_docstring_example():
-    assert doctest.testmod(result) == (0, 1)
+    assert doctest.testmod(result) == (0, 4)

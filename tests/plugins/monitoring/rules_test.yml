@@ -1,6 +1,6 @@
 # For `promtool test rules`. In each case, the series of "bad" fire and those of "good" do not.
 rule_files:
-  - ../../plugins/prometheus/*.rules.yml
+  - ../../../plugins/prometheus/*.rules.yml
 evaluation_interval: 15s
 
 tests:
