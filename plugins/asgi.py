@@ -15,32 +15,44 @@ Receive = Callable[[], Awaitable[Message]]
 Send = Callable[[Message], Awaitable[None]]
 
 _SEQUENCES = (list, tuple)
+# The headers of `Facts`, in its order.
+_FORWARDED, _AGENT, _HOST, _COOKIE, _FETCH_DEST, _FETCH_MODE, _PURPOSE = range(7)
+_PLACES = {
+    b"user-agent": _AGENT,
+    b"host": _HOST,
+    b"cookie": _COOKIE,
+    b"sec-fetch-dest": _FETCH_DEST,
+    b"sec-fetch-mode": _FETCH_MODE,
+    b"sec-purpose": _PURPOSE,
+    b"purpose": _PURPOSE,
+}
+_SEPARATORS = {_FORWARDED: ",", _COOKIE: ";"}  # HTTP/2 sends each cookie by itself.
 
 
 class _AsgiRecorder(Recorder):
     def __init__(self, **settings: Any) -> None:
         super().__init__(**settings)
-        self._wanted = b"user-agent", b"host", b"cookie", self.forwarded_header
+        self._places = {**_PLACES, self.forwarded_header: _FORWARDED}
 
     def header_key(self, name: str) -> bytes:
         return name.lower().encode()
 
     def facts(self, request: Scope) -> Facts:
-        forwarded = agent = host = cookie = ""
-        wanted = self._wanted
+        values, places = [""] * (_PURPOSE + 1), self._places
         for name, value in request["headers"]:
-            if name not in wanted:
-                continue
-            if name == b"user-agent":
-                agent = value.decode("latin-1")
-            elif name == b"host":
-                host = value.decode("latin-1")
-            elif name == b"cookie":  # HTTP/2 sends each by itself.
-                cookie += f";{value.decode('latin-1')}"
-            else:
-                forwarded += ("," if forwarded else "") + value.decode("latin-1")
-        peer = request.get("client")
-        return Facts(request["path"], peer[0] if peer else "", forwarded, agent, host, cookie)
+            if name in places:
+                place, text = places[name], value.decode("latin-1")
+                is_again = place in _SEPARATORS and values[place]
+                values[place] = values[place] + _SEPARATORS[place] + text if is_again else text
+        peer, query = request.get("client"), request.get("query_string", b"").decode("latin-1")
+        return Facts(request["path"], query, peer[0] if peer else "", *values)
+
+    def content_type(self, response: Message) -> str:
+        pairs = response.get("headers")
+        for name, value in pairs if isinstance(pairs, _SEQUENCES) else ():
+            if name.lower() == b"content-type":
+                return str(value, "latin-1")
+        return ""
 
     def route(self, request: Scope) -> str | None:
         route = request.get("route")

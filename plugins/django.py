@@ -9,7 +9,7 @@ from django.conf import settings
 from django.core.exceptions import ImproperlyConfigured
 
 from .core.encoder import Facts
-from .core.recorder import Recorder
+from .core.recorder import Recorder, facts_in
 
 __all__ = ["RetentionMiddleware"]
 
@@ -28,9 +28,10 @@ class _DjangoRecorder(Recorder):
         return settings.SECRET_KEY
 
     def facts(self, request: Any) -> Facts:
-        get = request.META.get
-        headers = (get("HTTP_USER_AGENT", ""), get("HTTP_HOST", ""), get("HTTP_COOKIE", ""))
-        return Facts(request.path, get("REMOTE_ADDR", ""), get(self.forwarded_header, ""), *headers)
+        return facts_in(request.META, request.path, self.forwarded_header)
+
+    def content_type(self, response: Any) -> str:
+        return str(response.get("Content-Type", ""))
 
     def route(self, request: Any) -> str | None:
         if not (match := request.resolver_match):

@@ -6,7 +6,7 @@ from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
 from .core.encoder import Click, Facts
 from .core.outbox import log
-from .core.recorder import Recorder
+from .core.recorder import Recorder, facts_in
 
 __all__ = ["RetentionMiddleware"]
 
@@ -16,14 +16,13 @@ class _WsgiRecorder(Recorder):
         get = request.get
         # WSGI gives a path's bytes as Latin-1.
         path = (get("SCRIPT_NAME", "") + get("PATH_INFO", "")).encode("latin-1", "replace")
-        return Facts(
-            path,
-            get("REMOTE_ADDR", ""),
-            get(self.forwarded_header, ""),
-            get("HTTP_USER_AGENT", ""),
-            get("HTTP_HOST", ""),
-            get("HTTP_COOKIE", ""),
-        )
+        return facts_in(request, path, self.forwarded_header)
+
+    def content_type(self, response: Iterable[tuple[str, str]]) -> str:
+        for name, value in response:
+            if name.lower() == "content-type":
+                return value
+        return ""
 
     def route(self, request: WSGIEnvironment) -> str | None:
         rule = getattr(request.get("werkzeug.request"), "url_rule", None)

@@ -2,28 +2,36 @@
 
 from functools import lru_cache
 from hashlib import blake2b, sha256
+from typing import Any, NamedTuple
 from urllib.parse import quote
 
 from msgspec import Struct
 
-from stream_retention.web.bots import is_bot
-from stream_retention.web.networks import Networks, client_of
-from stream_retention.web.paths import is_static
+from stream_retention.web import agents, pages
+from stream_retention.web.ids import PLACEHOLDER_IDS
+from stream_retention.web.networks import Networks, client_of, subscriber_of
+from stream_retention.web.pages import Hint, Kind, Verdict
+from stream_retention.web.paths import one_name
 
 _LONGEST = 8193  # one more than the service takes for an item
 _CACHED = 1024
 _SENT_AS_IS = "/!$&'()*+,;=:@[]|"  # by browsers, so that a path is named as in an access log
+_COUNTED = Verdict.PAGE, Verdict.DOWNLOAD
 
 
 class Facts(Struct, gc=False):
     """What a request says of itself. A header that it lacks is empty."""
 
     path: str | bytes  # decoded
+    query: str
     peer: str
     forwarded: str
     agent: str
     host: str
     cookie: str
+    fetch_dest: str
+    fetch_mode: str
+    purpose: str
 
 
 class Click(Struct, gc=False):
@@ -31,14 +39,20 @@ class Click(Struct, gc=False):
 
     time: float
     visitor: str | bytes | None
+    is_new_id: bool  # The response sets it, so the client has not shown that it keeps cookies.
     item: str | None  # None: the path
     method: str
     status: int
+    content_type: str
     facts: Facts
 
 
 class SentEvent(Struct, gc=False):
-    """The JSON that leaves the process."""
+    """The JSON that leaves the process.
+
+    The first six are as the first release sent them, so that a service's stored visitors stay who
+    they are. A service that began with the current rules goes by the last two as well.
+    """
 
     visitor: str
     item: str
@@ -46,6 +60,22 @@ class SentEvent(Struct, gc=False):
     host: str
     method: str
     status: int
+    stable_visitor: str
+    seen_as: str  # names of `Hint`
+
+
+class _Page(NamedTuple):
+    as_logged: str
+    name: str
+    kind: Kind
+    is_legacy_static: bool
+
+
+class _Agent(NamedTuple):
+    stable: str
+    is_robot: bool
+    is_legacy_robot: bool
+    is_modern: bool
 
 
 def _utf8(text: str | bytes) -> bytes:
@@ -53,38 +83,108 @@ def _utf8(text: str | bytes) -> bytes:
 
 
 @lru_cache(_CACHED)
-def _page(path: str | bytes) -> tuple[str, bool]:
-    name = quote(_utf8(path), _SENT_AS_IS).rstrip("/") or "/"
-    return name[:_LONGEST], is_static(name)
+def _page(path: str | bytes) -> _Page:
+    logged = quote(_utf8(path), _SENT_AS_IS).rstrip("/") or "/"
+    name = one_name(logged[:_LONGEST])
+    return _Page(logged[:_LONGEST], name, pages.kind_of_path(name), pages.is_legacy_static(logged))
 
 
 @lru_cache(_CACHED)
-def _is_bot(agent: str) -> bool:
-    return is_bot(_utf8(agent))
+def _agent(agent: str) -> _Agent:
+    stable = "" if agents.names_only_a_cdn(agent) else agents.without_versions(agent)
+    verdicts = agents.is_robot(agent), agents.is_legacy_robot(agent)
+    return _Agent(stable, *verdicts, agents.sends_fetch_metadata(agent))
+
+
+@lru_cache(_CACHED)
+def _hints(destination: str, mode: str, purpose: str, content_type: str, query_kind: Kind) -> Hint:
+    hints = pages.of_destination(destination) | pages.of_mode(mode) | pages.of_purpose(purpose)
+    of_type = pages.of_content_type(content_type)
+    # Frameworks call any text HTML, and an API's clients are its visitors. Only a browser's own
+    # headers make either type mean more.
+    if hints & pages.FETCH_METADATA or not (of_type == Hint.HTML or "json" in content_type):
+        hints |= of_type
+    return hints if query_kind == Kind.PAGE else hints | Hint.DATA
+
+
+@lru_cache(_CACHED)
+def _judged(
+    kind: Kind, hints: Hint, is_robot: bool, is_modern: bool, has_id: bool
+) -> tuple[str, Verdict]:
+    if is_robot:
+        hints |= Hint.ROBOT
+    elif is_modern and not hints & pages.FETCH_METADATA:
+        hints |= Hint.IDENTIFIED if has_id else Hint.HEADERLESS
+    return " ".join(str(each.name).lower() for each in hints), pages.judge(kind, hints)
 
 
 class Encoder:
     """Filters clicks and hashes their visitors, on the outbox's thread."""
 
-    def __init__(self, secret: str | bytes, trusted: Networks, filter: bool) -> None:
+    def __init__(
+        self, secret: str | bytes, trusted: Networks, filter: bool, names_items: bool, tracker: Any
+    ) -> None:
         key = sha256(b"stream-retention visitor\0" + _utf8(secret)).digest()
         self._keyed = blake2b(key=key, digest_size=16)
         self._trusts, self._filter = lru_cache(_CACHED)(trusted.trusts), filter
+        self._names_items = names_items
+        # A tracker takes what it is given, so the rules of a service are applied here.
+        # Of another class's object, it is not known by which hashes and names it has counted.
+        self._is_legacy = getattr(tracker, "_counts_by_legacy_rules", None)
+        self._has_tracker, self._renames = tracker is not None, self._is_legacy is False
 
     def event(self, click: Click) -> SentEvent | None:
-        """None for a static asset or a listed robot. The service never sees the agent."""
-        visitor, item, facts = click.visitor, click.item, click.facts
-        peer, forwarded, agent = facts.peer, facts.forwarded, facts.agent
-        page, is_asset = _page(facts.path[:_LONGEST])
-        if self._filter and (is_asset or _is_bot(agent[:_LONGEST])):
-            return None
-        hashed = self._keyed.copy()
-        if visitor and visitor != "-":
-            hashed.update(b"id\0" + _utf8(visitor))
-        else:
-            client = client_of(peer, forwarded, self._trusts) if forwarded else peer
-            hashed.update(f"address\0{client}\0{agent}".encode("utf-8", "backslashreplace"))
+        """None for what no release has ever counted. The service never sees the agent."""
+        item, facts = click.item, click.facts
+        page, agent = _page(facts.path[:_LONGEST]), _agent(facts.agent[: agents.LONGEST_AGENT])
+        seen_as = ""
+        if self._filter:
+            seen_as, verdict = self._judge(click, page, agent)
+            is_counted = verdict in _COUNTED and not agent.is_robot
+            was_counted = not (page.is_legacy_static or agent.is_legacy_robot)
+            if not self._is_wanted(is_counted, was_counted):
+                return None
+        visitor, stable = self._hashes(click, agent)
+        name = page.name if self._renames else page.as_logged
         if item is not None:
-            page = _utf8(item.rstrip("/") or item if item[:1] == "/" else item).decode()[:_LONGEST]
+            name = _utf8(item.rstrip("/") or item if item[:1] == "/" else item).decode()[:_LONGEST]
         host = facts.host[:300] if facts.host.isascii() else ""
-        return SentEvent(hashed.hexdigest(), page, click.time, host, click.method, click.status)
+        visitor = stable if self._renames else visitor
+        return SentEvent(
+            visitor, name, click.time, host, click.method, click.status, stable, seen_as
+        )
+
+    def _is_wanted(self, is_counted: bool, was_counted: bool) -> bool:
+        """A service may go by either rules, and chooses for itself."""
+        if not self._has_tracker:
+            return is_counted or was_counted
+        return was_counted if self._is_legacy else is_counted
+
+    def _judge(self, click: Click, page: _Page, agent: _Agent) -> tuple[str, Verdict]:
+        facts = click.facts
+        query_kind = pages.kind_of_query(facts.query) if facts.query else Kind.PAGE
+        headers = facts.fetch_dest[:30], facts.fetch_mode[:30], facts.purpose[:30]
+        hints, kind = _hints(*headers, click.content_type[:100], query_kind), page.kind
+        if self._names_items:  # Whoever writes that function chooses the requests by it.
+            hints &= Hint.PREFETCH | Hint.DOCUMENT
+            kind = kind if page.is_legacy_static else Kind.DECLARED
+        has_id = bool(click.visitor) and not click.is_new_id
+        seen_as, verdict = _judged(kind, hints, agent.is_robot, agent.is_modern, has_id)
+        is_empty = click.status in (204, 205)
+        return seen_as, Verdict.NOT_A_PAGE if is_empty else verdict
+
+    def _hashes(self, click: Click, agent: _Agent) -> tuple[str, str]:
+        """As the first release made it, and one that a browser's update does not change."""
+        visitor, facts = click.visitor, click.facts
+        by_id = self._hash(b"id\0" + _utf8(visitor)) if visitor and visitor != "-" else None
+        if by_id and visitor not in PLACEHOLDER_IDS:
+            return by_id, by_id
+        peer, forwarded = facts.peer, facts.forwarded
+        client = client_of(peer, forwarded, self._trusts) if forwarded else peer
+        stable = self._hash(_utf8(f"subscriber\0{subscriber_of(client)}\0{agent.stable}"))
+        return by_id or self._hash(_utf8(f"address\0{client}\0{facts.agent}")), stable
+
+    def _hash(self, text: bytes) -> str:
+        hashed = self._keyed.copy()
+        hashed.update(text)
+        return hashed.hexdigest()

@@ -18,6 +18,23 @@ from .sinks import sink_maker
 Hook = Callable[[Any], Any]
 
 
+def facts_in(environ: Mapping[str, Any], path: str | bytes, forwarded_key: str) -> Facts:
+    """From WSGI's names, which Django uses too."""
+    get = environ.get
+    return Facts(
+        path,
+        get("QUERY_STRING", ""),
+        get("REMOTE_ADDR", ""),
+        get(forwarded_key, ""),
+        get("HTTP_USER_AGENT", ""),
+        get("HTTP_HOST", ""),
+        get("HTTP_COOKIE", ""),
+        get("HTTP_SEC_FETCH_DEST", ""),
+        get("HTTP_SEC_FETCH_MODE", ""),
+        get("HTTP_SEC_PURPOSE") or get("HTTP_PURPOSE", ""),
+    )
+
+
 class Recorder(ABC):
     """docs/middleware.md explains the settings. A wrong one raises here, and nothing does later."""
 
@@ -54,7 +71,7 @@ class Recorder(ABC):
         if not isinstance(max_queue, int) or max_queue < 1:
             raise ValueError("max_queue must be a whole number from 1")
         proxies = [trusted_proxies] if isinstance(trusted_proxies, str) else trusted_proxies
-        encoder = Encoder(secret or "", Networks.parse(proxies), filter)
+        encoder = Encoder(secret or "", Networks.parse(proxies), filter, callable(item), tracker)
 
         self.has_hooks = callable(visitor) or callable(item)
         self.is_in_process = tracker is not None
@@ -80,6 +97,9 @@ class Recorder(ABC):
     def route(self, request: Any) -> str | None: ...
 
     @abstractmethod
+    def content_type(self, response: Any) -> str: ...
+
+    @abstractmethod
     def cookies_set(self, response: Any) -> Iterable[str]:
         """Each as name=value, perhaps with attributes behind it."""
 
@@ -100,22 +120,27 @@ class Recorder(ABC):
                 return None
             facts = self.facts(request)
             visitor = self._visitor(request) if self._visitor else None
+            is_new_id = False
             if self._cookie and (visitor is None or visitor == ""):
-                visitor = self._from_cookie(self._cookie, facts.cookie, response)
+                visitor, is_new_id = self._from_cookie(self._cookie, facts.cookie, response)
             visitor = visitor if visitor is None or isinstance(visitor, bytes) else str(visitor)
-            return Click(time(), visitor, None if name is None else str(name), method, code, facts)
+            name, content_type = None if name is None else str(name), self.content_type(response)
+            return Click(time(), visitor, is_new_id, name, method, code, content_type, facts)
         except Exception as error:
             self.outbox.note_failure(error)
             return None
 
-    def _from_cookie(self, cookie: re.Pattern[str], header: str, response: Any) -> str | None:
+    def _from_cookie(
+        self, cookie: re.Pattern[str], header: str, response: Any
+    ) -> tuple[str | None, bool]:
+        """Its value, and whether it is only now being set."""
         if header and (match := cookie.search(header)) and match[1]:
-            return match[1]
+            return match[1], False
         # A first request has none yet. Counted by its address, it would pass for a one-timer.
         for each in self.cookies_set(response):
             if match := cookie.match(each):
-                return match[1]
-        return None
+                return match[1], True
+        return None, False
 
     def record(self, request: Any, response: Any, method: Any, status: Any) -> None:
         if click := self.note(request, response, method, status):

@@ -1,22 +1,43 @@
-"""Logs the advice for a running service, each piece once a day at most."""
+"""The advice for a running service. It logs each piece once a day at most."""
 
 import logging
+from collections.abc import Iterable
 from time import monotonic
 
 from stream_retention.events.clicks import EventTotals
-from stream_retention.events.identity import Identity
+from stream_retention.events.identity import AreRobots, Identity
 from stream_retention.formats.spec.options import ReadOptions
 from stream_retention.results import advice
+from stream_retention.results.input_advice import on_sample
 from stream_retention.results.refit import Report
+from stream_retention.rules.sample import InputSample
 
 log = logging.getLogger(__name__)
 
-_REPEAT_SECONDS = 86_400
+_REPEAT_SECONDS, _SAMPLE_SECONDS = 86_400, 30
 _LEAST_EVENTS = 20
 _EVICTING = (
     "there are more items than the limits allow, so the least visited are evicted. "
     "Fold URLs that hold an id with --item-rule, or raise --max-items and --max-memory"
 )
+
+Pieces = list[tuple[str, str]]
+
+
+class InputAdviser:
+    """Looks into the sample while it is filling, and then now and again."""
+
+    def __init__(self, options: ReadOptions) -> None:
+        self.sample, self._options = InputSample(options), options
+        self._pieces: Pieces = []
+        self._looked_at, self._size = monotonic(), 0
+
+    def pieces(self, are_robots: AreRobots | None = None) -> Pieces:
+        size = len(self.sample.events)
+        if size > 1.2 * self._size or monotonic() - self._looked_at > _SAMPLE_SECONDS:
+            self._pieces = list(on_sample(self.sample, self._options, are_robots))
+            self._looked_at, self._size = monotonic(), size
+        return self._pieces
 
 
 class AdviceLog:
@@ -26,22 +47,30 @@ class AdviceLog:
         self._options, self._events = options, events
         self._said_at: dict[str, float] = {}
         self._items_seen = 0
+        self._on_events: Pieces = []
+        self._on_items: Pieces = []
 
-    def review(self, report: Report, identity: Identity) -> None:
-        pieces: list[tuple[str, str]] = []
+    def review(
+        self, report: Report, identity: Identity, on_input: Iterable[tuple[str, str]]
+    ) -> list[str]:
+        """Returns all the advice that stands now."""
         before, events = self._events, report.events
         if events.read - before.read >= _LEAST_EVENTS:
             dropped = {reason: n - before.dropped[reason] for reason, n in events.dropped.items()}
-            pieces += advice.on_reading(events.read - before.read, dropped)
-            pieces += advice.on_identity(identity, self._options)
+            self._on_events = [
+                *advice.on_reading(events.read - before.read, dropped),
+                *advice.on_identity(identity, self._options),
+            ]
             self._events = events
         items = report.snapshots[0].items
         if len(items) >= max(2 * self._items_seen, advice.ITEMS_WORTH_A_RULE):  # It reads them all.
             self._items_seen = len(items)
-            pieces += advice.on_items(items.too_rare())
+            self._on_items = list(advice.on_items(items.names, items.column("visitors").tolist()))
+        pieces = dict([*self._on_events, *on_input, *self._on_items])
         if report.footprint.evicted_items and "evicting" not in self._said_at:
-            pieces.append(("evicting", _EVICTING))
-        for key, text in pieces:
+            pieces["evicting"] = _EVICTING
+        for key, text in pieces.items():
             if key not in self._said_at or monotonic() - self._said_at[key] > _REPEAT_SECONDS:
                 self._said_at[key] = monotonic()
                 log.warning("%s", text)
+        return list(pieces.values())

@@ -1,12 +1,14 @@
 """Whole files. All their clicks are read before any is counted, so any order is exact."""
 
 import logging
+import threading
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from stream_retention.compiled.arrays import Bools, Ints
 from stream_retention.compiled.hashing import HashKey
 from stream_retention.core.errors import RunError
 from stream_retention.core.parallel import THREADS
@@ -15,14 +17,18 @@ from stream_retention.engine.batch_count import count_batch
 from stream_retention.engine.by_period import read_by_period
 from stream_retention.engine.sketch import Sketch
 from stream_retention.events.clicks import UNREADABLE, Clicks, EventTotals, Reason, Tally
-from stream_retention.events.identity import Identity
+from stream_retention.events.identity import Identity, sample_of
+from stream_retention.events.middleware import MiddlewareRules
 from stream_retention.formats.spec.options import ReadOptions
 from stream_retention.readers.documents import read_document
 from stream_retention.readers.files import read_blocks
 from stream_retention.results import advice
+from stream_retention.results.input_advice import on_sample
 from stream_retention.results.refit import Report, refit
 from stream_retention.rules.rules import Rules
+from stream_retention.rules.sample import InputSample
 from stream_retention.sketch.settings import UNLIMITED, Settings
+from stream_retention.sketch.store.browsers import Browsers
 from stream_retention.sketch.store.robots import find_robots
 from stream_retention.sketch.views.readings import Reading
 
@@ -44,10 +50,11 @@ def analyze(
 ) -> Report:
     timeout, min_visits, max_visitors, censor_above, period = counting
     key = HashKey(0, 0) if max_visitors else HashKey.random()  # A sampled run is repeatable.
-    tally = Tally()
-    batches = _read(paths, options, key, tally, advance)
+    intake = _Intake(options, key)
+    batches, tally = intake.read(paths, advance), intake.tally
     _require_readable(tally.events())
-    identity = Identity.across(batches)
+    intake.leave_out_posing(batches)
+    sampled = sample_of(batches)
     cap = max_visitors or UNLIMITED
     settings = Settings(
         windows={},  # The one window is as long as the clicks turn out to span.
@@ -59,20 +66,26 @@ def analyze(
         is_live=False,
     )
     if period or max_visitors:
-        reading = _through_sketch(batches, settings, key, tally, options, period)
+        reading, fast = _through_sketch(batches, settings, key, tally, options, period)
     else:
-        window, robot_clicks = count_batch(batches, timeout, options.robot_rate)
-        tally.take_back(robot_clicks, Reason.BOT)
+        window, robot_clicks, fast = count_batch(batches, timeout, options.robot_rate)
+        tally.take_back(robot_clicks, Reason.TOO_FAST)
         reading = Reading.of_one(window)
-    report = refit(replace(reading, events=tally.events()), settings)
-    report = replace(report, is_by_period=bool(reading.past))
-    for _, text in (
+    report = refit(replace(reading, events=tally.events(), posing=intake.browsers.posing), settings)
+
+    def are_robots(visitors: Ints) -> Bools:
+        return np.isin(visitors, fast) | intake.browsers.are_set_aside(visitors)
+
+    items = report.snapshots[0].items
+    pieces = (
         *advice.on_reading(report.events.read, report.events.dropped),
-        *advice.on_identity(identity, options),
-        *advice.on_items(report.snapshots[0].items.too_rare()),
-    ):
+        *advice.on_identity(Identity.of(*sampled, are_robots), options),
+        *on_sample(intake.sample, options, are_robots),
+        *advice.on_items(items.names, items.column("visitors").tolist()),
+    )
+    for _, text in pieces:
         log.warning("%s", text)
-    return report
+    return replace(report, is_by_period=bool(reading.past), advice=[text for _, text in pieces])
 
 
 def _through_sketch(
@@ -82,52 +95,64 @@ def _through_sketch(
     tally: Tally,
     options: ReadOptions,
     period: Period | None,
-) -> Reading:
-    """Periods and sampling need the clicks in time order, and one window over them all."""
+) -> tuple[Reading, list[int]]:
+    """Periods and sampling need the clicks in time order, and one window over them all.
+
+    Also gives the visitors who were too fast.
+    """
     clicks = Clicks.join(batches)
     batches.clear()
     clicks = clicks.kept()
     if (clicks.times[1:] < clicks.times[:-1]).any():
         clicks = clicks.select(np.argsort(clicks.times, kind="stable"))
-    if (is_robot := find_robots(clicks, options.robot_rate)).any():
-        tally.take_back(int(is_robot.sum()), Reason.BOT)
+    is_robot = find_robots(clicks, options.robot_rate)
+    if fast := np.unique(clicks.visitors[is_robot]).tolist():
+        tally.take_back(int(is_robot.sum()), Reason.TOO_FAST)
         clicks = clicks.select(~is_robot)
     if not len(clicks):
-        return Reading.of_one(None)
+        return Reading.of_one(None), fast
     length = int(clicks.times[-1] - clicks.times[0]) + 1
     sketch = Sketch(replace(settings, windows={length: None}), key)
     sketch.add(clicks)
     if not period:
-        return sketch.read()
+        return sketch.read(), fast
     edges = period.edges(int(clicks.times[0]), int(clicks.times[-1]), options.timezone)
-    return replace(sketch.read(), past=list(read_by_period(sketch, edges)))
+    return replace(sketch.read(), past=list(read_by_period(sketch, edges))), fast
 
 
-def _read(
-    paths: Sequence[str],
-    options: ReadOptions,
-    key: HashKey,
-    tally: Tally,
-    advance: Callable[[int], None],
-) -> list[Clicks]:
-    rules, batches = [Rules(key, options) for _ in range(THREADS)], []
-    for path in paths:
-        name = "standard input" if path == "-" else path
-        try:
-            blocks = read_blocks(path, advance)
-            for own_tally, clicks in read_document(name, blocks, rules, options, _tallied):
-                tally.by_reason += own_tally.by_reason
-                batches.append(clicks)
-        except RunError as error:
-            raise RunError(f"{name}: {error}") from None
-    return batches
+class _Intake:
+    """Reads the files on all threads, and keeps what their dropped events show."""
 
+    def __init__(self, options: ReadOptions, key: HashKey) -> None:
+        self.tally, self.browsers, self.sample = Tally(), Browsers(), InputSample(options)
+        self._options, self._lock, middleware = options, threading.Lock(), MiddlewareRules()
+        self._rules = [Rules(key, options, middleware, self.sample) for _ in range(THREADS)]
 
-def _tallied(clicks: Clicks) -> tuple[Tally, Clicks]:
-    """Dropped rows stay, unless a copy without them saves much."""
-    tally = Tally()
-    tally.add(clicks.reasons)
-    return tally, clicks if 3 * tally.by_reason[Reason.KEPT] > 2 * len(clicks) else clicks.kept()
+    def read(self, paths: Sequence[str], advance: Callable[[int], None]) -> list[Clicks]:
+        batches = []
+        for path in paths:
+            name = "standard input" if path == "-" else path
+            try:
+                blocks = read_blocks(path, advance)
+                batches += read_document(name, blocks, self._rules, self._options, self._take)
+            except RunError as error:
+                raise RunError(f"{name}: {error}") from None
+        return batches
+
+    def _take(self, clicks: Clicks) -> Clicks:
+        """Dropped rows stay, unless a copy without them saves much."""
+        with self._lock:
+            self.tally.add(clicks.reasons)
+            self.browsers.note(clicks)
+        clicks = replace(clicks, signs=np.broadcast_to(np.uint32(0), len(clicks)))
+        return clicks.kept() if 3 * np.count_nonzero(clicks.reasons) >= len(clicks) else clicks
+
+    def leave_out_posing(self, batches: Sequence[Clicks]) -> None:
+        self.browsers.judge()
+        for clicks in batches if self.browsers.posing.visitors else ():
+            is_robot = self.browsers.are_set_aside(clicks.visitors) & (clicks.reasons == 0)
+            clicks.reasons[is_robot] = Reason.POSING
+            self.tally.take_back(int(is_robot.sum()), Reason.POSING)
 
 
 def _require_readable(events: EventTotals) -> None:

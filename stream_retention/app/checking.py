@@ -10,21 +10,25 @@ import numpy as np
 
 from stream_retention.compiled.hashing import HashKey
 from stream_retention.compiled.text import Text
-from stream_retention.events.clicks import UNREADABLE, Clicks, Reason, Tally
+from stream_retention.events.clicks import UNREADABLE, Clicks, Reason, Tally, drop
 from stream_retention.events.fields import Fields, has_value
-from stream_retention.events.identity import Identity
+from stream_retention.events.identity import Identity, sample_of
 from stream_retention.formats.parse.detection import Detector
 from stream_retention.formats.parse.table import read_table
 from stream_retention.formats.scan.addresses import as_rows, choose_clients
 from stream_retention.formats.spec.options import ReadOptions
 from stream_retention.readers.documents import open_document
-from stream_retention.readers.records import events_in
+from stream_retention.readers.records import events_in, with_named_values
 from stream_retention.results import advice
+from stream_retention.results.input_advice import on_sample
 from stream_retention.rules.rules import Rules
+from stream_retention.rules.sample import InputSample
+from stream_retention.sketch.store.browsers import Browsers
+from stream_retention.sketch.store.census import Posing
 from stream_retention.sketch.store.robots import find_robots
 from stream_retention.web.paths import decode
 
-_EXAMPLES = 5
+_EXAMPLES, _EVENTS_SAMPLED = 5, 20_000
 _ITEMS_WORTH_A_RULE = 50
 
 
@@ -55,6 +59,8 @@ class Checked:
     visitors: int = 0
     items: int = 0
     span: tuple[int, int] | None = None
+    posing: Posing = field(default_factory=Posing)
+    is_cut_short: bool = False
     advice: list[str] = field(default_factory=list)
 
     @property
@@ -64,16 +70,28 @@ class Checked:
 
 
 def check(name: str, blocks: Iterator[bytes], options: ReadOptions, limit: int) -> Checked:
-    result, rules = Checked(), Rules(HashKey.random(), options)
+    result, sample = Checked(), InputSample(options, _EVENTS_SAMPLED)
+    rules = Rules(HashKey.random(), options, sample=sample)
     batches = list(_batches(name, blocks, options, limit))
     if not batches:
         return result
     clicks = Clicks.join([rules.apply(batch.fields) for batch in batches])
-    identity = Identity.across([clicks])
+    browsers = Browsers()
+    browsers.note(clicks)
+    browsers.judge()
+    result.posing = browsers.posing
+    drop(
+        clicks.reasons,
+        browsers.are_set_aside(clicks.visitors) & (clicks.reasons == 0),
+        Reason.POSING,
+    )
     by_time = np.flatnonzero(clicks.reasons == 0)
     by_time = by_time[np.argsort(clicks.times[by_time], kind="stable")]
-    clicks.reasons[by_time[find_robots(clicks.select(by_time), options.robot_rate)]] = Reason.BOT
+    clicks.reasons[by_time[find_robots(clicks.select(by_time), options.robot_rate)]] = (
+        Reason.TOO_FAST
+    )
     result.tally.add(clicks.reasons)
+    result.is_cut_short = len(clicks) >= limit
 
     owners = [(batch, row) for batch in batches for row in range(len(batch.places))]
     for index in np.argsort([place for batch in batches for place in batch.places]).tolist():
@@ -85,13 +103,17 @@ def check(name: str, blocks: Iterator[bytes], options: ReadOptions, limit: int) 
             result.examples[reason].append(_example(batch, row, item, options))
 
     kept, events = clicks.kept(), result.tally.events()
-    names = Counter(kept.names[code] for code in kept.items.tolist())
+    pairs = zip(
+        map(kept.names.__getitem__, kept.items.tolist()), kept.visitors.tolist(), strict=True
+    )
+    names = Counter(name for name, _ in set(pairs))
     result.visitors, result.items = len(np.unique(kept.visitors)), len(names)
     result.span = (int(kept.times.min()), int(kept.times.max())) if len(kept) else None
     pieces = (
         *advice.on_reading(events.read, events.dropped),
-        *advice.on_identity(identity, options),
-        *advice.on_items((item for item, n in names.items() if n <= 10), _ITEMS_WORTH_A_RULE),
+        *advice.on_identity(Identity.of(*sample_of([clicks])), options),
+        *on_sample(sample, options, lambda visitors: ~np.isin(visitors, kept.visitors)),
+        *advice.on_items(list(names), list(names.values()), _ITEMS_WORTH_A_RULE),
         *advice.on_filters(events),
     )
     result.advice = [text for _, text in pieces]
@@ -113,7 +135,8 @@ def _batches(
         events = events_in(block)
         records = events.select(np.arange(min(len(events.starts), limit - seen)))
         originals = records.values()  # The scanner changes them in place.
-        for rows, fields in detector.parts(records, None, layout) if originals else ():
+        for part in detector.parts(records, None, layout) if originals else ():
+            rows, fields = part.rows, with_named_values(part, records, layout, options)
             yield _Sample(fields, (rows + seen).tolist(), [originals[row] for row in rows.tolist()])
         seen += len(originals)
         if seen >= limit:

@@ -13,6 +13,7 @@ from stream_retention.sketch.settings import Settings
 from stream_retention.sources.source import Source
 from stream_retention.state.checkpoint import capture
 from stream_retention.state.folder import StateFolder
+from stream_retention.state.meaning import LEGACY
 
 log = logging.getLogger(__name__)
 
@@ -38,6 +39,10 @@ class Checkpointer:
         self._saved_positions: Any = None
         self.status = CheckpointStatus()
 
+    @property
+    def is_legacy(self) -> bool:
+        return bool(self._reading.get(LEGACY))
+
     def restore(self, settings: Settings, accept_new_rules: bool) -> tuple[Sketch, Any]:
         """The saved sketch and positions, or a new sketch and None. Writes nothing."""
         self._folder.lock()
@@ -45,7 +50,7 @@ class Checkpointer:
         if checkpoint is None:
             log.info("no checkpoint in %s yet", self._folder.path)
             return Sketch(settings, HashKey.random()), None
-        checkpoint.require_same_meaning(settings, self._reading, accept_new_rules)
+        self._reading = checkpoint.reading_for(settings, self._reading, accept_new_rules)
         log.info("restoring %s", checkpoint.path)
         self.status = CheckpointStatus(checkpoint.saved_at / 1e6, damaged=self._folder.damaged)
         return checkpoint.restore(settings), checkpoint.positions

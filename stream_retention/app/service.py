@@ -2,10 +2,10 @@
 
 import logging
 import threading
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from time import monotonic
 
-from stream_retention.app.advice_log import AdviceLog
+from stream_retention.app.advice_log import AdviceLog, InputAdviser
 from stream_retention.app.checkpointer import Checkpointer, CheckpointStatus
 from stream_retention.core.units import SECOND
 from stream_retention.engine.sketch import Sketch
@@ -80,10 +80,10 @@ class Service(Publisher):
         source: Source,
         timing: Timing,
         checkpointer: Checkpointer | None = None,
-        advice_log: AdviceLog | None = None,
+        advisers: tuple[AdviceLog, InputAdviser] | None = None,
     ) -> None:
         self._sketch, self._source, self._timing = sketch, source, timing
-        self._checkpointer, self._advice_log = checkpointer, advice_log
+        self._checkpointer, self._advisers = checkpointer, advisers
         self._recent = RecentClicks()
         self._identity = self._recent.identity()
         self._report, self._is_current = (
@@ -132,9 +132,12 @@ class Service(Publisher):
 
     def _refit(self) -> None:
         self._report = refit(self._sketch.read(), self._sketch.settings, self._sketch.latches)
-        self._identity = self._recent.identity()
-        if self._advice_log:
-            self._advice_log.review(self._report, self._identity)
+        self._identity = self._recent.identity(self._sketch.are_robots)
+        if self._advisers:
+            advice_log, adviser = self._advisers
+            on_input = adviser.pieces(self._sketch.are_robots)
+            advice = advice_log.review(self._report, self._identity, on_input)
+            self._report = replace(self._report, advice=advice)
 
     def _checkpoint(self) -> None:
         if self._checkpointer:

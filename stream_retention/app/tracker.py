@@ -91,6 +91,11 @@ class Tracker:
         self._refit_lock = threading.Lock()  # Fitting does not hold up `observe`.
         self._latest: Report | None = None
 
+    @property
+    def _counts_by_legacy_rules(self) -> bool:
+        """The middleware asks, as the visitors of an older file must stay who they are."""
+        return self._sketch.middleware.are_current is False
+
     def observe(
         self,
         visitor: str | int | bytes | None,

@@ -36,12 +36,16 @@ class Entries(NamedTuple):
 
 
 class ValueCache:
-    """Each distinct value with its verdict. Its owner clears it when it `is_full`."""
+    """Each distinct value with its verdict. Whoever is `entering` clears it when it `is_full`."""
 
     def __init__(
-        self, key: HashKey, judge: Callable[[bytes], int] | None, with_hashes: bool = False
+        self,
+        key: HashKey,
+        judge: Callable[[bytes], int] | None,
+        hashed_as: Callable[[bytes], bytes] | None = None,
     ) -> None:
-        self._key, self._judge, self._with_hashes = key, judge, with_hashes
+        """With `hashed_as`, each entry also gets the keyed hash of what that makes of its value."""
+        self._key, self._judge, self._hashed_as = key, judge, hashed_as
         self.clear()
 
     def clear(self) -> None:
@@ -81,13 +85,17 @@ class ValueCache:
         _list_entries(arena, first, entries)
         starts = 8 * (entries + _VALUE)
         text = Text(arena.view(np.uint8), starts, starts + arena[entries + _LENGTH])
+        values = text.values()
         if self._judge:
-            arena[entries + VERDICT] = list(map(self._judge, text.values()))
-        if self._with_hashes:
-            arena[entries + KEYED_HASH] = self._key.hash_text(text)
+            arena[entries + VERDICT] = list(map(self._judge, values))
+        if self._hashed_as:
+            hashed = Text.of_bytes(list(map(self._hashed_as, values)))
+            arena[entries + KEYED_HASH] = self._key.hash_text(hashed)
 
     def of(self, text: Text, wanted: Bools) -> Ints:
         """The verdict on each wanted row, and 0 for the others."""
+        if self.is_full:
+            self.clear()
         found = np.zeros(len(wanted), np.int64)
         with self.entering(text) as entries:
             _enter_all(entries, text, wanted, found)

@@ -28,6 +28,11 @@ class AlignedSketch(Sketch):
         self.counts.slack = REACH
         self._idle_edges: tuple[int, int] | None = None
 
+    def judge_by(self, tests: int) -> None:
+        """One partition may be too small to tell which tests for robots are fair."""
+        self.counts.browsers.tests, self.counts.browsers.is_told = tests, True
+        self.counts.judge_browsers()
+
     def can_read_at(self, end: int) -> bool:
         return end >= self.counts.end - self.counts.slack
 
@@ -69,6 +74,7 @@ class AlignedSketch(Sketch):
         window, newest = self._watched, self.counts.reorderer.newest
         if newest == LONG_AGO or not self.history.is_kept:
             return
+        self.counts.judge_browsers()
         first = self.history.edge_after(newest)
         for edge in range(first, min(before, first + window.length) + 1, window.length):
             with self._ending_at(window, edge, self.counts.provisional()):

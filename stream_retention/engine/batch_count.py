@@ -34,6 +34,7 @@ class BatchCount(NamedTuple):
 
     window: WindowReading | None  # None if no click is left
     robot_clicks: int
+    robots: list[int]
 
 
 class _ThreadCounts(NamedTuple):
@@ -43,6 +44,7 @@ class _ThreadCounts(NamedTuple):
     rare: list[Ints]  # rows of item and visits
     people: list[Ints]  # the buckets, without robots
     span: list[int]  # their first and last time
+    robots: list[int]
 
 
 def count_batch(batches: list[Clicks], session_timeout: int, robot_rate: int) -> BatchCount:
@@ -52,8 +54,9 @@ def count_batch(batches: list[Clicks], session_timeout: int, robot_rate: int) ->
     parts = map_in_order([count] * THREADS, (dealt[n::THREADS] for n in range(THREADS)))
     people = [bucket for part in parts for bucket in part.people]
     robot_clicks = sum(map(len, dealt)) - sum(map(len, people))
+    robots = [robot for part in parts for robot in part.robots]
     if not people:
-        return BatchCount(None, robot_clicks)
+        return BatchCount(None, robot_clicks, robots)
     times = _outline(parts)
     length, end = int(times[-1] - times[0]) + 1, int(times[-1]) + 1
     coverage = Coverage(length, None)
@@ -61,7 +64,9 @@ def count_batch(batches: list[Clicks], session_timeout: int, robot_rate: int) ->
     names, counted = _listed(names, parts)
     ratio = coverage.ratio(end - length, end, counted.visits(SITE))
     watch = SignalInput(length, end, 1, 1 - ratio, None)
-    return BatchCount(WindowReading(length, end, names, counted, ratio, True, watch), robot_clicks)
+    return BatchCount(
+        WindowReading(length, end, names, counted, ratio, True, watch), robot_clicks, robots
+    )
 
 
 def _deal(batches: list[Clicks]) -> tuple[list[str], list[Ints]]:
@@ -93,7 +98,7 @@ def _deal(batches: list[Clicks]) -> tuple[list[str], list[Ints]]:
 
 
 def _count(items: int, timeout: int, robot_rate: int, dealt: Sequence[Ints]) -> _ThreadCounts:
-    part = _ThreadCounts(np.zeros((items, _DENSE), np.int32), [], [], [-LONG_AGO, LONG_AGO])
+    part = _ThreadCounts(np.zeros((items, _DENSE), np.int32), [], [], [-LONG_AGO, LONG_AGO], [])
     marks, most = np.zeros((items, 2), np.int32), max(map(len, dealt), default=0)
     scratch, spare = np.empty(6 * most + 2, np.int64), np.empty((most, 3), np.int64)
     rare = np.empty((most, 2), np.int64)
@@ -102,7 +107,7 @@ def _count(items: int, timeout: int, robot_rate: int, dealt: Sequence[Ints]) -> 
             bucket[:] = bucket[np.argsort(bucket[:, TIME], kind="stable")]
         ordered = spare[: len(bucket)]
         if 0 < robot_rate < busiest:
-            ordered = _without_robots(ordered, robot_rate)
+            ordered = _without_robots(ordered, robot_rate, part.robots)
         found = buckets.count(ordered, timeout, marks, scratch, part.cells, rare)
         part.rare.append(rare[:found].copy())
         if len(ordered) < len(bucket):
@@ -114,8 +119,8 @@ def _count(items: int, timeout: int, robot_rate: int, dealt: Sequence[Ints]) -> 
     return part
 
 
-def _without_robots(ordered: Ints, rate: int) -> Ints:
-    """Only visitors with more than `rate` clicks can be robots."""
+def _without_robots(ordered: Ints, rate: int, found: list[int]) -> Ints:
+    """Only visitors with more than `rate` clicks can be robots. Adds them to `found`."""
     visitors = ordered[:, VISITOR]
     suspects = np.unique(visitors[rate:][visitors[rate:] == visitors[:-rate]])
     theirs = ordered[np.isin(visitors, suspects)]
@@ -125,6 +130,7 @@ def _without_robots(ordered: Ints, rate: int) -> Ints:
     )
     clicks.pages[:] = theirs[:, ITEM] >> PAGE_SHIFT
     robots = np.unique(clicks.visitors[find_robots(clicks, rate)])
+    found += robots.tolist()
     return ordered[~np.isin(visitors, robots)] if len(robots) else ordered
 
 

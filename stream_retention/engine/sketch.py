@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from stream_retention.compiled.arrays import Bools, Ints
 from stream_retention.compiled.hashing import HashKey
 from stream_retention.compiled.rows import Rows
 from stream_retention.core.units import LONG_AGO
 from stream_retention.events.clicks import Clicks, Reason, Tally
+from stream_retention.events.middleware import MiddlewareRules
 from stream_retention.signals.latches import Latches
 from stream_retention.sketch.limits import memory
 from stream_retention.sketch.limits.limits import Limits
@@ -41,12 +43,16 @@ class Sketch:
         self.limits = Limits(self.counts, settings, key)
         self.coverage = Coverage(min(settings.windows), settings.max_silence)
         self.latches = Latches()
+        self.middleware = MiddlewareRules()
         self.history = History(settings.watched, settings.is_live)
         self._watched = self.counts.windows[list(settings.windows).index(settings.watched)]
         self._comparison: Comparison | None = None
+        self._compared: tuple[int, int] | None = None  # its end, and the tests for robots then
 
     def add(self, clicks: Clicks) -> None:
         self.tally.add(clicks.reasons)
+        has_signs, events, noted = clicks.signs.any(), clicks, 0
+        ends = np.flatnonzero(clicks.reasons == 0) + 1 if has_signs else None
         clicks = clicks.kept()
         while len(clicks):
             count = self.limits.events_before_review(clicks.times)
@@ -54,9 +60,19 @@ class Sketch:
             if not (count := self.history.events_before_edge(newest_before, clicks.times[:count])):
                 self._keep_history(int(clicks.times[0]))
                 count = 1
+            if ends is not None:  # Signs keep their place among the clicks, whatever the batches.
+                self.counts.browsers.note(events.select(slice(noted, noted := ends[count - 1])))
+                ends = ends[count:]
             self._add_step(clicks.select(slice(count)))
             self.limits.note_events(count, newest_before)
             clicks = clicks.select(slice(count, None))
+        if has_signs:
+            self.counts.browsers.note(events.select(slice(noted, None)))
+
+    def are_robots(self, visitors: Ints) -> Bools:
+        """As far as that is known now, though their first clicks passed the rules."""
+        counts = self.counts
+        return counts.browsers.are_set_aside(visitors) | np.isin(visitors, counts.robots.caught())
 
     def _add_step(self, clicks: Clicks) -> None:
         counts = self.counts
@@ -73,7 +89,7 @@ class Sketch:
         if not verdicts.any():
             return clicks, None
         is_robot, is_new = verdicts != 0, verdicts == CAUGHT
-        self.tally.take_back(int(is_robot.sum()), Reason.BOT)
+        self.tally.take_back(int(is_robot.sum()), Reason.TOO_FAST)
         newest, held_from = self.counts.reorderer.judge(np.where(is_robot, LONG_AGO, clicks.times))
         catches = Catches(clicks.visitors[is_new], held_from[is_new], newest[is_new])
         return clicks.select(~is_robot), catches if is_new.any() else None
@@ -91,6 +107,7 @@ class Sketch:
             expired = len(in_window) - len(clicks)
             self.tally.take_back(expired, Reason.EXPIRED)
             self.tally.late += late - expired
+        counts.browsers.add_counted(clicks.visitors)
         items = counts.items.numbers(clicks.items, clicks.names)
         counts.make_room()
         return counts.reorderer.push(Rows(clicks.times, clicks.visitors, items), watermarks)
@@ -102,6 +119,7 @@ class Sketch:
             "sampling": counts.sampling,
             "sessions": counts.sessions,
             "robots": counts.robots,
+            "browsers": counts.browsers,
             "history": self.history,
             "alerts": self.latches,
             "coverage": self.coverage,
@@ -110,25 +128,27 @@ class Sketch:
         }
 
     def state(self) -> State:
-        """All but the two timelines, as a copy that later events leave alone."""
+        """All but the timelines, as a copy that later events leave alone."""
         reorderer = self.counts.reorderer
         by_reason = zip(Reason, self.tally.by_reason.tolist(), strict=True)
         return {
             "events": {reason.label: count for reason, count in by_reason},
             "late": self.tally.late,
+            "current_middleware": self.middleware.are_current,
             "newest": reorderer.newest,
             "watermark": reorderer.watermark,
             **{name: part.state() for name, part in self._parts().items()},
         }
 
-    def restore(self, state: State, held: Iterable[Segment], visits: Iterable[Segment]) -> None:
+    def restore(self, state: State, *timelines: Iterable[Segment]) -> None:
+        """The timelines are those of the held clicks, the visits set aside and the visits."""
         counts = self.counts
         self.tally.by_reason[:] = [state["events"].get(reason.label, 0) for reason in Reason]
-        self.tally.late = state["late"]
+        self.tally.late, self.middleware.are_current = state["late"], state["current_middleware"]
         counts.reorderer.newest, counts.reorderer.watermark = state["newest"], state["watermark"]
         for name, part in self._parts().items():
             part.restore(state[name])
-        counts.rebuild(held, visits)
+        counts.rebuild(*timelines)
 
     def footprint(self) -> Footprint:
         counts = self.counts
@@ -143,6 +163,7 @@ class Sketch:
 
     def read(self) -> Reading:
         """Held clicks are counted provisionally and then taken back: reading changes no result."""
+        self.counts.judge_browsers()
         counts, footprint = self.counts, self.footprint()
         provisional = counts.provisional()
         windows = [self._read_window(window, provisional) for window in counts.windows]
@@ -151,10 +172,13 @@ class Sketch:
             for window, reading in zip(counts.windows, windows, strict=True)
         ]
         end = counts.end if counts.reorderer.newest != LONG_AGO else None
-        return Reading(end, self.tally.events(), footprint, windows, self.history.windows)
+        posing = counts.browsers.posing
+        events = self.tally.events(posing.clicks)
+        return Reading(end, events, footprint, windows, self.history.windows, posing)
 
     def _keep_history(self, before: int) -> None:
         """An event at `before` is about to take the watched window over an edge."""
+        self.counts.judge_browsers()
         self.history.keep(self._read_window(self._watched, self.counts.provisional()))
 
     def _read_window(self, window: Window, provisional: Rows) -> WindowReading:
@@ -171,7 +195,8 @@ class Sketch:
         span = span_before(counts.end, window.length, self.settings.lateness)
         if not span or not has_two_windows(self.coverage, counts.end, window.length):
             return None
-        if not self._comparison or self._comparison.end != span.end:
+        if self._compared != (span.end, counts.browsers.tests):
+            self._compared = span.end, counts.browsers.tests
             sessions = count_sessions(counts.visits, span)
             gaps = find_gaps(sessions, self.coverage.certain_gaps(), span)
             self._comparison = compare(counts.visits, counts.items.names, window, span, gaps)

@@ -15,7 +15,10 @@ _MAX_CLOCK_LEAD = HOUR
 
 
 class Reason(IntEnum):
-    """Why an event is dropped. Where several apply, the first one here counts."""
+    """Why an event is dropped. Where several apply, the first one here counts.
+
+    A group's topics hold these numbers, so new ones go last.
+    """
 
     KEPT = 0
     TOO_LARGE = 1
@@ -34,13 +37,19 @@ class Reason(IntEnum):
     FUTURE = 14
     EXPIRED = 15
     REPLAYED = 16
+    PREFETCH = 17
+    NOT_A_PAGE = 18
+    # Robots again, on other grounds than their agent. Outputs count them as BOT.
+    TOO_FAST = 19
+    POSING = 20
 
     @property
     def label(self) -> str:
         return self.name.lower()
 
 
-DROP_REASONS = tuple(reason for reason in Reason if reason != Reason.KEPT)
+ROBOT_GROUNDS = {"agent": Reason.BOT, "speed": Reason.TOO_FAST, "behaviour": Reason.POSING}
+DROP_REASONS = tuple(reason for reason in Reason if Reason.KEPT < reason < Reason.TOO_FAST)
 UNREADABLE = tuple(r for r in DROP_REASONS if r <= Reason.BAD_TIME and r != Reason.NOT_A_VIEW)
 
 
@@ -66,7 +75,9 @@ def drop(reasons: Bytes, rows: Bools, reason: Reason) -> None:
 
 @dataclass(frozen=True)
 class Clicks:
-    """One row for each event read. Only `reasons` means anything in a dropped row."""
+    """One row for each event read. In a dropped row only `reasons` means anything, unless it has
+    `signs`: then its time and visitor do too.
+    """
 
     reasons: Bytes
     times: Ints
@@ -75,19 +86,21 @@ class Clicks:
     names: Sequence[str]  # may be shared between batches, and may hold a name twice
     pages: NDArray[np.uint16]  # a checksum of a web request's path, and 0 for other events
     traits: Bytes
+    signs: NDArray[np.uint32]  # of a browser, as `events.signs` draws them
 
     @classmethod
     def plain(cls, times: Ints, visitors: Ints, items: Codes, names: Sequence[str]) -> "Clicks":
         """All kept, and none of them a web request."""
         reasons, traits = np.zeros((2, len(times)), np.uint8)
-        return cls(reasons, times, visitors, items, names, np.zeros(len(times), np.uint16), traits)
+        pages, signs = np.zeros(len(times), np.uint16), np.zeros(len(times), np.uint32)
+        return cls(reasons, times, visitors, items, names, pages, traits, signs)
 
     def __len__(self) -> int:
         return len(self.reasons)
 
     def select(self, rows: Bools | Ints | slice) -> "Clicks":
         columns = (self.reasons[rows], self.times[rows], self.visitors[rows], self.items[rows])
-        return Clicks(*columns, self.names, self.pages[rows], self.traits[rows])
+        return Clicks(*columns, self.names, self.pages[rows], self.traits[rows], self.signs[rows])
 
     def kept(self) -> "Clicks":
         return self.select(np.flatnonzero(self.reasons == 0)) if self.reasons.any() else self
@@ -109,6 +122,7 @@ class Clicks:
             names,
             np.concatenate([batch.pages for batch in batches]),
             np.concatenate([batch.traits for batch in batches]),
+            np.concatenate([batch.signs for batch in batches]),
         )
 
 
@@ -120,6 +134,7 @@ class EventTotals:
     counted: int
     late: int  # of the counted
     dropped: Mapping[str, int]
+    robots: Mapping[str, int] = field(default_factory=dict)  # those dropped as "bot", by ground
 
 
 @dataclass
@@ -128,6 +143,11 @@ class Tally:
 
     by_reason: Ints = field(default_factory=lambda: np.zeros(len(Reason), np.int64))
     late: int = 0
+
+    @classmethod
+    def of(cls, by_reason: Sequence[int], late: int = 0) -> "Tally":
+        """An older release knew fewer reasons."""
+        return cls(np.array([*by_reason, *[0] * (len(Reason) - len(by_reason))]), late)
 
     def add(self, reasons: Bytes) -> None:
         if reasons.any():
@@ -139,7 +159,13 @@ class Tally:
         """Of those added as kept, drop some after all."""
         self.by_reason[[Reason.KEPT, reason]] += (-count, count)
 
-    def events(self) -> EventTotals:
+    def events(self, posing: int = 0) -> EventTotals:
+        """`posing` of those added as kept are robots', for as long as they show no browser."""
         counts = self.by_reason.tolist()
+        posing = min(posing, counts[Reason.KEPT])
+        counts[Reason.KEPT] -= posing
+        counts[Reason.POSING] += posing
+        robots = {ground: counts[reason] for ground, reason in ROBOT_GROUNDS.items()}
         dropped = {reason.label: counts[reason] for reason in DROP_REASONS}
-        return EventTotals(sum(counts), counts[Reason.KEPT], self.late, dropped)
+        dropped[Reason.BOT.label] = sum(robots.values())
+        return EventTotals(sum(counts), counts[Reason.KEPT], self.late, dropped, robots)

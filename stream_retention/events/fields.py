@@ -1,7 +1,7 @@
 """What every format extracts from its records."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from ipaddress import IPv4Address, IPv6Address
 from numbers import Number
 from pathlib import PurePath
@@ -22,7 +22,12 @@ OTHER_METHODS = frozenset(
     ["HEAD", "POST", "PUT", "DELETE", "CONNECT", "OPTIONS", "TRACE", "PATCH", "PROPFIND", "QUERY"]
 )
 _REQUEST_LINE = re.compile(r"([A-Z]+) ((?:[/*]|https?:).*?)(?: HTTP/[\d.]+)?", re.DOTALL)
-_TEXT_ROLES = ("visitor", "item", "address", "agent", "forwarded", "host")
+TEXT_ROLES = ("visitor", "item", "address", "agent", "forwarded", "host")
+# Roles that most formats lack.
+OPTIONAL_ROLES = (
+    *("query", "fragment", "referrer", "real_ip", "new_id", "stable_visitor", "seen_as"),
+    *("fetch_dest", "fetch_mode", "purpose", "content_type"),
+)
 
 Columns = Mapping[str, Sequence[Any]]
 
@@ -41,6 +46,11 @@ class Fields(NamedTuple):
     agent: Text
     forwarded: Text
     host: Text
+    optional: Mapping[str, Text] = {}
+    ignores_case: bool = False  # in paths
+    are_views: bool = False  # A script has reported them, so each is a page.
+    # For advice: all that a row's record holds, by name. It does not outlast `select`.
+    named_values: Callable[[int], Mapping[str, Any]] | None = None
 
     @classmethod
     def of_columns(cls, format: str, columns: Columns, times: Ints) -> "Fields":
@@ -59,16 +69,16 @@ class Fields(NamedTuple):
                 [isinstance(line, str) and not item for line, item in pairs], bool
             )
             drop(reasons, is_garbled & (status != NO_STATUS), Reason.MALFORMED)
-        if "query" in columns and "item" in columns:
-            items = list(map(_with_query, columns["item"], columns["query"]))
-            columns = {**columns, "item": items}
         if "method" in columns:
             is_other |= np.array(
                 [str(v).upper() in OTHER_METHODS for v in columns["method"]], np.bool_
             )
         absent = Text.absent(rows)
-        texts = (as_text(columns[role]) if role in columns else absent for role in _TEXT_ROLES)
-        return cls(format, reasons, times, status, is_other, *texts)
+        texts: dict[str, Any] = {
+            role: as_text(columns[role]) if role in columns else absent for role in TEXT_ROLES
+        }
+        optional = {role: as_text(columns[role]) for role in OPTIONAL_ROLES if role in columns}
+        return cls(format, reasons, times, status, is_other, **texts, optional=optional)
 
     @classmethod
     def malformed(cls, rows: int, reason: Reason = Reason.MALFORMED) -> "Fields":
@@ -77,9 +87,13 @@ class Fields(NamedTuple):
         return fields
 
     def select(self, rows: Bools) -> "Fields":
-        columns: Any = self[1:]
-        chosen: Any = (c.select(rows) if isinstance(c, Text) else c[rows] for c in columns)
-        return Fields(self.format, *chosen)
+        chosen: dict[str, Any] = {
+            name: column.select(rows) if isinstance(column, Text) else column[rows]
+            for name, column in self._asdict().items()
+            if isinstance(column, Text | np.ndarray)
+        }
+        optional = {role: text.select(rows) for role, text in self.optional.items()}
+        return self._replace(**chosen, optional=optional, named_values=None)
 
 
 def has_value(text: Text) -> Bools:
@@ -98,14 +112,6 @@ def _with_request_lines(columns: Columns) -> tuple[Columns, Bools]:
     items = [line[2] if line and not item else item for item, line in pairs]
     is_other = np.array([bool(line and line[1] != "GET") for line in lines], np.bool_)
     return {**columns, "item": items}, is_other
-
-
-def _with_query(item: Any, query: Any) -> Any:
-    """`query` may be a whole URL."""
-    is_bare_path = isinstance(item, str) and item.startswith(("/", "http")) and "?" not in item
-    if not is_bare_path or not isinstance(query, str):
-        return item
-    return f"{item}?{query.partition('?')[2] if query.startswith(('?', '/', 'http')) else query}"
 
 
 def _status(value: Any) -> int:

@@ -1,28 +1,33 @@
 """Signs that visitors are told apart badly. A mistake there looks like a change in retention."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from stream_retention.compiled.arrays import Bytes, Ints
+from stream_retention.compiled.arrays import Bools, Bytes, Ints
 from stream_retention.events.clicks import Clicks, Trait
 
 SAMPLE_SIZE = 10_000
 _GOLDEN = (math.sqrt(5) - 1) / 2
 _LEAST_FOR_SHARE = 200  # Among fewer events, one eager reader can hold a large share.
 
+AreRobots = Callable[[Ints], Bools]  # of visitors
+
 
 @dataclass(frozen=True)
 class Identity:
-    """Shares of a sample of the clicks that passed the filters, fast robots' included."""
+    """Shares of a sample of the counted clicks."""
 
     top_visitor: float | None
     traits: Mapping[Trait, float]
 
     @classmethod
-    def of(cls, visitors: Ints, traits: Bytes) -> "Identity":
+    def of(cls, visitors: Ints, traits: Bytes, are_robots: AreRobots | None = None) -> "Identity":
+        if are_robots:
+            is_person = ~are_robots(visitors)
+            visitors, traits = visitors[is_person], traits[is_person]
         size = len(visitors)
         counts = np.unique(visitors, return_counts=True)[1]
         shares = {each: int(np.count_nonzero(traits & each.value)) / max(size, 1) for each in Trait}
@@ -36,19 +41,19 @@ class Identity:
         traits = {t: sum(each.traits[t] * rate for each, rate in parts) / total for t in Trait}
         return cls(max(tops, default=None), traits)
 
-    @classmethod
-    def across(cls, batches: Sequence[Clicks]) -> "Identity":
-        """From a sample of the clicks, drawn evenly from all."""
-        kept = sum(len(batch) - np.count_nonzero(batch.reasons) for batch in batches)
-        share, visitors, traits = SAMPLE_SIZE / max(kept, SAMPLE_SIZE), [], []
-        for batch in batches:
-            # An irrational step meets no rhythm of the log.
-            steps = np.arange(math.ceil(share * len(batch))) * _GOLDEN % 1
-            rows = np.arange(len(batch)) if share > 0.25 else (steps * len(batch)).astype(np.int64)
-            rows = rows[batch.reasons[rows] == 0]
-            visitors.append(batch.visitors[rows])
-            traits.append(batch.traits[rows])
-        return cls.of(np.concatenate(visitors), np.concatenate(traits))
+
+def sample_of(batches: Sequence[Clicks]) -> tuple[Ints, Bytes]:
+    """The visitors and traits of some of the clicks, drawn evenly from all."""
+    kept = sum(len(batch) - np.count_nonzero(batch.reasons) for batch in batches)
+    share, visitors, traits = SAMPLE_SIZE / max(kept, SAMPLE_SIZE), [], []
+    for batch in batches:
+        # An irrational step meets no rhythm of the log.
+        steps = np.arange(math.ceil(share * len(batch))) * _GOLDEN % 1
+        rows = np.arange(len(batch)) if share > 0.25 else (steps * len(batch)).astype(np.int64)
+        rows = rows[batch.reasons[rows] == 0]
+        visitors.append(batch.visitors[rows])
+        traits.append(batch.traits[rows])
+    return np.concatenate(visitors), np.concatenate(traits)
 
 
 class RecentClicks:
@@ -69,5 +74,5 @@ class RecentClicks:
         """Clicks a microsecond, up to `end`."""
         return len(self._times) / max(end - int(self._times.min(initial=end)), 1)
 
-    def identity(self) -> Identity:
-        return Identity.of(self._visitors, self._traits)
+    def identity(self, are_robots: AreRobots | None = None) -> Identity:
+        return Identity.of(self._visitors, self._traits, are_robots)

@@ -3,15 +3,17 @@
 import re
 import shlex
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
-from stream_retention.events.clicks import UNREADABLE, EventTotals, Reason, Trait
+from stream_retention.events.clicks import DROP_REASONS, UNREADABLE, EventTotals, Reason, Trait
 from stream_retention.events.identity import Identity
 from stream_retention.formats.spec.options import ReadOptions
 
 ITEMS_WORTH_A_RULE = 1000
 _LARGE_SHARE, _MOST = 0.2, 0.5
 _ID = re.compile(r"\d+|[0-9a-fA-F-]{16,}")
+_ID_IN_PATH = re.compile(rf"/(?:{_ID.pattern})(?:/|$)")
+_MOST_VISITORS_OF_AN_OWN_ITEM = 1.15  # on average
 _FOR_REASON = {
     Reason.MALFORMED: (
         "Expected a known log format, JSON Lines or a table. Paste another into --log-format"
@@ -34,8 +36,8 @@ _FOR_TRAIT = {
         "your CDN, add --trusted-proxy private,CIDR,..."
     ),
     Trait.NO_HOST: (
-        "name no host, so the host rules let them pass. Log the host, or name its field with "
-        "--field host=NAME"
+        "name no host, so host rules and --keep-host pass them by. Log the host, or name its "
+        "field with --field host=NAME"
     ),
 }
 
@@ -58,7 +60,9 @@ def on_reading(read: int, dropped: Mapping[str, int]) -> Advice:
 def on_filters(events: EventTotals) -> Advice:
     if events.dropped[Reason.FUTURE.label]:
         yield "future", "some events lie in the future. If their times name no zone, set --timezone"
-    if not events.counted and any(events.dropped[r.label] for r in Reason if r > Reason.BAD_TIME):
+    if not events.counted and any(
+        events.dropped[r.label] for r in DROP_REASONS if r > Reason.BAD_TIME
+    ):
         yield (
             "filters",
             "all that could be read was left out. --no-filter lifts the default filters",
@@ -72,7 +76,8 @@ def on_identity(identity: Identity, options: ReadOptions) -> Advice:
         yield (
             "top_visitor",
             f"one visitor made {share:.0%} of the events. That is a monitor or a robot to leave "
-            "out with --exclude-address, or many people behind a proxy or a placeholder id",
+            "out with --exclude-address or --exclude-agent, or many people "
+            "behind a proxy or a placeholder id",
         )
     if "visitor" in options.fields and identity.traits[Trait.BY_ADDRESS] > _MOST:
         yield (
@@ -85,17 +90,22 @@ def on_identity(identity: Identity, options: ReadOptions) -> Advice:
             yield str(trait.name), f"{identity.traits[trait]:.0%} of the events {text}"
 
 
-def on_items(rare_names: Iterable[str], least: int = ITEMS_WORTH_A_RULE) -> Advice:
-    """`rare_names` are items with too few visits to fit. `least` of one shape are worth a rule."""
-    shapes: dict[tuple[str | None, ...], set[str]] = defaultdict(set)
-    for name in rare_names:
-        parts = tuple(None if _ID.fullmatch(part) else part for part in name.split("/"))
-        if None in parts and len(parts) > 1 and name.isprintable() and "=" not in name:
-            shapes[parts].add(name)
-    for parts, names in sorted(shapes.items(), key=lambda pair: -len(pair[1]))[:3]:
-        if len(names) >= least:
+def on_items(
+    names: Sequence[str], visitors: Sequence[float], least: int = ITEMS_WORTH_A_RULE
+) -> Advice:
+    """`least` items of one shape are worth a rule, if each is one visitor's own, like an order.
+
+    Articles and products differ only in an id too, but people share them.
+    """
+    shapes: dict[tuple[str | None, ...], list[float]] = defaultdict(list)
+    for name, own_visitors in zip(names, visitors, strict=True):
+        if _ID_IN_PATH.search(name) and name.isprintable() and "=" not in name:
+            parts = tuple(None if _ID.fullmatch(part) else part for part in name.split("/"))
+            shapes[parts].append(own_visitors)
+    for parts, counts in sorted(shapes.items(), key=lambda pair: -len(pair[1]))[:3]:
+        if len(counts) >= least and sum(counts) <= _MOST_VISITORS_OF_AN_OWN_ITEM * len(counts):
             pattern = "/".join("[0-9a-fA-F-]+" if p is None else re.escape(p) for p in parts)
             folded = "/".join(":id" if p is None else p.replace("\\", r"\\") for p in parts)
             rule = shlex.quote(f"^{pattern}$={folded}")
-            found = f"{len(names):,} rarely visited items differ only in an id"
-            yield rule, f"{found}. Count them as one with --item-rule {rule}"
+            found = f"{len(counts):,} items differ only in an id, and hardly any has two visitors"
+            yield rule, f"{found}. If they are one page, count them so with --item-rule {rule}"

@@ -1,6 +1,6 @@
 """From a reading of the sketch to snapshots: fit every item, and scale samples up."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from time import perf_counter
@@ -17,6 +17,7 @@ from stream_retention.results.snapshot import ItemTable, Snapshot
 from stream_retention.signals.latches import Latches
 from stream_retention.signals.verdicts import Verdicts, judge
 from stream_retention.sketch.settings import Settings
+from stream_retention.sketch.store.census import Posing
 from stream_retention.sketch.store.keys import SITE
 from stream_retention.sketch.store.window import PREVIOUS, RETURNED, WindowCounts
 from stream_retention.sketch.views.history import unpacked
@@ -34,7 +35,9 @@ class Report:
     last_event_time: float | None
     refit_seconds: float
     fit_past: Callable[[], list[Snapshot]]
+    posing: Posing
     is_by_period: bool = False
+    advice: Sequence[str] = ()
 
     @cached_property
     def past(self) -> list[Snapshot]:
@@ -59,7 +62,14 @@ def refit(reading: Reading, settings: Settings, latches: Latches | None = None) 
 
     memory = settings.max_memory
     return Report(
-        reading.events, snapshots, reading.footprint, memory, last_event_time, seconds, fit_past
+        reading.events,
+        snapshots,
+        reading.footprint,
+        memory,
+        last_event_time,
+        seconds,
+        fit_past,
+        reading.posing,
     )
 
 

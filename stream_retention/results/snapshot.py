@@ -10,7 +10,7 @@ import numpy as np
 
 from stream_retention.compiled.arrays import Floats, Ints
 from stream_retention.events.clicks import EventTotals
-from stream_retention.model.fitting import STATUSES, Figures
+from stream_retention.model.fitting import Figures
 from stream_retention.model.histograms import Histograms
 from stream_retention.model.result import Fit, plain_values
 from stream_retention.signals.verdicts import Verdicts
@@ -94,11 +94,6 @@ class ItemTable(Mapping[str, ItemStats]):
 
     def histograms(self, places: Ints) -> list[dict[int, int]]:
         return self._histograms.as_dicts(self._rows[places])
-
-    def too_rare(self) -> list[str]:
-        """The names of the items that have too few visits to be fitted."""
-        places = np.flatnonzero(self.column("status") == STATUSES.index("too_few"))
-        return [self.names[place] for place in places.tolist()]
 
     def columns(self, places: Ints) -> list[list[Any]]:
         """Each of `FIELDS` for the items at these places."""

@@ -1,11 +1,31 @@
-"""Cuts the queries off a column of request targets."""
+"""The queries in a column of request targets: cuts them off, and finds those that are no page."""
 
 from stream_retention.compiled.arrays import Bytes, Ints
 from stream_retention.compiled.intrinsics import find_byte
 from stream_retention.compiled.jit import kernel
-from stream_retention.compiled.text import Text
+from stream_retention.compiled.text import Text, load_short
+from stream_retention.web import pages
 
 _HTTP, _HTTPS = int.from_bytes(b"http"), int.from_bytes(b"https")
+_PAGE, _FOR_SCRIPTS, _FOR_PROGRAMS = map(
+    int, (pages.Kind.PAGE, pages.Kind.FOR_SCRIPTS, pages.Kind.FOR_PROGRAMS)
+)
+
+
+def _words(names: tuple[str, ...]) -> tuple[int, ...]:
+    """As `_word` gives them."""
+    return tuple(int.from_bytes(name[:7].encode(), "little") | len(name) << 56 for name in names)
+
+
+_SCRIPT_PARAMETERS, _PROGRAM_PARAMETERS, _FORMAT_PARAMETERS, _PROGRAM_FORMATS = map(
+    _words,
+    (
+        pages.SCRIPT_PARAMETERS,
+        pages.PROGRAM_PARAMETERS,
+        pages.FORMAT_PARAMETERS,
+        pages.PROGRAM_FORMATS,
+    ),
+)
 
 
 def without_queries(targets: Text) -> Text:
@@ -16,7 +36,7 @@ def without_queries(targets: Text) -> Text:
 
 
 @kernel
-def _is_url(data: Bytes, start: int, end: int) -> bool:
+def is_url(data: Bytes, start: int, end: int) -> bool:
     scheme, at = 0, start
     while at < min(end, start + 5) and data[at] != ord(":"):
         scheme = scheme << 8 | int(data[at]) | 0x20
@@ -32,7 +52,7 @@ def _is_url(data: Bytes, start: int, end: int) -> bool:
 
 @kernel
 def query_start(data: Bytes, start: int, end: int) -> int:
-    if start < end and (data[start] == ord("/") or _is_url(data, start, end)):
+    if start < end and (data[start] == ord("/") or is_url(data, start, end)):
         return find_byte(data, ord("?"), start, end)
     return end
 
@@ -41,3 +61,27 @@ def query_start(data: Bytes, start: int, end: int) -> int:
 def _cut_queries(data: Bytes, starts: Ints, ends: Ints) -> None:
     for row in range(len(starts)):
         ends[row] = query_start(data, starts[row], ends[row])
+
+
+@kernel
+def _word(data: Bytes, start: int, end: int) -> int:
+    """A text's first seven bytes, under its length."""
+    return load_short(data, start, min(end, start + 7)) | min(end - start, 127) << 56
+
+
+@kernel
+def kind_of_query(data: Bytes, start: int, end: int) -> int:
+    """`web.pages` does the same for one request."""
+    while start < end:
+        stop = find_byte(data, ord("&"), start, end)
+        equals = find_byte(data, ord("="), start, stop)
+        name = _word(data, start, equals)
+        if name in _SCRIPT_PARAMETERS:
+            return _FOR_SCRIPTS
+        is_format = name in _FORMAT_PARAMETERS and equals < stop
+        if name in _PROGRAM_PARAMETERS or (
+            is_format and _word(data, equals + 1, stop) in _PROGRAM_FORMATS
+        ):
+            return _FOR_PROGRAMS
+        start = stop + 1
+    return _PAGE

@@ -1,90 +1,122 @@
 """From fields to clicks: who the visitor is, what the item is, and what is left out."""
 
-import logging
-from zlib import crc32
-
 import numpy as np
 
+from stream_retention.compiled.arrays import Ints
 from stream_retention.compiled.hashing import HashKey
-from stream_retention.compiled.value_cache import ValueCache
-from stream_retention.events.clicks import MAX_ITEM_BYTES, Clicks, Reason, latest_time
-from stream_retention.events.fields import Fields
+from stream_retention.events.clicks import Clicks, latest_time
+from stream_retention.events.fields import Fields, has_value
+from stream_retention.events.middleware import MiddlewareRules
+from stream_retention.events.signs import Sign
 from stream_retention.formats.scan.addresses import as_rows
 from stream_retention.formats.spec.options import ReadOptions
-from stream_retention.rules.kernels import Switches, look_up, make_clicks
+from stream_retention.rules import visitors as who
+from stream_retention.rules.headers import HeaderJudge, agent_cache
+from stream_retention.rules.items import ItemJudge
+from stream_retention.rules.lookup import AGENT, ENTRY_ROWS, Requests, Switches, look_up
+from stream_retention.rules.pages import Classified, Judged, add_referrers, classify, outcomes_of
+from stream_retention.rules.sample import InputSample
 from stream_retention.rules.selection import Selector
-from stream_retention.web.bots import is_bot
-from stream_retention.web.paths import decode, is_static, kept_query, path_of
+from stream_retention.rules.targets import targets_of
 
-log = logging.getLogger(__name__)
-
-_NOT_UTF8 = (
-    "some items hold bytes that are not UTF-8, and show them like %E9. For a file that was saved "
-    "in a code page, `analyze` and `check` take --encoding, such as cp1252"
-)
+_VERBATIM = ReadOptions(filter=False, is_legacy=True)
 
 
 class Rules:
-    """Without `options`, items are taken as they are and nothing is filtered."""
+    """Without `options`, ids and items are taken as they are and nothing is filtered."""
 
-    def __init__(self, key: HashKey, options: ReadOptions | None) -> None:
-        self._key, self._is_verbatim = key, options is None
-        self._options = options or ReadOptions(filter=False)
-        self._trusted = as_rows(self._options.trusted_proxies)
-        self._selector = Selector(key, self._options)
-        self._names: list[str] = []
-        self._items = ValueCache(key, self._judge_item)
-        self._agents = ValueCache(key, is_bot if self._options.filter else None, with_hashes=True)
-        self._switches = Switches(
-            self._options.filter, self._is_verbatim, bool(self._options.keep_query)
-        )
-        self._has_warned = False
+    def __init__(
+        self,
+        key: HashKey,
+        options: ReadOptions | None,
+        middleware: MiddlewareRules | None = None,
+        sample: InputSample | None = None,
+    ) -> None:
+        self._is_verbatim, self._options = options is None, options or _VERBATIM
+        options = self._options
+        self._middleware, self._sample = middleware or MiddlewareRules(), sample
+        if options.is_legacy:
+            self._middleware.are_current = False
+        self._selector = Selector(key, options)
+        self._items = ItemJudge(key, options, self._selector, self._is_verbatim)
+        self._agents, self._headers = agent_cache(key, options), HeaderJudge(key)
+        placeholders = who.placeholder_table(key, not options.is_legacy)
+        trusted = as_rows(options.trusted_proxies)
+        self._identifying = who.Identifying(key, trusted, placeholders, options.is_legacy)
 
     def apply(self, fields: Fields) -> Clicks:
-        if self._items.is_full:
-            self._names = []  # Clicks on their way keep the old list.
-            self._items.clear()
+        fields = self._prepared(fields)
+        rows, switches = len(fields.times), self._switches(fields)
+        requests = Requests(
+            fields.reasons,
+            fields.times,
+            fields.status,
+            fields.is_other_method,
+            fields.item,
+            fields.agent,
+        )
+        entries = np.empty((ENTRY_ROWS, rows), np.int64)
         if self._agents.is_full:
             self._agents.clear()
-        address, forwarded = fields.address.beside(fields.forwarded)
-        fields, rows = fields._replace(address=address, forwarded=forwarded), len(fields.times)
-        columns = fields[1:]  # Kernels take no strings.
-        entries = np.empty((3, rows), np.int64)
         with (
-            self._items.entering(fields.item) as items,
+            self._items.cache_for(fields).entering(fields.item) as items,
             self._agents.entering(fields.agent) as agents,
         ):
-            look_up(columns, self._switches, items, agents, entries)
+            look_up(requests, switches, items, agents, entries)
 
-        visitors, codes = np.empty(rows, np.int64), np.empty(rows, np.int32)
-        pages, traits = np.empty(rows, np.uint16), np.empty(rows, np.uint8)
-        known, settings = (items.arena, agents.arena), (self._key, self._trusted, latest_time())
-        make_clicks(columns, entries, known, settings, (visitors, codes, pages, traits))
+        visitors, traits = np.empty(rows, np.int64), np.empty(rows, np.uint8)
+        clients = who.Clients(fields.visitor, fields.address, fields.forwarded)
+        who.identify(
+            clients,
+            (agents.arena, entries[AGENT]),
+            self._identifying,
+            fields.reasons,
+            visitors,
+            traits,
+        )
+
+        codes, pages = np.empty(rows, np.int32), np.empty(rows, np.uint16)
+        signs = np.empty(rows, np.uint32)
+        judged = self._judged(fields, switches, items.arena, agents.arena)
+        classify(requests, entries, judged, switches, traits, Classified(codes, pages, signs))
+        if switches.takes_signs and "referrer" in fields.optional:
+            is_page = signs & Sign.HAS_PAGE_MARK.value != 0
+            add_referrers(signs, self._headers.referrer_signs(fields, is_page))
         self._selector.apply(fields, traits)
-        return Clicks(fields.reasons, fields.times, visitors, codes, self._names, pages, traits)
+        names = self._items.names
+        clicks = Clicks(fields.reasons, fields.times, visitors, codes, names, pages, traits, signs)
+        if self._sample:
+            self._sample.add(fields, clicks)
+        return clicks
 
-    def _judge_item(self, target: bytes) -> int:
-        """The page's checksum over the item's place in the names, or a reason with a minus."""
+    def _prepared(self, fields: Fields) -> Fields:
+        """With each role in the one column that the kernels read it from."""
+        needs = self._options.needs
+        fields = fields._replace(optional={r: t for r, t in fields.optional.items() if needs(r)})
+        fields = who.with_real_ips(who.as_middleware_sent(fields, self._middleware))
+        address, forwarded = fields.address.beside(fields.forwarded)
+        item = targets_of(fields, self._options.keep_host)
+        return fields._replace(item=item, address=address, forwarded=forwarded)
+
+    def _switches(self, fields: Fields) -> Switches:
         options = self._options
-        name = whole = decode(target)
-        if not self._is_verbatim:
-            if not (self._has_warned or target.isascii() or whole.encode() == target):
-                log.warning(_NOT_UTF8)
-                self._has_warned = True
-            path = path_of(whole)
-            if path and options.filter and is_static(path):
-                return -Reason.STATIC
-            name = path or whole
-            if not self._selector.wants_path(name):
-                return -Reason.EXCLUDED
-            if path and options.keep_query:
-                name += kept_query(whole, options.keep_query)
-                if len(name.encode()) > MAX_ITEM_BYTES:
-                    return -Reason.ITEM_TOO_LONG
-        page = crc32(name.encode()) % 0xFFFF + 1
-        for rule in options.item_rules:
-            if match := rule.pattern.search(name):
-                name = match.expand(rule.name) or name
-                break
-        self._names.append(name)
-        return page << 32 | len(self._names) - 1
+        judges_pages = options.filter and (options.is_legacy or not fields.are_views)
+        return Switches(
+            filters=options.filter,
+            is_verbatim=self._is_verbatim,
+            keeps_query=bool(options.keep_query),
+            is_legacy=options.is_legacy,
+            judges_pages=judges_pages,
+            takes_signs=judges_pages and options.checks_browsers and not options.is_legacy,
+        )
+
+    def _judged(self, fields: Fields, switches: Switches, items: Ints, agents: Ints) -> Judged:
+        rows = len(fields.times)
+        hints, places = np.zeros(1, np.int64), np.zeros(rows, np.int64)
+        if switches.judges_pages and (found := self._headers.hints(fields)) is not None:
+            hints = np.flatnonzero(np.bincount(found, minlength=1))
+            places = hints.searchsorted(found)
+        outcomes = np.array([outcomes_of(each) for each in hints.tolist() or [0]])
+        new_ids = fields.optional.get("new_id")
+        is_new_id = has_value(new_ids) if new_ids else np.zeros(rows, np.bool_)
+        return Judged(items, agents, hints, outcomes, places, is_new_id, latest_time())

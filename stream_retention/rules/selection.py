@@ -1,5 +1,6 @@
 """The rules that include and exclude events by path, host and address."""
 
+from collections.abc import Sequence
 from fnmatch import fnmatchcase
 
 import numpy as np
@@ -22,17 +23,19 @@ class Selector:
 
     def __init__(self, key: HashKey, options: ReadOptions) -> None:
         self._include, self._exclude = options.include, options.exclude
+        self._keeps_host = options.keep_host
         self._trusted = as_rows(options.trusted_proxies)
         self._hosts = ValueCache(key, self._judge_host)
         self._origins = ValueCache(
             key, lambda url: self._judge_host(url) if b"://" in url else _UNKNOWN
         )
 
-    def wants_path(self, path: str) -> bool:
+    def wants_path(self, spellings: Sequence[str]) -> bool:
+        """A pattern may be written for the item's name, or for the path as it is logged."""
         if not (self._include.paths or self._exclude.paths):
             return True
         included, excluded = (
-            [bool(pattern.search(path)) for pattern in each.paths]
+            [any(map(pattern.search, spellings)) for pattern in each.paths]
             for each in (self._include, self._exclude)
         )
         return _is_wanted(included, excluded)
@@ -40,7 +43,7 @@ class Selector:
     def apply(self, fields: Fields, traits: Bytes) -> None:
         if self._include.addresses.names or self._exclude.addresses.names:
             self._by_address(fields)
-        if self._include.hosts or self._exclude.hosts:
+        if self._include.hosts or self._exclude.hosts or self._keeps_host:
             self._by_host(fields, traits)
 
     def _by_address(self, fields: Fields) -> None:
@@ -54,8 +57,6 @@ class Selector:
     def _by_host(self, fields: Fields, traits: Bytes) -> None:
         verdicts = np.zeros(len(traits), np.int64)
         for cache, text in ((self._hosts, fields.host), (self._origins, fields.item)):
-            if cache.is_full:
-                cache.clear()
             verdicts += cache.of(
                 without_queries(text), (verdicts == _UNKNOWN) & (fields.reasons == 0)
             )

@@ -4,26 +4,18 @@ import json
 import time
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
+from random import Random
 
 import numpy as np
 
 from stream_retention.compiled.rows import Rows
 from stream_retention.core.units import SECOND
+from stream_retention.simulator.people import People, Request
+from stream_retention.simulator.robots import Robots
+from stream_retention.web.networks import subscriber_of
 
-_MONTHS = [
-    "Jan",
-    "Feb",
-    "Mar",
-    "Apr",
-    "May",
-    "Jun",
-    "Jul",
-    "Aug",
-    "Sep",
-    "Oct",
-    "Nov",
-    "Dec",
-]  # whatever the locale
+_MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split()  # whatever the locale
+_ROBOTS_TO_A_CLICK = 0.6
 _AGENTS = (
     "Mozilla/5.0 (X11; Linux x86_64; rv:140.0) Gecko/20100101 Firefox/140.0",
     "Mozilla/5.0 (Windows NT 10.0; Win64; x64) AppleWebKit/537.36 Chrome/138.0 Safari/537.36",
@@ -51,3 +43,21 @@ def log_records(clicks: Rows, names: Sequence[str]) -> Iterator[tuple[str, str]]
         address = f"2001:db8::{number >> 16:x}:{number & 0xFFFF:x}"
         request = f'"GET {names[item]} HTTP/1.1" 200 5120 "-" "{_AGENTS[number % len(_AGENTS)]}"'
         yield address, f"{address} - - [{log_time(moment // SECOND)}] {request}"
+
+
+class RealisticLog:
+    """The same clicks as a server logs them: among assets, prefetches, feeds and robots."""
+
+    def __init__(self, seed: int, names: Sequence[str], has_assets: bool) -> None:
+        self._people, self._robots = People(seed, has_assets), Robots(seed, names)
+        self._random = Random(seed + 1)
+
+    def __call__(self, clicks: Rows, names: Sequence[str]) -> Iterator[tuple[str, str]]:
+        requests: list[Request] = []
+        for moment, person, item in zip(*(column.tolist() for column in clicks), strict=True):
+            requests += self._people.requests(moment, person, names[item])
+            if self._random.random() < _ROBOTS_TO_A_CLICK:
+                requests += self._robots.requests(moment)
+        for moment, address, agent, target, referrer, status, method in sorted(requests):
+            request = f'"{method} {target} HTTP/1.1" {status} 5120 "{referrer}" "{agent}"'
+            yield subscriber_of(address), f"{address} - - [{log_time(moment // SECOND)}] {request}"

@@ -17,7 +17,7 @@ import numpy as np
 
 from stream_retention.core.errors import StateError
 
-VERSION = 2
+VERSION = 3
 _MAGIC = b"stream-retention"
 _VERSION = struct.Struct("<I")
 _LENGTH = struct.Struct("<Q")

@@ -10,6 +10,7 @@ from stream_retention.sketch.settings import Settings
 log = logging.getLogger(__name__)
 
 _WINDOW, _TIMEOUT = "the longest --window", "--session-timeout"
+LEGACY = "--legacy-rules"
 _NO_RULES = {_WINDOW, _TIMEOUT, "--topic", "--repartition"}
 
 
@@ -20,6 +21,22 @@ def meaning_of(settings: Settings, reading: Mapping[str, str]) -> dict[str, str]
         _TIMEOUT: format_duration(settings.session_timeout),
         **reading,
     }
+
+
+def as_saved(
+    saved: Mapping[str, str], reading: Mapping[str, str], places: tuple[str, str]
+) -> dict[str, str]:
+    """Stored visitors cannot be hashed anew, so counts of the legacy rules go on under those."""
+    if saved.get(LEGACY) and not reading.get(LEGACY):
+        log.warning(
+            "%s was counted by the legacy rules, and goes on under them. The current rules leave "
+            "out more robots and keep a visitor through browser updates. To move to them, start "
+            "with %s, which rebuilds from the source. %s silences this message",
+            *places,
+            LEGACY,
+        )
+        return {**reading, LEGACY: saved[LEGACY]}
+    return dict(reading)
 
 
 def require_same_meaning(

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 MAX_HOPS = 32  # A forged chain must not cost more than that.
 MAPPED_IPV4 = 0xFFFF << 32
+TEREDO = 0x20010000  # Its /64 is a relay's. So is the first /64 of any provider's /32.
 _PRIVATE = "10.0.0.0/8 172.16.0.0/12 192.168.0.0/16 127.0.0.0/8 ::1 fc00::/7 fe80::/10"
 # What servers give for a peer on a Unix socket.
 _LOCAL_PEERS = ("", "-", "unix:")
@@ -33,10 +34,11 @@ class Networks(NamedTuple):
         return cls(tuple(ranges), tuple(names))
 
     def trusts(self, peer: str) -> bool:
-        number = as_number(peer)
-        if number is None:
-            return peer in _LOCAL_PEERS
-        return any(number & mask == first for first, mask in self.ranges)
+        return peer in _LOCAL_PEERS or self.holds(peer)
+
+    def holds(self, address: str) -> bool:
+        number = as_number(address)
+        return number is not None and any(number & mask == first for first, mask in self.ranges)
 
 
 def _range(text: str) -> tuple[int, int]:
@@ -78,3 +80,14 @@ def client_of(peer: str, forwarded: str, trusts: Callable[[str], bool]) -> str:
     while hops and trusts(client) and as_number(hop := _without_port(hops.pop())) is not None:
         client = hop
     return client
+
+
+def subscriber_of(address: str) -> str:
+    """An IPv6 device takes a new address within its /64 each day. `rules.visitors` is the twin."""
+    if ":" not in address or (number := as_number(address)) is None:
+        return address
+    high = number >> 64
+    if number >> 32 == MAPPED_IPV4 >> 32:
+        return str(ipaddress.IPv4Address(number & 0xFFFFFFFF))
+    is_subscribers = high >> 61 == 1 and high & 0xFFFFFFFF and high >> 32 != TEREDO
+    return f"{high:x}/64" if is_subscribers else f"{number:x}"

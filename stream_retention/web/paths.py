@@ -1,16 +1,20 @@
 """From a request's target to a page's name and its host."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 
-# What a browser fetches by itself to show a page. PDFs, archives and media are items.
-_CODE_AND_FONTS = "css js mjs map wasm webmanifest woff woff2 ttf otf eot"
-_IMAGES = "ico png jpg jpeg gif svg webp avif bmp apng xbm"
-_STATIC = frozenset(f"{_CODE_AND_FONTS} {_IMAGES}".split())
 _ORIGIN = re.compile(r"(?i)https?://([^/?#]*)")
 _HOST = re.compile(r"(?:[^@]*@)?(?:\[([0-9a-f:.]+)\]|(\w[\w.-]*?)\.?)(?::\d+)?")
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _CONTROL = re.compile("[\x00-\x1f\x7f]")
+_ESCAPES = re.compile("(?:%[0-9a-fA-F]{2})+")
+_STAY_ESCAPED = "/?#%;\\"  # Decoded, they would make another path of it.
+_SESSION = re.compile(
+    r"(?i);\w{0,20}(?:sess(?:ion)?_?id|sid)=[^/]*|/\((?:[a-z]\([\w-]*+\))+\)(?=/|$)"
+)
+_INDEX = re.compile(r"(?i)(?:index|default)\.(?:[sxp]?html?|php|aspx?|jsp|cfm|cgi)")
+_MAY_NEED_WORK = re.compile(r"(?i)[%;(]|/[/.]|/index\.|/default\.|[^\x00-\x7f]")
 
 
 def _percent(match: re.Match[str]) -> str:
@@ -53,5 +57,48 @@ def host_of(value: str) -> str | None:
     return (match[1] or match[2]) if match else None
 
 
-def is_static(path: str) -> bool:
-    return path.rpartition(".")[2].lower() in _STATIC
+def one_name(path: str) -> str:
+    """The same for all the ways to write a path."""
+    if not _MAY_NEED_WORK.search(path):
+        return path
+    parts: list[str] = []
+    for part in unescaped(_SESSION.sub("", path)).split("/"):
+        if part == "..":
+            del parts[-1:]
+        elif part not in ("", "."):
+            parts.append(part)
+    if parts and _INDEX.fullmatch(parts[-1]):
+        parts.pop()
+    return "/" + "/".join(parts)
+
+
+def unescaped(text: str, reserved: str = _STAY_ESCAPED) -> str:
+    """Percent-escapes become the characters that a browser shows. Others get capital letters."""
+
+    def shown(escapes: re.Match[str]) -> str:
+        letters = bytes.fromhex(escapes[0].replace("%", "")).decode("utf-8", "surrogateescape")
+        return "".join(
+            each if each.isprintable() and each not in reserved else _escaped(each)
+            for each in letters
+        )
+
+    return unicodedata.normalize("NFC", _ESCAPES.sub(shown, text))
+
+
+def lower_case(path: str) -> str:
+    return _ESCAPES.sub(lambda escapes: escapes[0].upper(), path.lower())
+
+
+def _escaped(letter: str) -> str:
+    return "".join(f"%{byte:02X}" for byte in letter.encode("utf-8", "surrogateescape"))
+
+
+def hash_route(target: str) -> str:
+    """Such as "#/docs", by which a single-page application names its pages. An anchor is none."""
+    fragment = target.partition("#")[2]
+    mark = "#!" if fragment.startswith("!") else "#"
+    path = fragment.removeprefix("!")
+    if not (path.startswith("/") or (mark == "#!" and path)):
+        return ""
+    route = one_name(path_of(f"/{path.lstrip('/')}") or "/")
+    return "" if route == "/" else mark + route

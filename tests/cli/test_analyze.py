@@ -49,7 +49,8 @@ def test_real_logs_have_every_line_accounted_for(name, arguments, lines, malform
     events = analyze(real_data(name), *arguments)["events"]
     assert events["read"] == lines == events["counted"] + sum(events["dropped"].values())
     assert events["dropped"].pop("malformed", 0) == malformed
-    assert {"static", "status"} <= set(events["dropped"]) <= {"static", "status", "method", "bot"}
+    filters = {"static", "status", "method", "bot", "not_a_page"}
+    assert {"static", "status"} <= set(events["dropped"]) <= filters
     assert (
         analyze(real_data(name), *arguments, "--no-filter")["events"]["counted"]
         == lines - malformed

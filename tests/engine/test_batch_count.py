@@ -69,7 +69,7 @@ def test_a_robot_goes_with_all_its_clicks_and_one_who_reloads_stays():
     whole = count_batch(batches_of(robot + people), 1200 * 10**6, 180)
     assert (histograms(whole.window), whole.robot_clicks) == (expected(people), len(robot))
     assert whole.window.end == max(time for _, _, time in people) * 10**6 + 1
-    assert count_batch(batches_of(robot), 1200 * 10**6, 180) == (None, len(robot))
+    assert count_batch(batches_of(robot), 1200 * 10**6, 180)[:2] == (None, len(robot))
 
 
 def test_an_outage_lowers_the_coverage():

@@ -6,7 +6,7 @@ import pytest
 from crawleruseragents import CRAWLER_USER_AGENTS_DATA, is_crawler
 
 from stream_retention.formats.spec.options import ItemRule
-from stream_retention.web.bots import is_bot
+from stream_retention.web.agents import is_legacy_robot
 from tests.support.availability import real_data
 from tests.support.events import AGENT, T0, log_line
 from tests.support.reading import items, read
@@ -124,7 +124,7 @@ def test_names_survive_the_renewal_of_the_cache():
 def test_the_bot_index_agrees_with_its_list():
     agents = [agent for entry in CRAWLER_USER_AGENTS_DATA for agent in entry["instances"]]
     agents += [AGENT, "", *(agent[3:-9] for agent in agents[::3])]
-    assert [is_bot(agent.encode()) for agent in agents] == list(map(is_crawler, agents))
+    assert list(map(is_legacy_robot, agents)) == list(map(is_crawler, agents))
 
 
 @pytest.mark.parametrize("name", ["elastic-apache.log.gz", "nasa-jul95-part.log.gz"])
@@ -132,7 +132,7 @@ def test_real_logs_agree_with_a_regex_line_by_line(name):
     pattern = re.compile(r'(\S+) \S+ \S+ \[(.+?)\] "\w+ (\S+).*?" \d+ \S+(?: ".*?" "(.*)")?')
     lines = gzip.decompress(real_data(name).read_bytes()).decode("latin-1").splitlines()
     visitors = {}
-    for line, event in zip(lines, read(lines, filter=False), strict=True):
+    for line, event in zip(lines, read(lines, filter=False, is_legacy=True), strict=True):
         if not (match := pattern.fullmatch(line)):
             assert event == "malformed"
             continue

@@ -88,7 +88,7 @@ def test_client_path_time_and_status_agree():
 
 @pytest.mark.parametrize(
     ("name", "expected"),
-    [("caddy.log", ["/", "/", "/", "/index.html"]), ("cloudfront.log", ["/", "/work"])],
+    [("caddy.log", ["/", "/", "/", "/"]), ("cloudfront.log", ["/", "/work"])],
 )
 def test_samples_without_expectations(name, expected):
     found = items((real_data("formats") / name).read_bytes(), filter=False)

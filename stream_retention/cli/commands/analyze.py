@@ -80,10 +80,12 @@ def analyze(
             file.buffer.write(page_with(report, str(reading.timezone)))
         elif output == "csv":
             from stream_retention.outputs.reports.csv_report import write_csv
-            from stream_retention.outputs.reports.table_report import describe_events
+            from stream_retention.outputs.reports.left_out import describe_events, describe_robots
 
             write_csv(report, file)
-            print(describe_events(report.events), file=sys.stderr)  # CSV has no place for it.
+            # CSV has no place for these.
+            notes = describe_events(report.events), describe_robots(report.events, report.posing)
+            print(*filter(None, notes), sep="\n", file=sys.stderr)
         else:
             from stream_retention.outputs.reports.table_report import write_table
 

@@ -2,6 +2,7 @@
 
 import logging
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -130,11 +131,12 @@ def serve(
     def start() -> "Service":
         inbox = inputs.listen(listeners)  # First, so that senders are heard while the state loads.
 
-        from stream_retention.app.advice_log import AdviceLog
+        from stream_retention.app.advice_log import AdviceLog, InputAdviser
         from stream_retention.app.checkpointer import Checkpointer
         from stream_retention.app.service import Service, Timing
         from stream_retention.compiled.hashing import HashKey
         from stream_retention.engine.sketch import Sketch
+        from stream_retention.rules.rules import Rules
         from stream_retention.state.folder import StateFolder
 
         if state_dir:
@@ -143,9 +145,12 @@ def serve(
             sketch, positions = checkpointer.restore(settings, accept_new_rules)
         else:
             checkpointer, sketch, positions = None, Sketch(settings, HashKey.random()), None
-        source = open_source(connection, group, inputs, inbox, sketch.key, reading, positions or {})
-        advice_log = AdviceLog(reading, sketch.tally.events())
-        return Service(sketch, source, Timing(*intervals), checkpointer, advice_log)
+        options = replace(reading, is_legacy=checkpointer.is_legacy) if checkpointer else reading
+        adviser = InputAdviser(options)
+        rules = Rules(sketch.key, options, sketch.middleware, adviser.sample)
+        source = open_source(connection, group, inputs, inbox, rules, options, positions or {})
+        advisers = AdviceLog(options, sketch.tally.events()), adviser
+        return Service(sketch, source, Timing(*intervals), checkpointer, advisers)
 
     with ExitStack() as listeners:
         run_service(

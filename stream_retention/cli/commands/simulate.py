@@ -40,13 +40,23 @@ def simulate(
     end: Annotated[str | None, option("TIME", "ISO 8601. Default: the last midnight, UTC.")] = None,
     live: Annotated[bool, option(None, "End now, and then go on in real time.", "--live")] = False,
     seed: Annotated[int, option("N", "The same seed gives the same events.", min=0)] = 0,
-    format: Annotated[str, option("json|combined", "JSON Lines or an access log.")] = "json",
+    format: Annotated[
+        str,
+        option(
+            "json|combined|realistic", "JSON Lines, an access log, or one with assets and robots."
+        ),
+    ] = "json",
+    assets_on_cdn: Annotated[
+        bool, option(None, "Leave the assets out of a realistic log.", "--assets-on-cdn")
+    ] = False,
     output_file: OutputFile = None,
     truth: Annotated[Path | None, option("FILE", "Write the true parameters here.")] = None,
     config: Config = None,
 ) -> None:
     """Write events drawn from the model, to a file or a Kafka topic."""
-    is_log = one_of("--format", format, ("json", "jsonl", "combined")) == "combined"
+    format = one_of("--format", format, ("json", "jsonl", "combined", "realistic"))
+    if assets_on_cdn and format != "realistic":
+        raise typer.BadParameter("needs --format realistic", param_hint="--assets-on-cdn")
     if live and end:
         raise typer.BadParameter("cannot be used with --end", param_hint="--live")
     stop = now() if live else now() // DAY * DAY
@@ -63,7 +73,7 @@ def simulate(
     import numpy as np
 
     from stream_retention.simulator.incidents import Staging, with_outliers
-    from stream_retention.simulator.rendering import json_records, log_records
+    from stream_retention.simulator.rendering import RealisticLog, json_records, log_records
     from stream_retention.simulator.site import make_site
     from stream_retention.simulator.traffic import in_real_time, traffic
 
@@ -74,7 +84,11 @@ def simulate(
     changes = [Staging(site, staged, random)] if staged else []
     if truth:
         _write_truth(truth, site, start, stop)
-    names, render = [item.name for item in site], log_records if is_log else json_records
+    names, plain = (
+        [item.name for item in site],
+        log_records if format == "combined" else json_records,
+    )
+    render = RealisticLog(seed, names, not assets_on_cdn) if format == "realistic" else plain
     days = traffic(site, random, start, None if live else stop, changes)
     groups = (render(clicks, names) for clicks in (in_real_time(days) if live else days))
     if connection:

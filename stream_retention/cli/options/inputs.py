@@ -15,7 +15,7 @@ from stream_retention.sources.kafka.connection import Connection
 from stream_retention.sources.listeners import Inbox, SocketListener, SyslogListener
 
 if TYPE_CHECKING:
-    from stream_retention.compiled.hashing import HashKey
+    from stream_retention.rules.rules import Rules
     from stream_retention.sources.source import Source
 
 
@@ -62,16 +62,15 @@ def open_source(
     group: str,
     inputs: Inputs,
     inbox: Inbox | None,
-    key: "HashKey",
+    rules: "Rules",
     options: ReadOptions,
     saved: dict[str, Any],
 ) -> "Source":
     from stream_retention.readers.records import RecordReader
-    from stream_retention.rules.rules import Rules
     from stream_retention.sources.following.source import FileSource
     from stream_retention.sources.received import ReceivingSource
 
-    reader = RecordReader(Rules(key, options), options)
+    reader = RecordReader(rules, options)
     stored: Source | None = None
     if connection:
         from stream_retention.sources.kafka.records import event_decoder

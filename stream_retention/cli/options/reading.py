@@ -54,6 +54,12 @@ def reading_options(
     keep_query: Annotated[
         Repeated, option("NAME", "Keep this query parameter in the item.")
     ] = None,
+    keep_host: Annotated[
+        bool, option(None, "Keep the host in the item, to tell sites apart.", "--keep-host")
+    ] = False,
+    page_path: Annotated[
+        Repeated, option("REGEX", "Such paths are pages, whatever they look like.")
+    ] = None,
     include_path: Annotated[Repeated, option("REGEX", "Count only such paths.")] = None,
     exclude_path: Annotated[Repeated, option("REGEX", "Leave out such paths.")] = None,
     include_host: Annotated[
@@ -62,11 +68,22 @@ def reading_options(
     exclude_host: Annotated[Repeated, option("NAME", "Leave out such hosts.")] = None,
     include_address: Annotated[Repeated, option("CIDR", "Count only such clients.")] = None,
     exclude_address: Annotated[Repeated, option("CIDR", "Leave out such clients.")] = None,
+    include_agent: Annotated[
+        Repeated, option("REGEX", "Such user agents are people, and never robots.")
+    ] = None,
+    exclude_agent: Annotated[Repeated, option("REGEX", "Leave out such user agents.")] = None,
     robot_rate: Annotated[
         int, option("N", "More pages in a minute make a robot. 0: no limit.", min=0, max=2**30)
     ] = defaults.ROBOT_RATE,
+    no_browser_check: Annotated[
+        bool, option(None, "Keep visitors who show no sign of a browser.", "--no-browser-check")
+    ] = False,
     no_filter: Annotated[
-        bool, option(None, "Keep robots, static assets, errors and all methods.", "--no-filter")
+        bool,
+        option(None, "Keep robots, all that is no page, errors and all methods.", "--no-filter"),
+    ] = False,
+    legacy_rules: Annotated[
+        bool, option(None, "Count as releases with state format 2 did.", "--legacy-rules")
     ] = False,
 ) -> ReadOptions:
     named = {"visitor": visitor_field, "item": item_field, "time": time_field}
@@ -79,11 +96,15 @@ def reading_options(
         date_order=date_order and one_of("--date-order", date_order, ("dmy", "mdy")),
         item_rules=tuple(checked("--item-rule", ItemRule.parse, rule) for rule in item_rule or ()),
         keep_query=tuple(sorted(set(_listed(keep_query)))),
+        keep_host=keep_host,
+        page_paths=tuple(checked("--page-path", _regex, each) for each in page_path or ()),
         trusted_proxies=checked("--trusted-proxy", Networks.parse, trusted_proxy or ["private"]),
-        include=_selection("--include", include_path, include_host, include_address),
-        exclude=_selection("--exclude", exclude_path, exclude_host, exclude_address),
+        include=_selection("--include", include_path, include_host, include_address, include_agent),
+        exclude=_selection("--exclude", exclude_path, exclude_host, exclude_address, exclude_agent),
         filter=not no_filter,
         robot_rate=0 if no_filter else robot_rate,
+        checks_browsers=not no_browser_check,
+        is_legacy=legacy_rules,
     )
     if log_format:
         if options.format != "auto":
@@ -116,9 +137,9 @@ def _role_and_name(text: str) -> tuple[str, str]:
     return role, name
 
 
-def _regex(text: str) -> re.Pattern[str]:
+def _regex(text: str, flags: int = 0) -> re.Pattern[str]:
     try:
-        return re.compile(text)
+        return re.compile(text, flags)
     except re.error as error:
         raise ValueError(f"{text!r} is no regular expression: {error}") from None
 
@@ -129,11 +150,14 @@ def _host(text: str) -> str:
     return text.lower()
 
 
-def _selection(flag: str, paths: Repeated, hosts: Repeated, addresses: Repeated) -> Selection:
+def _selection(
+    flag: str, paths: Repeated, hosts: Repeated, addresses: Repeated, agents: Repeated
+) -> Selection:
     return Selection(
         tuple(checked(f"{flag}-path", _regex, path) for path in paths or ()),
         tuple(checked(f"{flag}-host", _host, host) for host in _listed(hosts)),
         checked(f"{flag}-address", Networks.parse, addresses or ()),
+        tuple(checked(f"{flag}-agent", _regex, agent, re.IGNORECASE) for agent in agents or ()),
     )
 
 
@@ -145,6 +169,7 @@ def rule_flags(options: ReadOptions) -> dict[str, str]:
         meaning[f"{flag}-path"] = " ".join(sorted(each.pattern for each in selection.paths))
         meaning[f"{flag}-host"] = " ".join(sorted(selection.hosts))
         meaning[f"{flag}-address"] = " ".join(selection.addresses.names)
+        meaning[f"{flag}-agent"] = " ".join(sorted(each.pattern for each in selection.agents))
     return meaning | {
         "--field": " ".join(f"{role}={name}" for role, name in sorted(fields.items())),
         "--timezone": "" if options.timezone is UTC else str(options.timezone),
@@ -154,5 +179,9 @@ def rule_flags(options: ReadOptions) -> dict[str, str]:
             f"{rule.pattern.pattern}={rule.name}" for rule in options.item_rules
         ),
         "--keep-query": " ".join(options.keep_query),
+        "--keep-host": "set" if options.keep_host else "",
+        "--page-path": " ".join(sorted(each.pattern for each in options.page_paths)),
+        "--no-browser-check": "" if options.checks_browsers else "set",
+        "--legacy-rules": "set" if options.is_legacy else "",
         "--no-filter": "" if options.filter else "set",
     }

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from stream_retention.cluster.transport.changelog import require_known
+from stream_retention.compiled.arrays import Bools
 from stream_retention.events.clicks import Clicks
 from stream_retention.events.visitor_hash import partitions_of
 from stream_retention.sources.kafka.records import Decoded, Records
 from stream_retention.state import container
 
-_ROW_BYTES = 24
+_ROW_BYTES = 28
 
 
 @dataclass(frozen=True)
@@ -28,9 +29,10 @@ def encode_batches(
     clicks: Clicks, gaps: Sequence[tuple[int, int]], partitions: int, value_bytes: int
 ) -> Iterator[tuple[int, bytes]]:
     """Values with their partitions. Each visitor's clicks stay in order, in one partition."""
-    is_kept = clicks.reasons == 0
     owners = np.where(
-        is_kept, partitions_of(clicks.visitors, partitions), np.arange(len(clicks)) % partitions
+        _has_visitor(clicks),
+        partitions_of(clicks.visitors, partitions),
+        np.arange(len(clicks)) % partitions,
     )
     order = np.argsort(owners.astype(np.int16), kind="stable")
     edges = owners[order].searchsorted(np.arange(partitions + 1)).tolist()
@@ -39,6 +41,11 @@ def encode_batches(
         if len(rows) or gaps:
             for value in _fitting(clicks.select(rows), gaps, value_bytes):
                 yield partition, value
+
+
+def _has_visitor(clicks: Clicks) -> Bools:
+    has_visitor: Bools = (clicks.reasons == 0) | (clicks.signs != 0)
+    return has_visitor
 
 
 def _fitting(clicks: Clicks, gaps: Sequence[tuple[int, int]], value_bytes: int) -> Iterator[bytes]:
@@ -52,24 +59,28 @@ def _fitting(clicks: Clicks, gaps: Sequence[tuple[int, int]], value_bytes: int) 
 
 
 def _columns(clicks: Clicks) -> dict[str, Any]:
-    """Of a dropped event, only the reason is passed on."""
+    """Of a dropped event, only the reason is passed on, and what it shows of a browser."""
     is_kept = clicks.reasons == 0
     used, codes = np.unique(clicks.items[is_kept], return_inverse=True)
     items = np.zeros(len(clicks), np.int32)
     items[is_kept] = codes
-    masked = {name: getattr(clicks, name) * is_kept for name in ("times", "visitors", "pages")}
+    masked = {name: getattr(clicks, name) * _has_visitor(clicks) for name in ("times", "visitors")}
     names = [clicks.names[code] for code in used.tolist()]
     return masked | {
         "reasons": clicks.reasons,
         "items": items,
         "names": names,
+        "pages": clicks.pages * is_kept,
         "traits": clicks.traits,
+        "signs": clicks.signs,
     }
 
 
 def decode_batches(records: Records) -> Decoded:
     batches = [container.decode(value, _ClickBatch) for value in records.values.values()]
     require_known(max(batch.version for batch in batches), "the repartitioned topic")
+    for columns in (batch.columns for batch in batches if batch.version < 3):
+        columns["signs"] = np.zeros(len(columns["reasons"]), np.uint32)
     parts = [Clicks(**batch.columns) for batch in batches]
     offsets = records.offsets.repeat([len(part) for part in parts])
     gaps = [gap for batch in batches for gap in batch.gaps]

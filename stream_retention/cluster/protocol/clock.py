@@ -21,6 +21,7 @@ from stream_retention.state import container
 log = logging.getLogger(__name__)
 
 _BARRIERS_KEPT = 64  # for partitions that lag
+_ADVICE_SECONDS = 60
 
 
 class HeardBarrier(NamedTuple):
@@ -41,6 +42,7 @@ class ClockTopic:
         self.upstream_ready_at = np.inf if group.plan.repartition else 0.0
         self.barriers: list[HeardBarrier] = []
         self.alerts: dict[str, Any] = {}
+        self._advice: dict[bytes, list[tuple[str, str]]] = {}
         self.sessions: dict[int, SessionCounts] = {}
         self.furthest: dict[int, Progress] = {}  # A new owner reads some records again.
         self.up_to_date_at: dict[int, float] = {}
@@ -82,6 +84,21 @@ class ClockTopic:
             self.upstream_ready_at = min(self.upstream_ready_at, at) if is_ready else np.inf
         elif kind == b"alerts":
             self.alerts = container.decode(value)
+        elif kind == b"advice":
+            self._advice[record.key] = container.decode(value, list[tuple[str, str]])
+
+    def advice(self) -> list[tuple[str, str]]:
+        """What the processes that read the input have lately found in it."""
+        fresh = (
+            key for key in sorted(self._advice) if self.silence(key.decode()) < 3 * _ADVICE_SECONDS
+        )
+        return [piece for key in fresh for piece in self._advice[key]]
+
+    def advise(self, number: int, pieces: list[tuple[str, str]]) -> None:
+        key = f"advice {number}"
+        is_due = bool(pieces) and self.silence(key) > _ADVICE_SECONDS
+        if is_due or pieces != self._advice.get(key.encode(), []):
+            self.say(key, pieces)
 
     def say(self, key: str, message: Any) -> None:
         try:

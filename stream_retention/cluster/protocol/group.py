@@ -3,7 +3,7 @@
 import secrets
 import threading
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from confluent_kafka import KafkaError, KafkaException
@@ -15,10 +15,11 @@ from stream_retention.cluster.transport.topic_reader import TopicReader
 from stream_retention.cluster.transport.topics import Shape, Topic, Topics, provide, shape_of
 from stream_retention.compiled.hashing import HashKey
 from stream_retention.core.errors import RunError
+from stream_retention.formats.spec.options import ReadOptions
 from stream_retention.sketch.settings import Settings
 from stream_retention.sources.kafka.connection import Connection
 from stream_retention.state import container
-from stream_retention.state.meaning import meaning_of, require_same_meaning
+from stream_retention.state.meaning import LEGACY, as_saved, meaning_of, require_same_meaning
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,9 @@ class Group(NamedTuple):
     topics: Topics
     key: HashKey
 
+    def options(self, asked: ReadOptions) -> ReadOptions:
+        return replace(asked, is_legacy=bool(self.plan.reading.get(LEGACY)))
+
 
 @dataclass(frozen=True)
 class _GroupSettings:
@@ -65,7 +69,7 @@ def join(plan: Plan, stop: threading.Event) -> Group:
         return clients.insist(lambda: provide(clients.admin, named, compacted))
 
     (settings,) = provided({"settings": one})
-    key = _agree(plan, clients, settings, each.partitions)
+    plan, key = _agree(plan, clients, settings, each.partitions)
     clicks = Topic(plan.connection.topic, 0)
     if plan.repartition:
         (clicks,) = provided({"repartitioned": each}, compacted=False)
@@ -83,20 +87,24 @@ def require_same_partitions(topic: str, before: int, now: int) -> None:
         )
 
 
-def _agree(plan: Plan, clients: Clients, topic: Topic, partitions: int) -> HashKey:
+def _agree(plan: Plan, clients: Clients, topic: Topic, partitions: int) -> tuple[Plan, HashKey]:
+    """The plan comes back with the legacy rules, if the group counts by those."""
     layout = {"--topic": plan.connection.topic, "--repartition": str(plan.repartition or "")}
     meaning = meaning_of(plan.settings, {**plan.reading, **layout})
     while not (agreed := _read(clients, topic)):
         proposal = _GroupSettings(container.VERSION, False, HashKey.random(), partitions, meaning)
         _write(clients, topic, proposal)
     places = f"group {plan.name!r}", "a new --group"
-    is_new = require_same_meaning(agreed.meaning, meaning, plan.accept_new_rules, places)
+    saved = agreed.meaning | ({LEGACY: "set"} if agreed.version < 3 else {})
+    plan = replace(plan, reading=as_saved(saved, plan.reading, places))
+    meaning = meaning_of(plan.settings, {**plan.reading, **layout})
+    is_new = require_same_meaning(saved, meaning, plan.accept_new_rules, places)
     require_same_partitions(plan.connection.topic, agreed.partitions, partitions)
     if is_new:
         _write(
             clients, topic, _GroupSettings(container.VERSION, True, agreed.key, partitions, meaning)
         )
-    return HashKey(*agreed.key)
+    return plan, HashKey(*agreed.key)
 
 
 def _read(clients: Clients, topic: Topic) -> _GroupSettings | None:

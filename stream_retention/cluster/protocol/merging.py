@@ -10,6 +10,7 @@ from stream_retention.cluster.protocol.messages import Compared, Summary
 from stream_retention.core.units import LONG_AGO
 from stream_retention.events.clicks import EventTotals
 from stream_retention.sketch.settings import Settings
+from stream_retention.sketch.store.census import Posing
 from stream_retention.sketch.store.window import PAIRS, Weights, WindowCounts
 from stream_retention.sketch.views import history
 from stream_retention.sketch.views.comparison import LEAST_PAIRS
@@ -55,6 +56,7 @@ class Merge:
             _footprint([each.footprint for each in summaries], longest.counted),
             windows,
             [_in_part(window, share) for window in past if window.end <= end],
+            Posing.pooled(each.posing for each in summaries),
         )
 
     def _comparison(self, frames: list[bytes], listed: Listed) -> Compared:

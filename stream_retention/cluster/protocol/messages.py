@@ -9,6 +9,7 @@ from msgspec import Struct, field
 
 from stream_retention.compiled.arrays import Ints
 from stream_retention.events.identity import Identity
+from stream_retention.sketch.store.census import Posing
 from stream_retention.sketch.store.window import WindowCounts
 from stream_retention.sketch.views.comparison import Comparison
 from stream_retention.sketch.views.gaps import GapMask, Span
@@ -33,6 +34,7 @@ class Progress(Struct, frozen=True):
     saved_at: float | None
     is_save_failing: bool
     save_failures: int
+    census: Ints | None = None
 
 
 class Upstream(Struct, frozen=True):
@@ -66,6 +68,7 @@ class Barrier(Struct, frozen=True):
     span: Span | None
     is_settled: bool  # Else it asks for the span's sessions alone, and comes again with the gaps.
     gaps: GapMask | None = field(name="holes")  # None until two windows are filled
+    tests: int = 0  # for robots: those that the census of all partitions shows to be fair
 
 
 class Summary(Struct, frozen=True):
@@ -80,6 +83,7 @@ class Summary(Struct, frozen=True):
     footprint: Footprint
     identity: tuple[Identity, float]
     visitor_sample: Ints = field(name="witnesses")
+    posing: Posing = Posing()
 
 
 Compared = Comparison | None

@@ -6,6 +6,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 from time import monotonic
 
+from stream_retention.app.advice_log import InputAdviser
 from stream_retention.cluster.protocol.barriers import next_barrier
 from stream_retention.cluster.protocol.click_batches import decode_batches
 from stream_retention.cluster.protocol.clock import ClockTopic
@@ -16,6 +17,7 @@ from stream_retention.cluster.roles.partition_state import PartitionState
 from stream_retention.cluster.roles.worker import Worker, WorkerStatus, heartbeat_seconds
 from stream_retention.cluster.transport.membership import Membership, PartitionNumbers
 from stream_retention.core.units import SECOND
+from stream_retention.events.middleware import MiddlewareRules
 from stream_retention.formats.spec.options import ReadOptions
 from stream_retention.readers.records import RecordReader
 from stream_retention.rules.rules import Rules
@@ -47,7 +49,12 @@ class Member(Worker):
 
     def _start(self, group: Group, stack: ExitStack) -> None:
         self._group, plan = group, group.plan
-        reader = RecordReader(Rules(group.key, self._options), self._options)
+        options = group.options(self._options)
+        self._adviser = InputAdviser(options)
+        rules = Rules(
+            group.key, options, MiddlewareRules(True, is_partitioned=True), self._adviser.sample
+        )
+        reader = RecordReader(rules, options)
         self._decode = decode_batches if plan.repartition else event_decoder(reader)
         self._io, self._clock = ChangelogIo(group), ClockTopic(group)
         stack.callback(self._clock.close)
@@ -138,6 +145,8 @@ class Member(Worker):
         if monotonic() >= self._next_heartbeat or caught_up != self._caught_up:
             for number, state in self._states.items():
                 clock.say(f"progress {number}", state.progress(clock, status))
+            if self._states and not self._plan.repartition:
+                clock.advise(min(self._states), self._adviser.pieces())
             self._next_heartbeat = monotonic() + heartbeat_seconds(self._plan)
             self._caught_up = caught_up
 

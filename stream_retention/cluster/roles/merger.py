@@ -7,7 +7,6 @@ from dataclasses import replace
 from time import monotonic
 
 import msgspec
-import numpy as np
 
 from stream_retention.app.advice_log import AdviceLog
 from stream_retention.app.service import GroupStatus, Published, Publisher
@@ -57,6 +56,7 @@ class Merger(Publisher):
         self._merge, self._latches = Merge(plan.settings), Latches()
         self._shown: Answers | None = None
         self._present: set[int] = set()
+        self._advice: list[tuple[str, str]] = []
         source = SourceStatus(is_up=False, is_caught_up=False)
         identity = RecentClicks().identity()
         self.published = Published(self._blank, False, identity, source, None, monotonic())
@@ -105,7 +105,9 @@ class Merger(Publisher):
         silent = set(known) - clock.fresh()
         news = self._collected.news(silent)
         shown, published = news or self._shown, self.published
-        if shown and (news or self._present != shown.frames.keys() - silent):
+        if shown and (
+            news or self._present != shown.frames.keys() - silent or self._advice != clock.advice()
+        ):
             published = self._refit(shown, shown.frames.keys() - silent)
         source, checkpoints = self._health.source(waited), self._health.checkpoints()
         was_current = self.published.is_current
@@ -116,11 +118,12 @@ class Merger(Publisher):
     def _refit(self, shown: Answers, present: set[int]) -> Published:
         if missing := sorted(set(range(self._partitions)) - present):
             log.warning("partitions %s are missing or stale", ", ".join(map(str, missing)))
-        self._shown, self._present = shown, present
+        self._shown, self._present, self._advice = shown, present, self._clock.advice()
         settings, frames = self._plan.settings, [each for _, each in sorted(shown.frames.items())]
         summaries: list[Summary] = [container.decode(each[0], Summary) for each in frames]
         first, before = summaries[0], self.published.report.events
-        events = Tally(np.array(first.by_reason), first.late).events()
+        posing_clicks = sum(each.posing.clicks for each in summaries)
+        events = Tally.of(first.by_reason, first.late).events(posing_clicks)
         events = events if events.read >= before.read else before  # Counters never fall.
         since = first.end - max(settings.windows)
         split = find_split(
@@ -138,5 +141,5 @@ class Merger(Publisher):
         report = refit(reading, settings, self._latches)
         if self._latches.state() != alerts:
             self._clock.say("alerts", self._latches.state())
-        self._advice_log.review(report, identity)
+        report = replace(report, advice=self._advice_log.review(report, identity, self._advice))
         return replace(published, report=report, is_current=True, withheld=None)

@@ -98,6 +98,7 @@ class PartitionState:
             self.saved_at,
             self.is_save_failing,
             self.save_failures,
+            self.sketch.counts.browsers.census(),
         )
 
     def is_caught_up(self, clock: ClockTopic) -> bool:
@@ -124,6 +125,9 @@ class PartitionState:
 
     def summary_frames(self, barrier: Barrier) -> list[Any]:
         sketch = self.sketch
+        if barrier.tests != sketch.counts.browsers.tests:
+            self._comparison = None
+        sketch.judge_by(barrier.tests)
         summary = Summary(
             barrier.number,
             barrier.end,
@@ -132,8 +136,9 @@ class PartitionState:
             sketch.listed_at(barrier.end),
             sketch.coverage_state(),
             sketch.footprint(),
-            (self._recent.identity(), self._recent.rate(barrier.end)),
+            (self._recent.identity(sketch.are_robots), self._recent.rate(barrier.end)),
             self._visitor_sample,
+            sketch.counts.browsers.posing,
         )
         return [summary, self._compared(barrier), sketch.past_at(barrier.end)]
 

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from stream_retention.app.advice_log import InputAdviser
 from stream_retention.cluster.protocol.click_batches import encode_batches
 from stream_retention.cluster.protocol.clock import ClockTopic
 from stream_retention.cluster.protocol.group import Group, Plan
@@ -23,6 +24,7 @@ from stream_retention.cluster.transport.topic_reader import TopicReader
 from stream_retention.cluster.transport.topics import Shape, provide, shape_of
 from stream_retention.cluster.transport.transactions import Transactions
 from stream_retention.events.clicks import Clicks
+from stream_retention.events.middleware import MiddlewareRules
 from stream_retention.formats.spec.options import ReadOptions
 from stream_retention.readers.records import RecordReader
 from stream_retention.rules.rules import Rules
@@ -50,7 +52,8 @@ class Repartitioner(Worker):
 
     def _start(self, group: Group, stack: ExitStack) -> None:
         self._group, plan, admin = group, group.plan, group.clients.admin
-        self._decode = event_decoder(RecordReader(Rules(group.key, self._options), self._options))
+        self._options = group.options(self._options)
+        self._adviser = InputAdviser(self._options)
 
         def positions_topic() -> Any:
             shape = Shape(1, shape_of(admin, plan.connection.topic).replicas)
@@ -91,10 +94,14 @@ class Repartitioner(Worker):
         finally:
             reader.close()
         self._changelog = ChangelogWriter((topic.name, 0), topic.value_bytes, found)
-        self._saved: Any = next(map(container.decode, found.frames() or ()), {})
+        saved: dict[str, Any] = next(map(container.decode, found.frames() or ()), {})
+        self._middleware = MiddlewareRules(saved.pop("current_middleware", None))
+        self._saved: Any = saved
         self._assignment_id = secrets.randbits(62)
         log.info("repartitioning into topic %r", self._group.topics.clicks.name)
-        return KafkaSource(plan.connection, None, self._decode, self._saved)
+        rules = Rules(self._group.key, self._options, self._middleware, self._adviser.sample)
+        decode = event_decoder(RecordReader(rules, self._options))
+        return KafkaSource(plan.connection, None, decode, self._saved)
 
     def _step(self) -> WorkerStatus:
         self._membership.poll(0 if self._is_chosen else 0.2)
@@ -126,7 +133,9 @@ class Repartitioner(Worker):
         clicks, topics = Clicks.join(batches), self._group.topics
         values = encode_batches(clicks, gaps, topics.partitions, topics.clicks.value_bytes)
         writes: list[Write] = [((topics.clicks.name, n), b"", value) for n, value in values]
-        writes += self._changelog.writes([positions])
+        writes += self._changelog.writes(
+            [positions | {"current_middleware": self._middleware.are_current}]
+        )
         states = positions["partitions"].items()
         offsets = {(self._plan.connection.topic, n): each["offset"] for n, each in states}
         group_metadata = self._membership.group_metadata()
@@ -142,4 +151,5 @@ class Repartitioner(Worker):
             state = status.is_up, status.is_caught_up, status.stalled_seconds
             losses = status.gaps, status.lost_records
             self._clock.say("upstream", Upstream(self._assignment_id, *state, lag, losses))
+            self._clock.advise(0, self._adviser.pieces())
             self._next_heartbeat = monotonic() + heartbeat_seconds(self._plan)

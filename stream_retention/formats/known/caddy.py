@@ -21,6 +21,12 @@ _ROLES = {
     "method": "request.method",
     "status": "status",
     "host": "request.host",
+    "referrer": "request.headers.Referer",
+    "real_ip": "request.headers.Cf-Connecting-Ip request.headers.X-Real-Ip",
+    "fetch_dest": "request.headers.Sec-Fetch-Dest",
+    "fetch_mode": "request.headers.Sec-Fetch-Mode",
+    "purpose": "request.headers.Sec-Purpose request.headers.Purpose request.headers.X-Moz",
+    "content_type": "resp_headers.Content-Type",
 }
 FORMATS = (
     Format(

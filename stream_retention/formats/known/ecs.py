@@ -13,6 +13,9 @@ _ROLES = {
     "status": "http.response.status_code",
     "host": "url.domain destination.domain url.full",
     "query": "url.query url.original url.full",
+    "fragment": "url.full",
+    "referrer": "http.request.referrer",
+    "content_type": "http.response.mime_type",
 }
 
 

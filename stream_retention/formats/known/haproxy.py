@@ -16,6 +16,7 @@ _LOOKS = {
     "x_forwarded_for": re.compile(
         r"(?:(?:\d++\.){3}\d++|[0-9a-f]*+:[0-9a-f]*+:[0-9a-f:.]*+)(?:,.*)?"
     ),
+    "referrer": re.compile(r"https?://.*"),
     "host": re.compile(r"(?:[\w-]++\.)++[A-Za-z]++(?::\d++)?"),
 }
 

@@ -13,6 +13,7 @@ _ROLES = {
     "agent": "properties.$raw_user_agent",
     "host": "properties.$host properties.$current_url",
     "query": "properties.$current_url",
+    "fragment": "properties.$current_url",
 }
 
 
@@ -35,5 +36,6 @@ FORMATS = (
         from_json=_adopt,
         marks=frozenset(["distinct_id", "properties"]),
         is_view=lambda event: event["event"] == "$pageview",
+        is_from_script=True,
     ),
 )

@@ -11,6 +11,7 @@ _ROLES = {
     "agent": "context.userAgent",
     "host": "properties.url context.page.url",
     "query": "properties.search context.page.search properties.url context.page.url",
+    "fragment": "properties.hash properties.url context.page.url",
 }
 
 
@@ -26,5 +27,6 @@ FORMATS = (
         from_json=_adopt,
         marks=frozenset(["anonymousId", "userId"]),
         is_view=lambda event: event["type"] == "page",
+        is_from_script=True,
     ),
 )

@@ -14,6 +14,7 @@ _ROLES = {
     "forwarded": "http_x_forwarded_for",
     "method": "method verb",
     "status": "code status response",
+    "referrer": "referer referrer",
 }
 
 

@@ -26,6 +26,7 @@ _ROLES = {
     "agent": "useragent",
     "host": "page_urlhost",
     "query": "page_urlquery",
+    "fragment": "page_url",
 }
 
 
@@ -49,5 +50,6 @@ FORMATS = (
         from_json=_adopt,
         marks=frozenset(["collector_tstamp"]),
         is_view=lambda event: event.get("event") == "page_view",
+        is_from_script=True,
     ),
 )

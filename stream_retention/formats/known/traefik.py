@@ -11,5 +11,11 @@ _ROLES = {
     "method": "RequestMethod",
     "status": "DownstreamStatus",
     "host": "RequestHost RequestAddr",
+    "referrer": "request_Referer",
+    "real_ip": "request_Cf-Connecting-Ip",
+    "fetch_dest": "request_Sec-Fetch-Dest",
+    "fetch_mode": "request_Sec-Fetch-Mode",
+    "purpose": "request_Sec-Purpose request_Purpose",
+    "content_type": "downstream_Content-Type origin_Content-Type",
 }
 FORMATS = (Format("traefik", _ROLES, from_json=as_it_is, marks=frozenset(["RequestPath"])),)

@@ -9,6 +9,12 @@ from stream_retention.formats.spec.format import Event, Format
 HEADER = "#Fields:"
 DIRECTIVE = r"#(?:Software|Version|Date|Fields|Start-Date|End-Date|Remark):"
 
+
+def _custom(*headers: str) -> str:
+    """IIS logs a header under the name that it is given."""
+    return " ".join(f"{header} cs({header})" for header in headers)
+
+
 _ROLES = {
     "item": "cs-uri-stem cs-uri",
     "time": "moment timestamp",
@@ -19,6 +25,12 @@ _ROLES = {
     "status": "sc-status",
     "host": "x-host-header cs-host cs(host)",
     "query": "cs-uri-query",
+    "referrer": "cs(referer) cs(referrer)",
+    "real_ip": _custom("cf-connecting-ip", "true-client-ip", "x-real-ip"),
+    "fetch_dest": _custom("sec-fetch-dest"),
+    "fetch_mode": _custom("sec-fetch-mode"),
+    "purpose": _custom("sec-purpose", "purpose"),
+    "content_type": "sc-content-type sc(content-type) content-type",
 }
 _ENCODED = ("cs(user-agent)", *_ROLES["forwarded"].split())
 _QUOTED_CELL = re.compile(r'"((?:[^"]++|"")*+)"(?!\S)|(\S++)')
@@ -67,7 +79,8 @@ def _under_header(names: list[str], line: str) -> Event | None:
 
 def format_of(header: str) -> Format:
     names = header.removeprefix(HEADER).lower().split()
-    return Format("w3c", _ROLES, partial(_under_header, names))
+    is_cloudfronts = any(name.startswith(("x-edge-", "x-host-header")) for name in names)
+    return Format("w3c", _ROLES, partial(_under_header, names), ignores_case=not is_cloudfronts)
 
 
 def _if_in_shape(names: list[str], cells: list[str], is_percent_encoded: bool) -> Event | None:
@@ -98,6 +111,6 @@ def _from_json(event: Event) -> Event:
 
 
 FORMATS = (
-    Format("iis", _ROLES, _iis, is_view=bool),
+    Format("iis", _ROLES, _iis, is_view=bool, ignores_case=True),
     Format("cloudfront", _ROLES, _cloudfront, _from_json, frozenset(["cs-uri-stem"]), True),
 )

@@ -8,14 +8,14 @@ import numpy as np
 from stream_retention.compiled.arrays import Bools, Ints
 from stream_retention.compiled.text import Text
 from stream_retention.events.clicks import Reason, drop
-from stream_retention.events.fields import Fields
+from stream_retention.events.fields import OPTIONAL_ROLES, Fields
 from stream_retention.formats.scan.times import TimeReader
 from stream_retention.formats.spec.format import Event, Format
 from stream_retention.formats.spec.lookup import column
 from stream_retention.formats.spec.options import ReadOptions
 from stream_retention.formats.spec.roles import find_roles
 
-_HEADERS = ("address", "agent", "forwarded", "host")
+_HEADERS = ("address", "agent", "forwarded", "host", *OPTIONAL_ROLES)
 
 
 class Envelopes(NamedTuple):
@@ -58,6 +58,8 @@ def read_events(
         rows = zip(events, visitors, envelopes.keys.values(), strict=True)
         columns["visitor"] = [key if names.isdisjoint(e) else visitor for e, visitor, key in rows]
         fields = Fields.of_columns(format.name, columns, moments)
+    are_views = format.is_from_script and "item" not in options.fields
+    fields = fields._replace(ignores_case=format.ignores_case, are_views=are_views)
     # Whoever names the item's field chooses the events by it, such as all that have a product.
     if format.is_view and "item" not in options.fields:
         is_view = np.fromiter(map(format.is_view, events), np.bool_, len(events))

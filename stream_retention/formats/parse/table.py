@@ -74,7 +74,9 @@ def _fields(
         )
     fields = Fields.of_columns("table", columns, moments)
     drop(fields.reasons, np.array([not any(row) for row in rows]), Reason.MALFORMED)
-    return fields
+    return fields._replace(
+        named_values=lambda row: dict(zip(header.names, rows[row], strict=False))
+    )
 
 
 def _rows(lines: Iterator[str], header: Header) -> Iterator[list[str]]:

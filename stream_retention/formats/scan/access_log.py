@@ -26,8 +26,8 @@ _SPACE, _QUOTE, _BACKSLASH, _ESCAPE = b' "\\\x1b'
 _GET = int.from_bytes(b"GET")
 _HTTP = np.frombuffer(b"HTTP/", np.uint8)
 # The rows of the scanner's output. A span takes two.
-_SPANS = _TARGET, _CLIENT, _AGENT, _FORWARDED, _HOST = range(0, 10, 2)
-_TIME, _STATUS = 10, 11
+_SPANS = _TARGET, _CLIENT, _AGENT, _FORWARDED, _HOST, _REFERRER, _REAL_IP = range(0, 14, 2)
+_TIME, _STATUS = 14, 15
 # From the opening bracket: to the closing one, and to the seconds.
 _STAMP_BYTES, _SECONDS = 27, 19
 _OTHER_MINUTE = -100
@@ -43,8 +43,12 @@ def read_log_lines(lines: Text, times: TimeReader) -> Fields:
     if (is_bad := moments == BAD_TIME).any():
         drop(reasons, is_bad, Reason.BAD_TIME)
         drop(reasons, time_kinds == UNREAD, Reason.MALFORMED)
-    spans = (Text(lines.data, found[span], found[span + 1]) for span in _SPANS)
-    return Fields("combined", reasons, moments, found[_STATUS], is_other, Text.absent(rows), *spans)
+    target, client, agent, forwarded, host, referrer, real_ip = (
+        Text(lines.data, found[span], found[span + 1]) for span in _SPANS
+    )
+    texts = Text.absent(rows), target, client, agent, forwarded, host
+    optional = {"referrer": referrer, "real_ip": real_ip}
+    return Fields("combined", reasons, moments, found[_STATUS], is_other, *texts, optional)
 
 
 @kernel
@@ -155,8 +159,11 @@ def _unescape(data: Bytes, start: int, end: int) -> int:
 
 
 @kernel
-def _agent(data: Bytes, size: int, end: int) -> tuple[int, int]:
-    """From the size field on: the agent's span, an empty one if there is none, or −1 if cut."""
+def _agent(data: Bytes, size: int, end: int, found: Ints, row: int) -> tuple[int, int]:
+    """From the size field on: the agent's span, an empty one if there is none, or −1 if cut.
+
+    It notes the referrer on its way.
+    """
     referrer = size
     while referrer < end and data[referrer] != _SPACE:
         referrer += 1
@@ -167,6 +174,8 @@ def _agent(data: Bytes, size: int, end: int) -> tuple[int, int]:
     agent = _closing_quote(data, referrer, end) + 3 if is_quoted else referrer + 2
     if agent == end + 3:
         return -1, -1
+    if is_quoted:
+        _put(found, _REFERRER, row, referrer, agent - 3)
     if agent > end or data[agent - 1] != _QUOTE:
         return 0, 0
     agent_end = _closing_quote(data, agent, end)
@@ -181,6 +190,20 @@ def _after_agent(data: Bytes, quote: int, end: int, found: Ints, row: int) -> No
         first, last, _ = last_hop(data, quote + 3, close)
         if close < end and (last == close or not is_private(data, first, last)):
             _put(found, _FORWARDED, row, quote + 3, close)
+
+
+@kernel
+def _later_address(data: Bytes, quote: int, end: int, found: Ints, row: int) -> None:
+    """The first quoted field behind the agent that ends in a public address, or is a chain."""
+    start = find_byte(data, _QUOTE, quote + 1, end) + 1
+    while start < end:
+        close = find_byte(data, _QUOTE, start, end)
+        first, last, rest = last_hop(data, start, close)
+        is_address = close < end and parse_address(data, first, last)[0]
+        if is_address and ((rest > start and last == close) or not is_private(data, first, last)):
+            _put(found, _REAL_IP, row, start, close)
+            return
+        start = find_byte(data, _QUOTE, min(close + 1, end), end) + 1
 
 
 @kernel
@@ -248,7 +271,7 @@ def _scan(
             target += 1
         if request_end == end or not request < target < request_end or data[target] != _SPACE:
             continue
-        agent, agent_end = _agent(data, request_end + 6, end)
+        agent, agent_end = _agent(data, request_end + 6, end, found, row)
         client_end = _client_end(data, start, bracket)
         if agent < 0 or client_end == start:
             continue
@@ -258,8 +281,9 @@ def _scan(
         _put(found, _CLIENT, row, client, client_end)
         _put(found, _TARGET, row, target, target_end)
         _put(found, _AGENT, row, agent, agent_end)
-        if agent > 0:
+        if 0 < agent_end < end - 1:
             _after_agent(data, agent_end, end, found, row)
+            _later_address(data, agent_end, end, found, row)
         if client > start:
             _before_client(data, start, client, found, row)
         found[_TIME, row], found[_STATUS, row] = time, read_digits(data, request_end + 2, 3)

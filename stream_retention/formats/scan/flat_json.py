@@ -3,7 +3,7 @@
 It takes only events that it reads exactly as the general reader would. All others are left to that.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,7 +14,14 @@ from stream_retention.compiled.jit import kernel
 from stream_retention.compiled.text import Text, load_short
 from stream_retention.compiled.value_cache import VERDICT, Entries, ValueCache, enter, has_room
 from stream_retention.events.clicks import Reason, drop
-from stream_retention.events.fields import BAD_TIME, NO_STATUS, OTHER_METHODS, Fields
+from stream_retention.events.fields import (
+    BAD_TIME,
+    NO_STATUS,
+    OPTIONAL_ROLES,
+    OTHER_METHODS,
+    TEXT_ROLES,
+    Fields,
+)
 from stream_retention.formats import registry
 from stream_retention.formats.scan.json_scanner import (
     BACKSLASH,
@@ -34,8 +41,9 @@ from stream_retention.formats.scan.times import TimeReader, from_epoch
 from stream_retention.formats.spec.options import ReadOptions
 from stream_retention.formats.spec.roles import find_roles, rank_of
 
-_ROLES = ("visitor", "item", "address", "agent", "forwarded", "host", "time", "status", "method")
-_VISITOR, _ITEM, _ADDRESS, _TEXTS, _TIME, _STATUS, _METHOD = 0, 1, 2, 6, 6, 7, 8
+_FIXED_ROLES = ("time", "status", "method", *TEXT_ROLES)
+_TIME, _STATUS, _METHOD, _VISITOR, _ITEM, _ADDRESS = range(6)
+_HOST = _FIXED_ROLES.index("host")
 _NUMBERED = _VISITOR, _STATUS
 # A verdict on a name is one of the first three, or _FIRST_ROLE + role · _RANKS + rank.
 _NEW, _IGNORED, _UNUSUAL, _FIRST_ROLE = range(4)
@@ -65,6 +73,7 @@ class FlatJsonReader:
     def __init__(self, options: ReadOptions, times: TimeReader) -> None:
         self._options, self._times = options, times
         self._names = ValueCache(HashKey(0, 0), self._judge_name)
+        self._roles = list(_FIXED_ROLES)  # An optional role joins when its name is first met.
         self._follows_paths = any("." in name for name in options.fields.values())
 
     def _judge_name(self, raw: bytes) -> int:
@@ -75,15 +84,17 @@ class FlatJsonReader:
             return _UNUSUAL
         if not roles:
             return _IGNORED
-        if roles[0] not in _ROLES or options.fields.get(roles[0], name) != name:
+        if roles[0] in OPTIONAL_ROLES and roles[0] not in self._roles:
+            self._roles.append(roles[0])
+        if roles[0] not in self._roles or options.fields.get(roles[0], name) != name:
             return _UNUSUAL
         rank = 0 if roles[0] in options.fields else rank_of(name, roles[0])
-        return _FIRST_ROLE + _ROLES.index(roles[0]) * _RANKS + rank
+        return _FIRST_ROLE + self._roles.index(roles[0]) * _RANKS + rank
 
     def read(self, records: Text, is_json: Bools, stamps: Ints | None) -> tuple[Bools, Fields]:
         """Which records it has read. `stamps` are the times of those that state none."""
         rows = len(is_json)
-        starts, ends = np.zeros((2, len(_ROLES), rows), np.int64)
+        starts, ends = np.zeros((2, len(self._roles), rows), np.int64)
         times, statuses = np.zeros(rows, np.int64), np.zeros(rows, np.int64)
         is_other, is_read = np.zeros((2, rows), np.bool_)
         found = _Found(starts, ends, times, np.zeros(rows, np.uint8), statuses, is_other, is_read)
@@ -91,12 +102,20 @@ class FlatJsonReader:
             self._names.clear()
         for _ in range(0 if self._follows_paths else 2):  # The first turn may meet new names.
             with self._names.entering_some() as names:
-                if not _scan(records, is_json, names, np.zeros(len(_ROLES), np.int64), found):
-                    break
+                has_new = _scan(records, is_json, names, np.zeros(len(starts), np.int64), found)
+            if more := len(self._roles) - len(starts):
+                starts, ends = (np.pad(each, ((0, more), (0, 0))) for each in (starts, ends))
+                found = found._replace(starts=starts, ends=ends)
+            if not has_new:
+                break
         reasons, times = np.zeros(rows, np.uint8), self._resolve(times, found.time_kinds, stamps)
         drop(reasons, times == BAD_TIME, Reason.BAD_TIME)
-        texts = (Text(records.data, starts[role], ends[role]) for role in range(_TEXTS))
-        return is_read, Fields("json", reasons, times, statuses, is_other, *texts)
+        texts = {role: Text(records.data, starts[n], ends[n]) for n, role in enumerate(self._roles)}
+        fixed: dict[str, Any] = {role: texts[role] for role in TEXT_ROLES}
+        optional = {role: texts[role] for role in self._roles[len(_FIXED_ROLES) :]}
+        return is_read, Fields(
+            "json", reasons, times, statuses, is_other, **fixed, optional=optional
+        )
 
     def _resolve(self, found: Ints, kinds: Bytes, stamps: Ints | None) -> Ints:
         if kinds.max() < _ABSENT:
@@ -123,7 +142,9 @@ def _note(
     (role, rank), (start, end) = divmod(verdict - _FIRST_ROLE, _RANKS), span
     if data[start] == QUOTE:
         start, end = start + 1, end - 1
-    elif end - start == 4 and load_short(data, start, end) == _NULL and role < _TEXTS:
+    elif (end - start == 4 and load_short(data, start, end) == _NULL and role >= _VISITOR) or (
+        data[start] == OPEN and role >= _HOST
+    ):
         end = start
     else:
         is_integer = end - start <= 18 and skip_digits(data, start, end) == end

@@ -23,6 +23,8 @@ class Format:
     marks: frozenset[str] = frozenset()  # `from_json` sees events that have one of these keys.
     is_unmistakable: bool = False  # It gets even the events that the usual names could read.
     is_view: Callable[[Event], bool] | None = None
+    is_from_script: bool = False  # A tracker in the page reports views, and never an asset.
+    ignores_case: bool = False  # Its server takes /A and /a for one path.
 
 
 def as_it_is(event: Event) -> Event:

@@ -7,6 +7,7 @@ from datetime import UTC, tzinfo
 from typing import NamedTuple
 
 from stream_retention.core import defaults
+from stream_retention.formats.spec.roles import LEGACY_ROLES
 from stream_retention.web.networks import PRIVATE, Networks
 
 LOG_FORMATS = ("combined", "common", "nginx", "apache")
@@ -44,6 +45,7 @@ class Selection:
     paths: tuple[re.Pattern[str], ...] = ()
     hosts: tuple[str, ...] = ()  # in lower case, with wildcards
     addresses: Networks = field(default_factory=Networks)
+    agents: tuple[re.Pattern[str], ...] = ()
 
 
 @dataclass(frozen=True)
@@ -58,13 +60,19 @@ class ReadOptions:
     encoding: str | None = None
     item_rules: tuple[ItemRule, ...] = ()
     keep_query: tuple[str, ...] = ()
+    keep_host: bool = False
+    page_paths: tuple[re.Pattern[str], ...] = ()
     trusted_proxies: Networks = PRIVATE
     include: Selection = Selection()
     exclude: Selection = Selection()
     filter: bool = True
     robot_rate: int = defaults.ROBOT_RATE
+    checks_browsers: bool = True
+    is_legacy: bool = False
 
     def needs(self, role: str) -> bool:
+        if not self.is_legacy:
+            return True
         if role == "host":
-            return bool(self.include.hosts or self.exclude.hosts)
-        return role != "query" or bool(self.keep_query)
+            return bool(self.include.hosts or self.exclude.hosts or self.keep_host)
+        return bool(self.keep_query) if role == "query" else role in LEGACY_ROLES

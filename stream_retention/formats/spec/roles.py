@@ -15,8 +15,22 @@ _USUAL_NAMES = {
     "request": "request",
     "host": "host httphost servername",
     "query": "args querystring query csuriquery",
+    "referrer": "referrer referer httpreferer httpreferrer cs(referer) cs(referrer)",
+    "real_ip": (
+        "cfconnectingip httpcfconnectingip trueclientip httptrueclientip fastlyclientip "
+        "httpfastlyclientip xrealip httpxrealip"
+    ),
+    "new_id": "uidset",
+    "fetch_dest": "secfetchdest httpsecfetchdest",
+    "fetch_mode": "secfetchmode httpsecfetchmode",
+    "purpose": "secpurpose httpsecpurpose httpxsecpurpose httppurpose purpose httpxmoz",
+    "content_type": "senthttpcontenttype responsecontenttype sccontenttype contenttype",
+    # The middleware's own.
+    "stable_visitor": "stablevisitor",
+    "seen_as": "seenas",
 }
-ROLES = tuple(_USUAL_NAMES)
+ROLES = tuple(_USUAL_NAMES)[:-2]
+LEGACY_ROLES = ROLES[: ROLES.index("query") + 1]
 
 
 def _plain(name: str) -> str:

@@ -3,7 +3,7 @@
 import csv
 import re
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 from stream_retention.formats.spec.format import Event, Format
 from stream_retention.formats.spec.options import ReadOptions
@@ -26,6 +26,11 @@ class Header:
     delimiter: str
     names: list[str]
     columns: dict[str, int]  # by role
+
+    @cached_property
+    def unread(self) -> list[str]:
+        """The columns that no role could take. Advice looks into them."""
+        return [name for name in self.names if not find_roles([name], {})]
 
     @property
     def missing(self) -> list[str]:
@@ -94,4 +99,5 @@ def _row(header: Header, line: str) -> Event | None:
         cells[columns["time"]] = ""
     if "date" in columns:
         cells[columns["time"]] = with_date(cells[columns["date"]], cells[columns["time"]])
-    return {header.names[column]: cells[column] for column in columns.values()}
+    read = {header.names[column]: cells[column] for column in columns.values()}
+    return {name: cells[header.names.index(name)] for name in header.unread} | read

@@ -103,6 +103,7 @@ class Routes:
         if not published.is_current:
             page.write(f"{published.withheld or _NOT_READY}\n\n")
         write_table(published.report, page, self._top)
+        page.writelines(f"\nTo change: {text}\n" for text in published.report.advice)
         return "200 OK", page.getvalue()
 
 

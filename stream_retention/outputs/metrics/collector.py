@@ -69,4 +69,4 @@ class RetentionCollector(Collector):
     def collect(self) -> Iterator[Metric]:
         report = self._tracker._report()
         yield from self._top_items.families(report)
-        yield from health_families(report)
+        yield from health_families(report, report.events)

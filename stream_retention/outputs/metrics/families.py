@@ -7,8 +7,10 @@ from typing import Any
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
 from stream_retention import __version__
+from stream_retention.events.clicks import EventTotals
 from stream_retention.outputs.reports.json_report import summary
 from stream_retention.results.refit import Report
+from stream_retention.sketch.store import census
 
 PREFIX = "stream_retention_"
 
@@ -119,8 +121,8 @@ def model_families(
     )
 
 
-def health_families(report: Report) -> Iterator[Metric]:
-    events, footprint = report.events, report.footprint
+def health_families(report: Report, events: EventTotals) -> Iterator[Metric]:
+    footprint = report.footprint
     yield counter("events_read", "Events read: those counted plus those dropped", events.read)
     yield counter("events_counted", "Events counted", events.counted)
     yield counter("events_late", "Counted events that came later than the lateness", events.late)
@@ -128,6 +130,21 @@ def health_families(report: Report) -> Iterator[Metric]:
     for reason, count in events.dropped.items():
         dropped.add_metric([reason], count)
     yield dropped
+    robots = CounterMetricFamily(
+        PREFIX + "robot_events", "Events dropped as bot.", labels=["ground"]
+    )
+    for ground, count in events.robots.items():
+        robots.add_metric([ground], count)
+    yield robots
+    posing = report.posing
+    yield gauge(
+        "posing_visitors", "Visitors left out for showing no sign of a browser", posing.visitors
+    )
+    statuses = (([each], float(each == posing.status)) for each in census.STATUSES)
+    yield labelled_gauge(
+        "browser_check", "Whether posing robots are told apart", ["status"], statuses
+    )
+    yield gauge("advice", "Pieces of advice that the page and the log give", len(report.advice))
     yield gauge("last_event_timestamp_seconds", "Time of the newest event", report.last_event_time)
     coverage = (([str(each.window)], each.coverage) for each in report.snapshots)
     yield labelled_gauge(

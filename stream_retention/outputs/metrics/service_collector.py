@@ -1,12 +1,15 @@
 """The metrics of a running service. A scrape reads only what the service has published."""
 
+import threading
 from collections.abc import Iterator
+from dataclasses import replace
 
 from prometheus_client.core import Metric
 from prometheus_client.registry import Collector
 
 from stream_retention.app.checkpointer import CheckpointStatus
 from stream_retention.app.service import GroupStatus, Publisher
+from stream_retention.events.clicks import EventTotals
 from stream_retention.events.identity import Identity
 from stream_retention.outputs.metrics.collector import TopItems
 from stream_retention.outputs.metrics.families import (
@@ -18,19 +21,40 @@ from stream_retention.outputs.metrics.families import (
 from stream_retention.sources.source import SourceStatus
 
 
+class _RisingTotals:
+    """A verdict on a visitor's behaviour moves their earlier events, and a counter must not fall.
+
+    So the exported totals follow the true ones only as fast as new events allow.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._counted, self._posing = threading.Lock(), 0, 0
+
+    def of(self, events: EventTotals) -> EventTotals:
+        true_posing = events.robots["behaviour"]
+        with self._lock:
+            both = events.counted + true_posing
+            self._posing = posing = max(self._posing, min(true_posing, both - self._counted))
+            self._counted = counted = max(self._counted, both - posing)
+        dropped = {**events.dropped, "bot": events.dropped["bot"] - true_posing + posing}
+        robots = {**events.robots, "behaviour": posing}
+        return replace(events, counted=counted, dropped=dropped, robots=robots)
+
+
 class ServiceCollector(Collector):
     """Exports the report that a service last published, and its health."""
 
     def __init__(self, service: Publisher, top: int) -> None:
         self._service = service
         self._top_items = TopItems(top)
+        self._totals = _RisingTotals()
 
     def collect(self) -> Iterator[Metric]:
         published = self._service.published
         # During a rebuild the fits are those of past weeks, which Prometheus would date as now.
         if published.is_current:
             yield from self._top_items.families(published.report)
-        yield from health_families(published.report)
+        yield from health_families(published.report, self._totals.of(published.report.events))
         yield gauge(
             "ready", "Whether the service has caught up with its input", published.is_current
         )

@@ -25,7 +25,7 @@ function renderChooser(current) {
 
 function draw() {
   const { page, item, view } = place();
-  if (!view) return main.replaceChildren(heading("No visit has been counted yet"), readSection());
+  if (!view) return main.replaceChildren(heading("No visit has been counted yet"), adviceSection() || "", readSection());
   const [title, make] = page === "item" ? [item, () => itemPage(view, item)] : Object.hasOwn(PAGES, page) ? PAGES[page] : PAGES.overview;
   document.title = `${title} · Retention`;
   pages.replaceChildren(...Object.entries(PAGES).map(([name, [label]]) =>

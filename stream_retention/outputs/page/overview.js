@@ -111,13 +111,20 @@ function readSection() {
   return section("What was read",
     paragraph(`Of ${plural(read, "event")}, ${count(counted)} were counted. `,
       "All of a visitor's clicks on an item in one sitting are one visit."),
-    rows.length > 0 && table("Events left out", ["Left out", "Events", "Share"], rows));
+    rows.length > 0 && table("Events left out", ["Left out", "Events", "Share"], rows),
+    report.robots !== "" && faint(report.robots));
+}
+
+function adviceSection() {
+  const entry = (text) => html("li", { class: "advice" }, text[0].toUpperCase(), text.slice(1), ".");
+  return report.advice.length > 0 && section("These counts may be wrong", html("ul", {}, report.advice.map(entry)));
 }
 
 function overviewPage(view) {
   return [
     heading("Which pages keep their visitors?", faint(`${dates(view)} · ${plural(view.summary.items, "item")}`)),
     unfinishedWarning(view),
+    adviceSection(),
     story(view),
     headline(view.site, "Visitors to the site"),
     itemSection(view),

@@ -6,7 +6,7 @@ import numpy as np
 from msgspec.json import encode
 
 from stream_retention.outputs.reports.json_report import events_of, head_of
-from stream_retention.outputs.reports.table_report import DROPPED
+from stream_retention.outputs.reports.left_out import DROPPED, describe_robots
 from stream_retention.results.backtest import backtest
 from stream_retention.results.refit import Report
 from stream_retention.results.snapshot import Snapshot
@@ -45,6 +45,8 @@ def page_data(report: Report, live: dict[str, Any] | None, zone: str = "UTC") ->
             "zone": zone,
             "events": events_of(report),
             "reasons": DROPPED,
+            "robots": describe_robots(report.events, report.posing),
+            "advice": report.advice,
             "views": [_view(each, _MOST_ITEMS, names) for each in report.snapshots if each.end],
             "past": [_view(each, most_past, names) for each in report.past],
             "backtest": backtest(report.past),

@@ -8,8 +8,9 @@ from rich.text import Text
 
 from stream_retention.app.checking import Checked
 from stream_retention.core.units import to_datetime
-from stream_retention.events.clicks import DROP_REASONS, Reason
-from stream_retention.outputs.reports.table_report import DROPPED, console_for, printable
+from stream_retention.events.clicks import ROBOT_GROUNDS, Reason
+from stream_retention.outputs.reports.left_out import DROPPED, GROUNDS, describe_posing
+from stream_retention.outputs.reports.table_report import console_for, printable
 
 
 def _time(instant: int) -> str:
@@ -35,11 +36,21 @@ def write_check(checked: Checked, file: TextIO) -> None:
                 _time(each.time), Text(printable(each.item)), Text(printable(each.visitor, 60))
             )
         console.print("", table)
-    for reason in DROP_REASONS:
-        if count := events.dropped[reason.label]:
-            console.print(f"\nLeft out as {reason.label}: {count:,} {DROPPED[reason.label]}, like")
+    grounds = {reason: f" {GROUNDS[ground]}" for ground, reason in ROBOT_GROUNDS.items()}
+    for reason in list(Reason)[1:]:
+        if count := checked.tally.by_reason[reason]:
+            label = Reason.BOT.label if reason in grounds else reason.label
+            what = f"{DROPPED[label]}{',' * (reason in grounds)}{grounds.get(reason, '')}"
+            console.print(f"\nLeft out as {label}: {count:,} {what}, like")
             for each in checked.examples[reason][:2]:
                 console.print(f"  {printable(each.record)}", soft_wrap=True)
-    console.print("\nWhat to change:" if checked.advice else "\nNothing needs changing.")
+    if posing := describe_posing(checked.posing):
+        console.print(f"\n{posing}", soft_wrap=True)
+    if checked.is_cut_short:
+        console.print("\nThis is the start of the input alone. --lines reads more.")
+    verdict = "What to change:" if checked.advice else "Nothing needs changing."
+    if checked.posing.status == "no_evidence" and not checked.advice:
+        verdict = "Nothing needs changing in the flags, but see above for the log."
+    console.print(f"\n{verdict}")
     for text in checked.advice:
         console.print(f"- {text[0].upper()}{text[1:]}", soft_wrap=True)

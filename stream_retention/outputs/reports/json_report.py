@@ -1,7 +1,6 @@
 """The JSON of `analyze --output json` and /api/snapshot."""
 
 from collections.abc import Iterator
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ from msgspec import defstruct
 from msgspec.json import encode
 
 from stream_retention.model.fitting import STATUSES
+from stream_retention.outputs.reports.left_out import describe_robots
 from stream_retention.results.backtest import backtest
 from stream_retention.results.refit import Report
 from stream_retention.results.snapshot import FIELDS, ItemTable, Snapshot
@@ -67,8 +67,19 @@ def head_of(snapshot: Snapshot) -> dict[str, Any]:
 
 
 def events_of(report: Report) -> dict[str, Any]:
-    events = asdict(report.events)
-    return events | {"dropped": {reason: n for reason, n in events["dropped"].items() if n}}
+    events = report.events
+    dropped = {reason: count for reason, count in events.dropped.items() if count}
+    return {"read": events.read, "counted": events.counted, "late": events.late, "dropped": dropped}
+
+
+def robots_of(report: Report) -> dict[str, Any]:
+    posing = report.posing
+    return {
+        "events": report.events.robots,
+        "browser_check": posing.status,
+        "visitors_left_out": posing.visitors,
+        "summary": describe_robots(report.events, posing),
+    }
 
 
 def _periods(snapshots: list[Snapshot]) -> Iterator[bytes]:
@@ -82,7 +93,8 @@ def _periods(snapshots: list[Snapshot]) -> Iterator[bytes]:
 
 def json_chunks(report: Report, with_history: bool = False) -> Iterator[bytes]:
     """In pieces, so that 100,000 items never stand in memory as objects."""
-    yield b'{"events":' + encode(events_of(report)) + b',"periods":['
+    head = {"events": events_of(report), "robots": robots_of(report), "advice": report.advice}
+    yield encode(head)[:-1] + b',"periods":['
     yield from _periods(report.periods)
     yield b"]"
     if report.is_by_period:

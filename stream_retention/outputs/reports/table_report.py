@@ -8,8 +8,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from stream_retention.events.clicks import EventTotals
 from stream_retention.outputs.reports.json_report import summary
+from stream_retention.outputs.reports.left_out import describe_events, describe_robots
 from stream_retention.results.refit import Report
 from stream_retention.results.snapshot import ItemStats, Snapshot
 
@@ -21,24 +21,6 @@ _ALERTS = {
     "retention_drop": "fewer return visits",
     "one_time_surge": "surge of one-timers",
     "one_time_outlier": "unusually many one-timers",
-}
-DROPPED = {
-    "too_large": "too large",
-    "too_deep": "nested too deeply",
-    "malformed": "unreadable",
-    "not_a_view": "other than page views",
-    "no_visitor": "with no visitor",
-    "no_item": "with no item",
-    "item_too_long": "with an over-long item",
-    "bad_time": "with no readable time",
-    "method": "not GET",
-    "status": "errors or redirects",
-    "static": "images, scripts and styles",
-    "excluded": "excluded by a rule",
-    "bot": "from robots",
-    "future": "dated in the future",
-    "expired": "older than the window",
-    "replayed": "read before",
 }
 _LEGEND = (
     ("Visits", "All of a visitor's clicks on an item in one sitting are one visit."),
@@ -118,14 +100,6 @@ def _table(snapshot: Snapshot, top: int) -> Table:
     return table
 
 
-def describe_events(events: EventTotals) -> str:
-    dropped = sorted(events.dropped.items(), key=lambda pair: -pair[1])
-    parts = ", ".join(f"{count:,} {DROPPED[reason]}" for reason, count in dropped if count)
-    return f"Read {events.read:,} events and counted {events.counted:,}." + (
-        f" Left out: {parts}." if parts else ""
-    )
-
-
 def _print_period(console: Console, snapshot: Snapshot, top: int) -> None:
     totals = summary(snapshot.items)
     span = f"{snapshot.start:%Y-%m-%d %H:%M} to {snapshot.end:%Y-%m-%d %H:%M} UTC"
@@ -149,6 +123,8 @@ def console_for(file: TextIO) -> Console:
 def write_table(report: Report, file: TextIO, top: int) -> None:
     console = console_for(file)
     console.print(describe_events(report.events))
+    if robots := describe_robots(report.events, report.posing):
+        console.print(robots, soft_wrap=True)
     if not (snapshots := [snapshot for snapshot in report.periods if snapshot.end]):
         return
     for snapshot in snapshots:

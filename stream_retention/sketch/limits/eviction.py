@@ -41,6 +41,10 @@ class Eviction:
         # An empty sample is not nothing. Freed, its item would come back as exact, without a past.
         is_used = (pairs > 0) | (counts.sampling.old_levels[numbers] > 0)
         is_used |= np.isin(numbers, held.items)
+        is_waiting = np.zeros(len(tracked), np.bool_)
+        for visits in counts.set_aside:
+            is_waiting[visits.items] = True
+        is_used |= is_waiting[numbers]
         unused, used = numbers[~is_used], numbers[is_used]
         if len(numbers) <= self._max_items and memory.item_bytes(counts) <= self._max_bytes:
             is_worth_a_scan = 8 * len(unused) > len(numbers)

@@ -74,6 +74,8 @@ class Limits:
         if self._settings.is_live and is_new_day:
             self._prune_sessions()
             self._prune_robots()
+            self._counts.judge_browsers()
+            self._counts.browsers.forget_before(self._counts.oldest)
         self.until_review -= count
         self.since_recount += count
         is_time = self._counts.reorderer.newest >= self.review_time
@@ -84,10 +86,15 @@ class Limits:
         counts = self._counts
         self._limit_held()
         self._prune_robots()
+        visits = counts.visits.size + counts.set_aside.size
+        is_due = is_time or self.since_recount >= _RECOUNT_AFTER * visits
+        # Readings judge too. What a review decides must not depend on when the last one was.
+        if is_due or self._uses_over(_THIN_TO):
+            counts.judge_browsers()
         is_tight = self._uses_over(_ACT_ABOVE)
         if is_tight or counts.sessions.size > self.prune_above:
             self._prune_sessions()
-        if is_tight or is_time or self.since_recount >= _RECOUNT_AFTER * counts.visits.size:
+        if is_tight or is_due:
             self._rebalance()
             for window in counts.windows:
                 window.pairs.trim(2 * self._step)

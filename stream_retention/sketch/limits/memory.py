@@ -7,7 +7,7 @@ Each cost is the most that a row takes, which is while its table is being resize
 import numpy as np
 
 from stream_retention.compiled.arrays import Ints
-from stream_retention.sketch.store.counts import Counts
+from stream_retention.sketch.store.counts import BROWSER_ROW_BYTES, Counts
 from stream_retention.sketch.store.items import size_of_name
 
 _PAIR = 16 / 0.8 + 16 / 0.55
@@ -38,9 +38,11 @@ def bytes_of_items(counts: Counts, names: list[str]) -> Ints:
 def sampled_bytes(counts: Counts) -> int:
     """The part that sampling shrinks."""
     pairs = sum(window.pairs.used + window.tail.used for window in counts.windows)
-    return int(pairs * _PAIR) + counts.visits.size * _VISIT + counts.sessions.size * _SESSION_ROW
+    visits = counts.visits.size + counts.set_aside.size
+    return int(pairs * _PAIR) + visits * _VISIT + counts.sessions.size * _SESSION_ROW
 
 
 def total_bytes(counts: Counts) -> int:
     waiting = counts.reorderer.held.size * HELD_CLICK + counts.robots.table.used * ROBOT_ROW
-    return item_bytes(counts) + sampled_bytes(counts) + waiting
+    signs = counts.browsers.table.used * BROWSER_ROW_BYTES
+    return item_bytes(counts) + sampled_bytes(counts) + waiting + signs

@@ -1,6 +1,7 @@
 """The sketch's parts, and the operations that keep them consistent with each other.
 
 The timeline of visits is the truth. Windows are an index over it and can be rebuilt from it.
+The visits of those who may be robots wait in a second timeline, which no window counts.
 """
 
 from collections.abc import Iterable, Iterator
@@ -11,6 +12,7 @@ from stream_retention.compiled.arrays import Bools, Codes, Ints
 from stream_retention.compiled.rows import Rows
 from stream_retention.events.visitor_hash import are_sampled
 from stream_retention.sketch.settings import Settings
+from stream_retention.sketch.store.browsers import Browsers
 from stream_retention.sketch.store.items import Items
 from stream_retention.sketch.store.keys import NO_ITEM, SITE
 from stream_retention.sketch.store.reorder import Reorderer
@@ -27,6 +29,9 @@ from stream_retention.sketch.store.window import (
     WindowCounts,
 )
 
+_FOR_BROWSERS = 0.15  # of the memory limit
+BROWSER_ROW_BYTES = 175  # while its table is being resized
+
 
 class Counts:
     """The store: the way from held clicks through sessions to the timeline and the windows."""
@@ -37,7 +42,9 @@ class Counts:
         self.reorderer = Reorderer(settings.lateness)
         self.sessions = Sessions(settings.session_timeout)
         self.robots = Robots(settings.robot_rate)
+        self.browsers = Browsers(int(settings.max_memory * _FOR_BROWSERS) // BROWSER_ROW_BYTES)
         self.visits = Timeline()
+        self.set_aside = Timeline()
         self.slack = 0  # Visits are kept this much longer, so that windows can move back.
         self.windows = [Window(length) for length in settings.windows]
         self.longest = max(self.windows, key=lambda window: window.length)
@@ -47,9 +54,26 @@ class Counts:
         """Windows end just after the newest event, so that they include it."""
         return self.reorderer.newest + 1
 
+    @property
+    def oldest(self) -> int:
+        """The time from which visits are kept."""
+        return self.longest.previous_start - self.slack
+
     def provisional(self) -> Rows:
         """The visits that the held clicks would make."""
-        return self.sessions.preview(self.reorderer.held.joined(), self.sampling.levels)
+        visits = self.sessions.preview(self.reorderer.held.joined(), self.sampling.levels)
+        return visits.select(~self.browsers.are_set_aside(visits.visitors))
+
+    def judge_browsers(self) -> None:
+        """Brings the verdicts up to date, and moves the visits of those whose verdict changed."""
+        browsers = self.browsers
+        cleared_since, set_aside_since = browsers.judge()
+        robots = self.visits.take(set_aside_since, lambda x: browsers.are_set_aside(x.visitors))
+        people = self.set_aside.take(cleared_since, lambda x: ~browsers.are_set_aside(x.visitors))
+        for window in self.windows:
+            window.add(robots, -1)
+        self.set_aside.insert(robots)
+        self._add(people)
 
     def listed(self, window: Window) -> tuple[list[str], WindowCounts]:
         """The site, and the items with a visitor in this window or the previous one."""
@@ -63,12 +87,16 @@ class Counts:
         for window in self.windows:
             window.make_room(len(self.sampling.levels))
 
-    def rebuild(self, held: Iterable[Segment], visits: Iterable[Segment]) -> None:
+    def rebuild(
+        self, held: Iterable[Segment], set_aside: Iterable[Segment], visits: Iterable[Segment]
+    ) -> None:
         """Fill the empty timelines and windows, once the other parts are restored."""
         self.make_room()
         self._set_window_levels()
         for segment in held:
             self.reorderer.held.append(segment)
+        for segment in set_aside:
+            self.set_aside.append(segment)
         for window in self.windows:
             window.move(self.end, self.visits)
         for segment in visits:
@@ -81,8 +109,13 @@ class Counts:
         """Move the windows to the newest event, and add released clicks."""
         for window in self.windows:
             window.move(self.end, self.visits)
-        self._add(self.sessions.visits(clicks, self.sampling.levels))
-        self.visits.drop_before(self.longest.previous_start - self.slack)
+        visits = self.sessions.visits(clicks, self.sampling.levels)
+        if (are_robots := self.browsers.are_set_aside(visits.visitors)).any():
+            self.set_aside.insert(visits.select(are_robots))
+            visits = visits.select(~are_robots)
+        self._add(visits)
+        for timeline in (self.visits, self.set_aside):
+            timeline.drop_before(self.oldest)
 
     def _add(self, visits: Rows) -> None:
         for window in self.windows:
@@ -120,19 +153,23 @@ class Counts:
         is_evicted[evicted] = True
         affected = changed | is_evicted[:-1]
 
+        def still_stored(visits: Rows) -> Rows:
+            left_out = ~are_sampled(visits.visitors, self.sampling.levels[visits.items])
+            return visits.select(~(left_out | is_evicted[visits.items]))
+
         def take_back(visits: Rows) -> Rows:
             is_affected = affected[visits.items]
             if not is_affected.any():
                 return visits
             for window in self.windows:
                 window.add(visits.select(is_affected), -1)
-            left_out = ~are_sampled(visits.visitors, self.sampling.levels[visits.items])
-            return visits.select(~(left_out | is_evicted[visits.items]))
+            return still_stored(visits)
 
         def without_evicted(clicks: Rows) -> Rows:
             return clicks._replace(items=np.where(is_evicted[clicks.items], NO_ITEM, clicks.items))
 
         self.visits.rewrite(take_back)
+        self.set_aside.rewrite(still_stored)
         if len(evicted):
             self.reorderer.held.rewrite(without_evicted)
             self.items.free(evicted)

@@ -42,6 +42,10 @@ class Robots:
             )
         return verdicts
 
+    def caught(self) -> Ints:
+        rows = self.table.entries()
+        return rows[:, 0].compress(rows[:, _CAUGHT_AT] != 0)
+
     def prune(self, now: int, most: int, spare: int) -> None:
         """Forget minutes that are over. Past `most` visitors, forget the slowest too."""
         rows = self.table.entries()

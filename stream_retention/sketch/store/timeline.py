@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_retention.compiled.arrays import Ints
+from stream_retention.compiled.arrays import Bools, Ints
 from stream_retention.compiled.rows import Rows
 
 _SEGMENT_ROWS = 8192
@@ -119,3 +119,17 @@ class Timeline:
                 self.append(segment)
             else:
                 self.insert(changed)
+
+    def take(self, start: int, chooses: Callable[[Rows], Bools]) -> Rows:
+        """Removes and returns the chosen rows. None of them lies before `start`."""
+        first = bisect_left(self.segments, start, key=_LAST)
+        later, taken = self.segments[first:], []
+        del self.segments[first:]
+        self.size -= sum(len(segment.steps) for segment in later)
+        for segment in later:
+            if (is_chosen := chooses(rows := segment.unpack())).any():
+                taken.append(rows.select(is_chosen))
+                self.insert(rows.select(~is_chosen))
+            else:
+                self.append(segment)
+        return Rows.join(taken)

@@ -7,6 +7,7 @@ import numpy as np
 from stream_retention.core.units import LONG_AGO
 from stream_retention.events.clicks import EventTotals, Tally
 from stream_retention.model.histograms import Histograms
+from stream_retention.sketch.store.census import Posing
 from stream_retention.sketch.store.keys import SITE
 from stream_retention.sketch.store.window import RETURNED, WindowCounts
 from stream_retention.sketch.views.comparison import Comparison
@@ -83,6 +84,7 @@ class Reading:
     footprint: Footprint
     windows: list[WindowReading]
     past: list[WindowReading] = field(default_factory=list)  # side by side, oldest first
+    posing: Posing = field(default_factory=Posing)
 
     @classmethod
     def of_one(cls, window: WindowReading | None) -> "Reading":

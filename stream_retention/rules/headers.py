@@ -1,0 +1,93 @@
+"""Judges each distinct agent, referrer and other header once."""
+
+import re
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from stream_retention.compiled.arrays import Bools, Ints
+from stream_retention.compiled.hashing import HashKey
+from stream_retention.compiled.value_cache import ValueCache
+from stream_retention.events.fields import Fields, has_value
+from stream_retention.events.signs import REFERRER_MARK_SHIFT, Sign, mark_of
+from stream_retention.formats.spec.options import ReadOptions
+from stream_retention.rules.queries import without_queries
+from stream_retention.web import agents, pages, paths
+
+# The bits of a verdict on an agent.
+ROBOT, EXCLUDED, INCLUDED, MODERN, NAMES_A_CDN, NEEDS_NO_PROOF = 1, 2, 4, 8, 16, 32
+
+_HINTS = {
+    "fetch_dest": pages.of_destination,
+    "fetch_mode": pages.of_mode,
+    "purpose": pages.of_purpose,
+    "content_type": pages.of_content_type,
+    "seen_as": pages.of_names,
+}
+_WELL_KNOWN = re.compile(
+    r"(?:.*\.)?(?:google|bing|duckduckgo|yahoo|baidu|yandex|ecosia|naver|qwant|brave|facebook"
+    r"|instagram|linkedin|reddit|twitter|x|t|youtube|pinterest|ycombinator|chatgpt|perplexity)"
+    r"(?:\.[a-z]{2,3}){1,2}"
+)
+
+
+def _text(value: bytes) -> str:
+    return value[: agents.LONGEST_AGENT].decode("utf-8", "replace")
+
+
+def agent_cache(key: HashKey, options: ReadOptions) -> ValueCache:
+    def judge(value: bytes) -> int:
+        agent = _text(value)
+        if any(pattern.search(agent) for pattern in options.exclude.agents):
+            return EXCLUDED
+        if any(pattern.search(agent) for pattern in options.include.agents):
+            return INCLUDED | NEEDS_NO_PROOF
+        if options.is_legacy:
+            return ROBOT * (options.filter and agents.is_legacy_robot(agent))
+        if agents.names_only_a_cdn(agent):
+            return NAMES_A_CDN
+        if options.filter and agents.is_robot(agent):
+            return ROBOT
+        if agents.loads_no_assets(agent):
+            return NEEDS_NO_PROOF
+        return MODERN * agents.sends_fetch_metadata(agent)
+
+    def stable(value: bytes) -> bytes:
+        return agents.without_versions(_text(value)).encode()
+
+    return ValueCache(key, judge, bytes if options.is_legacy else stable)
+
+
+class HeaderJudge:
+    """Turns the optional headers of a batch into hints and signs."""
+
+    def __init__(self, key: HashKey) -> None:
+        self._caches = {role: ValueCache(key, partial(_hint, of)) for role, of in _HINTS.items()}
+        self._referrers = ValueCache(key, _judge_referrer)
+
+    def hints(self, fields: Fields) -> Ints | None:
+        """None where the format has no such header."""
+        found = [
+            cache.of(text, has_value(text))
+            for role, cache in self._caches.items()
+            if (text := fields.optional.get(role))
+        ]
+        return np.bitwise_or.reduce(found) if found else None
+
+    def referrer_signs(self, fields: Fields, wanted: Bools) -> Ints:
+        return self._referrers.of(without_queries(fields.optional["referrer"]), wanted)
+
+
+def _hint(judge: Callable[[str], pages.Hint], value: bytes) -> int:
+    return int(judge(_text(value)))
+
+
+def _judge_referrer(value: bytes) -> int:
+    """Few logs name their own host. So any referrer may be the site's, but for the well known."""
+    url = paths.decode(value[:2048].strip(b'"'))
+    if (path := paths.path_of(url)) is None:
+        return 0
+    if not url.startswith("/") and _WELL_KNOWN.fullmatch(paths.host_of(url) or ""):
+        return Sign.SEARCHED
+    return Sign.HAS_REFERRER_MARK | mark_of(paths.one_name(path)) << REFERRER_MARK_SHIFT

@@ -1,0 +1,96 @@
+"""Judges each distinct request target once: its item's name, and what it looks like."""
+
+import logging
+from functools import partial
+from zlib import crc32
+
+from stream_retention.compiled.hashing import HashKey
+from stream_retention.compiled.value_cache import ValueCache
+from stream_retention.events.clicks import MAX_ITEM_BYTES, Reason
+from stream_retention.events.fields import Fields
+from stream_retention.events.signs import mark_of
+from stream_retention.formats.spec.options import ReadOptions
+from stream_retention.rules.selection import Selector
+from stream_retention.web import paths
+from stream_retention.web.pages import Kind, is_legacy_static, kind_of_path
+
+log = logging.getLogger(__name__)
+
+# A verdict:
+#     |  kind  |  mark  | checksum of the page | reason to drop | place in the names |
+#       56-59    48-53           32-47              26-31              0-25
+KIND_SHIFT, MARK_SHIFT, PAGE_SHIFT, REASON_SHIFT = 56, 48, 32, 26
+
+_NOT_UTF8 = (
+    "some items hold bytes that are not UTF-8, and show them like %E9. For a file that was saved "
+    "in a code page, `analyze` and `check` take --encoding, such as cp1252"
+)
+
+
+class ItemJudge:
+    """Keeps the verdicts, and the names that they point into."""
+
+    def __init__(
+        self, key: HashKey, options: ReadOptions, selector: Selector, is_verbatim: bool
+    ) -> None:
+        self._options, self._selector, self._is_verbatim = options, selector, is_verbatim
+        self._caches = [ValueCache(key, partial(self._judge, each)) for each in (False, True)]
+        self.names: list[str] = []
+        self._has_warned = False
+
+    def cache_for(self, fields: Fields) -> ValueCache:
+        if any(cache.is_full for cache in self._caches):
+            self.names = []  # Clicks on their way keep the old list.
+            for cache in self._caches:
+                cache.clear()
+        return self._caches[fields.ignores_case and not self._options.is_legacy]
+
+    def _judge(self, ignores_case: bool, target: bytes) -> int:
+        whole = paths.decode(target)
+        if self._is_verbatim:
+            return self._entered([whole])
+        if not (self._has_warned or target.isascii() or whole.encode() == target):
+            log.warning(_NOT_UTF8)
+            self._has_warned = True
+        if (logged := paths.path_of(whole)) is None:  # A product's name has no other spelling.
+            is_wanted = self._selector.wants_path([whole])
+            verdict = self._entered([whole]) if is_wanted else Reason.EXCLUDED << REASON_SHIFT
+            return verdict | Kind.DECLARED << KIND_SHIFT
+        path, route = logged, ""
+        if not self._options.is_legacy:
+            path, route = paths.one_name(logged), paths.hash_route(whole)
+            path = paths.lower_case(path) if ignores_case else path
+        spellings = [path + route, logged]
+        looks = self._kind(path, spellings) << KIND_SHIFT | mark_of(path) << MARK_SHIFT
+        if not self._selector.wants_path(spellings):
+            return looks | Reason.EXCLUDED << REASON_SHIFT
+        spellings = [path, logged]
+        if self._options.keep_query:
+            query = paths.kept_query(whole, self._options.keep_query)
+            plain = query if self._options.is_legacy else paths.unescaped(query, "&=#%+")
+            spellings = [path + plain, logged + query]
+        spellings[0] += route
+        if self._options.keep_host and not whole.startswith("/"):
+            spellings.insert(0, (paths.host_of(whole) or "") + spellings[0])
+        if (self._options.keep_query or route) and len(spellings[0].encode()) > MAX_ITEM_BYTES:
+            return looks | Reason.ITEM_TOO_LONG << REASON_SHIFT
+        return looks | self._entered(spellings)
+
+    def _kind(self, path: str, spellings: list[str]) -> Kind:
+        options = self._options
+        if not options.filter or any(any(map(p.search, spellings)) for p in options.page_paths):
+            return Kind.DECLARED
+        if options.is_legacy:
+            return Kind.ASSET if is_legacy_static(path) else Kind.DECLARED
+        return kind_of_path(path)
+
+    def _entered(self, spellings: list[str]) -> int:
+        """The first spelling is the name, unless an item rule finds any of them."""
+        name = spellings[0]
+        page = crc32(name.encode()) % 0xFFFF + 1
+        for rule in self._options.item_rules:
+            if match := next(filter(None, map(rule.pattern.search, spellings)), None):
+                name = match.expand(rule.name) or name
+                break
+        self.names.append(name)
+        return page << PAGE_SHIFT | len(self.names) - 1
