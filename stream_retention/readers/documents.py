@@ -85,7 +85,9 @@ def read_document(
         return digest(reader.read_lines(*piece)[0])
 
     readers = [partial(read, RecordReader(each, options)) for each in rules]
-    return map_in_order(readers, document.pieces())
+    pieces = document.pieces()
+    first = list(map(readers[0], islice(pieces, 1)))  # Its events decide for the later ones.
+    return first + map_in_order(readers, pieces)
 
 
 def refuse_other_files(start: bytes) -> None:

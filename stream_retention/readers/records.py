@@ -50,6 +50,8 @@ class RecordReader:
         return part._replace(fields=with_named_values(part, records, layout, self._options))
 
     def _join(self, parts: list[Part]) -> Clicks:
+        # The rules go by the first event that the middleware sent.
+        parts.sort(key=lambda part: part.rows.min(initial=np.iinfo(np.int64).max))
         batches = [self._rules.apply(part.fields) for part in parts]
         if len(parts) == 1 and (parts[0].rows[1:] > parts[0].rows[:-1]).all():
             return batches[0]

@@ -22,8 +22,8 @@ _SAYS_SO = re.compile(
 )
 # Phones' browsers, in-app ones included, and desktop apps that are built on a browser.
 _APP = re.compile(
-    r".*Mozilla/0 ?\(.*(?:iPhone|iPad|iPod|Android|Harmony|Mobile|Electron/)|Dalvik/|AndroidDownload"
-    r"|.*(?:MIDP|UCBrowser|WAP Browser|Opera Mini)|(?:Lynx|w3m|E?Links)\b"
+    r".*Mozilla/0 ?\(.*(?:iPhone|iPad|iPod|Android|Harmony|Mobile|Electron/)|Dalvik/"
+    r"|AndroidDownload|.*(?:MIDP|UCBrowser|WAP Browser|Opera Mini)|(?:Lynx|w3m|E?Links)\b"
 )
 _BROWSER = re.compile(r".*(?:Mozilla|Opera)/0.*(?:Gecko|WebKit|MSIE|Presto|Trident)")
 # In an agent that does not even look like a browser's.
