@@ -37,7 +37,8 @@ def _one_site(seed: int) -> Counter[tuple[str, str]]:
         _run("simulate", *SITE, "--seed", seed, "-o", people, "--truth", truth)
         _run("simulate", *SITE, "--seed", seed, "-o", log, "--format", "realistic")
         parameters = json.loads(truth.read_text())["whole"]
-        runs = {"people": [people], "current": [log], "legacy": [log, "--legacy-rules"]}
+        runs: dict[str, list[Any]] = {"people": [people], "current": [log]}
+        runs["legacy"] = [log, "--legacy-rules"]
         for name, arguments in runs.items():
             period = _analyze(*arguments)["periods"][0]
             for figure in ("visitors", "repeat_visitors"):
