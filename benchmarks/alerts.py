@@ -3,13 +3,9 @@
 Simulated sites of 100 items go through the whole sketch and are judged each hour, as in service.
 """
 
-import csv
-import gzip
-import os
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -17,19 +13,16 @@ import numpy as np
 from benchmarks.measuring import Targets
 from benchmarks.noisy_site import KEY, ONE_TIMER_NOISE, START, hours, make_items
 from stream_retention import Tracker
-from stream_retention.compiled.text import Text
 from stream_retention.core.units import DAY, HOUR, WEEK
 from stream_retention.engine.sketch import Sketch
 from stream_retention.events.clicks import Clicks
-from stream_retention.formats.scan.times import TimeReader
 from stream_retention.results.refit import refit
-from stream_retention.signals.scores import DROP, MISFIT, OUTLIER, SITE_NAME, SURGE
+from stream_retention.signals.scores import DROP, OUTLIER, SITE_NAME, SURGE, TURNOVER
 from stream_retention.simulator.incidents import Incident
 
-PLAIN = "plain thresholds"
+PLAIN, CHANGES = "plain thresholds", (DROP, SURGE, TURNOVER)
 ITEMS, HIT, FILLED = 100, 10, START + 15 * DAY
 NAMES = [SITE_NAME, *(f"/{place}" for place in range(ITEMS))]
-RETAIL = Path(os.environ.get("REAL_DATA_DIR", "../shared/data")) / "online-retail.csv.gz"
 
 Onsets = dict[tuple[str, str], list[int]]  # by signal and item
 Results = list[tuple[list[Incident], Onsets]]
@@ -44,7 +37,9 @@ class Trial(NamedTuple):
     seed: int = 0
 
 
-def watch(looks: Iterable[tuple[int, Clicks]], window: str = "7d") -> tuple[Onsets, Counter[str]]:
+def watch(
+    looks: Iterable[tuple[int, Clicks]], window: str = "7d", since: int = 0
+) -> tuple[Onsets, Counter[str]]:
     """When each alert began, and for how many item-looks each signal was judged."""
     sketch = Sketch(Tracker(window)._sketch.settings, KEY)
     onsets: Onsets = defaultdict(list)
@@ -55,10 +50,11 @@ def watch(looks: Iterable[tuple[int, Clicks]], window: str = "7d") -> tuple[Onse
     for time, clicks in looks:
         sketch.add(clicks)
         first = first or time
-        if time < first + length:
+        if time < max(first + length, since):
             continue
         items = refit(sketch.read(), sketch.settings, sketch.latches).snapshots[0].items
         is_on = {(signal, name) for name, each in items.verdicts.alerts.items() for signal in each}
+        is_on |= {(each.kind, each.name) for each in items.verdicts.changes}
         for signal, (scores, _) in items.verdicts.judged.items():
             judged[signal] += sum(map(bool, scores.names))
         rows = zip(
@@ -108,9 +104,9 @@ def trials(pool: ProcessPoolExecutor, runs: int, trial: Trial) -> Results:
 def false_alerts(targets: Targets, pool: ProcessPoolExecutor) -> None:
     for runs, trial in ((14, Trial(200, 8)), (4, Trial(1000, 8)), (2, Trial(1000, 4, noise=0.6))):
         results, weeks = trials(pool, runs, trial), runs * trial.weeks * ITEMS
-        totals = {signal: count(results, signal) for signal in (DROP, SURGE, OUTLIER, PLAIN)}
+        totals = {signal: count(results, signal) for signal in (*CHANGES, OUTLIER, PLAIN)}
         print(f"       one-timer noise {trial.noise}, {weeks:,} item-weeks: {totals}")
-        rate = 100 * (totals[DROP] + totals[SURGE]) / weeks
+        rate = 100 * sum(totals[signal] for signal in CHANGES) / weeks
         figure = f"{trial.visitors} visitors: {rate:.3f} false alerts per 100 item-weeks"
         if trial.noise == ONE_TIMER_NOISE:
             targets.check(figure, "at most 0.1", rate <= 0.1)
@@ -140,7 +136,7 @@ def other_incidents(targets: Targets, pool: ProcessPoolExecutor, visitors: int) 
     targets.check(f"{visitors} visitors: {figure}, with {fallen} drops", "all, and none", is_met)
 
     results = trials(pool, 2, Trial(visitors, 3, "outage", None))
-    raised = count(results, DROP) + count(results, SURGE)
+    raised = sum(count(results, signal) for signal in CHANGES)
     figure = f"{raised} alerts around two outages of a day (plain: {count(results, PLAIN)})"
     targets.check(f"{visitors} visitors: {figure}", "none", not raised)
 
@@ -151,31 +147,6 @@ def other_incidents(targets: Targets, pool: ProcessPoolExecutor, visitors: int) 
     targets.check(f"{visitors} visitors: {figure}", "both, and none", is_met)
 
 
-def retail_hours() -> Iterator[tuple[int, Clicks]]:
-    with gzip.open(RETAIL, "rt", encoding="utf-8", errors="replace") as file:
-        rows = [row for row in csv.DictReader(file) if row["CustomerID"]]
-    names, items = np.unique([row["StockCode"] for row in rows], return_inverse=True)
-    times = TimeReader().read([row["InvoiceDate"] for row in rows])
-    visitors = KEY.hash_text(Text.of_strings([row["CustomerID"] for row in rows]))
-    clicks = Clicks.plain(times, visitors, items.astype(np.int32), names.tolist())
-    clicks = clicks.select(np.argsort(times, kind="stable"))
-    for end in range(int(times.min()) // DAY * DAY, int(times.max()) + DAY, 6 * HOUR):
-        yield end, clicks.select(slice(*clicks.times.searchsorted([end - 6 * HOUR, end])))
-
-
-def retail(window: str) -> str:
-    """Nobody knows which of its changes are real, so these are alerts and not false ones."""
-    onsets, judged = watch(retail_hours(), window)
-    lines = [f"retail, {window} window, judged every 6 hours:"]
-    for signal in (DROP, SURGE, OUTLIER, MISFIT, PLAIN):
-        weeks = judged[signal] / 28
-        site = len(onsets.get((signal, SITE_NAME), ()))
-        alerts = sum(len(times) for (each, _), times in onsets.items() if each == signal) - site
-        rate = f"{100 * alerts / weeks:.2f} per 100" if weeks else "no rate"
-        lines.append(f"       {signal}: {alerts} in {weeks:,.0f} item-weeks, {rate}; site: {site}")
-    return "\n".join(lines)
-
-
 def main() -> None:
     targets = Targets()
     with ProcessPoolExecutor() as pool:
@@ -183,10 +154,6 @@ def main() -> None:
         drops(targets, pool)
         for visitors in (200, 1000):
             other_incidents(targets, pool, visitors)
-        if RETAIL.exists():
-            print(*pool.map(retail, ["7d", "28d"]), sep="\n")
-        else:
-            print(f"no retail figures: {RETAIL} is missing")
     targets.finish()
 
 

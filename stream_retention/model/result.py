@@ -68,8 +68,10 @@ def plain_values(name: str, column: Floats) -> list[Any]:
         return list(map(STATUSES.__getitem__, column.astype(np.int64).tolist()))
     unknown = np.flatnonzero(np.isnan(column)).tolist()
     values: list[Any]
-    if name == "decided_by_one":
+    if name in ("decided_by_one", "watched"):
         values = (column == 1).tolist()
+    elif name == "forecast_basis":
+        values = np.where(column == 1, "history", "model").tolist()
     elif not name.endswith(_WHOLE_NUMBERS):
         values = column.tolist()
     elif (known := np.nan_to_num(column)).max(initial=0) < 2**63:

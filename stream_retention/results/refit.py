@@ -1,9 +1,11 @@
 """From a reading of the sketch to snapshots: fit every item, and scale samples up."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from itertools import repeat
 from time import perf_counter
+from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -13,9 +15,10 @@ from stream_retention.model.fitting import Figures, fit_all
 from stream_retention.model.heaviest import decided_by_one
 from stream_retention.model.histograms import Histograms
 from stream_retention.model.result import limit_of
+from stream_retention.results.hindsight import Hindsight
 from stream_retention.results.snapshot import ItemTable, Snapshot
 from stream_retention.signals.latches import Latches
-from stream_retention.signals.verdicts import Verdicts, judge
+from stream_retention.signals.verdicts import judge
 from stream_retention.sketch.settings import Settings
 from stream_retention.sketch.store.census import Posing
 from stream_retention.sketch.store.keys import SITE
@@ -34,67 +37,90 @@ class Report:
     max_memory: int
     last_event_time: float | None
     refit_seconds: float
-    fit_past: Callable[[], list[Snapshot]]
+    past: list[Snapshot]  # periods side by side, oldest first
     posing: Posing
     is_by_period: bool = False
     advice: Sequence[str] = ()
-
-    @cached_property
-    def past(self) -> list[Snapshot]:
-        """Periods side by side, oldest first. Scrapes need none, so they are fitted on demand."""
-        return self.fit_past()
 
     @property
     def periods(self) -> list[Snapshot]:
         return self.past if self.is_by_period else self.snapshots
 
 
+# By the last past window: those before it, and what they all came to. They change once a window.
+_fitted_pasts: WeakKeyDictionary[WindowReading, tuple[Any, list[tuple[Snapshot, Hindsight]]]]
+_fitted_pasts = WeakKeyDictionary()
+
+
 def refit(reading: Reading, settings: Settings, latches: Latches | None = None) -> Report:
     began, latches = perf_counter(), latches or Latches()
-    snapshots = [_snapshot(reading, window, settings, latches) for window in reading.windows]
-    last_event_time = None if reading.end is None else (reading.end - 1) / 1e6
-    seconds, reading = perf_counter() - began, replace(reading, windows=[])
-
-    def fit_past() -> list[Snapshot]:
-        return [
-            _snapshot(reading, unpacked(window), settings, Latches()) for window in reading.past
-        ]
-
-    memory = settings.max_memory
+    past = _fitted_past(reading, settings)
+    snapshots = []
+    for window in reading.windows:
+        # The last past window may be nearly the same as the sliding one.
+        is_earlier = (
+            each
+            for (_, each), then in zip(past[::-1], reading.past[::-1], strict=True)
+            if settings.is_live and then.length == window.length
+            if 2 * (window.end - then.end) >= window.length
+        )
+        hindsight = next(is_earlier, Hindsight())
+        snapshots.append(_snapshot(reading, window, settings, latches, hindsight, False)[0])
     return Report(
         reading.events,
         snapshots,
         reading.footprint,
-        memory,
-        last_event_time,
-        seconds,
-        fit_past,
+        settings.max_memory,
+        None if reading.end is None else (reading.end - 1) / 1e6,
+        perf_counter() - began,
+        [replace(snapshot, events=reading.events) for snapshot, _ in past],
         reading.posing,
     )
 
 
+def _fitted_past(reading: Reading, settings: Settings) -> list[tuple[Snapshot, Hindsight]]:
+    if not reading.past:
+        return []
+    basis, past = _fitted_pasts.get(reading.past[-1], (None, []))
+    if basis != (reading.past[:-1], settings):
+        past, hindsight = [], Hindsight()
+        for window in map(unpacked, reading.past):
+            snapshot, hindsight = _snapshot(reading, window, settings, Latches(), hindsight, True)
+            past.append((snapshot, hindsight))
+            if len(past) > 2:  # A sliding window goes by one of the last two.
+                past[-3] = past[-3][0], Hindsight()
+        _fitted_pasts[reading.past[-1]] = (reading.past[:-1], settings), past
+    return past
+
+
 def _snapshot(
-    reading: Reading, window: WindowReading, settings: Settings, latches: Latches
-) -> Snapshot:
+    reading: Reading,
+    window: WindowReading,
+    settings: Settings,
+    latches: Latches,
+    hindsight: Hindsight,
+    learns: bool,
+) -> tuple[Snapshot, Hindsight]:
     limit = limit_of(settings.censor_above)
     sample = window.counted.histograms
     figures = fit_all(sample, "lsd-otb", settings.min_visits, True, limit)
     plain = fit_all(sample, "lsd", settings.min_visits, False, limit)
     figures["decided_by_one"] = decided_by_one(sample, figures, limit)
     figures |= {"lsd_q": plain["q"].copy(), "lsd_p_value": plain["p_value"]}
-    verdicts = Verdicts()
-    if window.watch:
-        verdicts = judge(window.names, sample, figures, window.watch, latches, limit)
+    verdicts = judge(window, figures, hindsight.levels, latches, limit)
     histograms = _scale_up(window.counted, figures)
     figures |= _observed_return(window.counted, figures)
-
+    forecasts, hindsight = hindsight.forecasts(window, figures, learns)
     names = window.names
+    smallest = np.fromiter(map(verdicts.smallest_drops.get, names, repeat(np.nan)), float)
+    figures |= forecasts | {"watched": np.isfinite(smallest) * 1.0, "smallest_drop": smallest}
+
     by_name = np.array(sorted(range(SITE + 1, len(names)), key=names.__getitem__), np.int64)
     # New items may stand over the limit until the next review. They are not listed.
     rows = by_name[np.argsort(-figures["visitors"][by_name], kind="stable")]
     rows = rows[: settings.max_items]
     site = ItemTable([""], np.array([SITE]), figures, histograms, verdicts)
-    return Snapshot(
+    snapshot = Snapshot(
         window=settings.windows.get(window.length),
         start=None if reading.end is None else to_datetime(window.end - window.length),
         end=None if reading.end is None else to_datetime(window.end),
@@ -105,6 +131,7 @@ def _snapshot(
         site=site[""],
         items=ItemTable([names[row] for row in rows.tolist()], rows, figures, histograms, verdicts),
     )
+    return snapshot, hindsight
 
 
 def _scale_up(counted: WindowCounts, figures: Figures) -> Histograms:

@@ -42,6 +42,12 @@ class ItemStats(Fit):
     visitors_stderr: float
     visits_stderr: float
     alerts: list[str]
+    forecast_return: float | None = None
+    forecast_low: float | None = None
+    forecast_high: float | None = None
+    forecast_basis: str | None = None  # "history", or "model" while there is none
+    watched: bool = False  # for a drop
+    smallest_drop: float | None = None
 
 
 FIELDS = ("item", *(field.name for field in fields(ItemStats) if field.name not in ("item", "k")))

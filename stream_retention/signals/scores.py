@@ -1,17 +1,21 @@
 """What every signal gives, and the one bar that all must pass."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from stream_retention.compiled.arrays import Bools, Floats
+from stream_retention.compiled.arrays import Bools, Floats, Ints
 
-DROP, SURGE, OUTLIER, MISFIT = SIGNALS = (
+DROP, SURGE, OUTLIER, MISFIT, TURNOVER = SIGNALS = (
     "retention_drop",
     "one_time_surge",
     "one_time_outlier",
     "model_misfit",
+    "audience_turnover",
 )
+# Falls of traffic that are no loss of loyalty. They are shown, and raise no alert.
+DIP, PEAK_ENDED = EVERYDAY = ("dip", "peak_ended")
 UNFILLED, GAP, FEW_ITEMS = SILENCES = ("unfilled", "gap", "few_items")
 SITE_NAME = ""
 
@@ -19,6 +23,7 @@ EVIDENCE_TO_FIRE = 3.0
 Z_TO_HOLD = 2.0
 # Up to this many items share the same bar. Past it, the site's false alerts stay level.
 _ITEMS_ALLOWED_FOR = 100
+_LONGEST_NAME = 200
 
 
 class Scores(NamedTuple):
@@ -29,6 +34,8 @@ class Scores(NamedTuple):
     evidence: Floats
     fires: Bools
     holds: Bools  # what keeps an alert on: less than it takes to fire
+    tests: Ints  # which of a row's tests it shows. For a change, that is the span.
+    sentence: Callable[[int, int], str]  # for a row and a test: what was counted
 
 
 def evidence_of(z: Floats, looks: Floats | float, items: int) -> Floats:
@@ -41,18 +48,37 @@ def evidence_of(z: Floats, looks: Floats | float, items: int) -> Floats:
     return evidence
 
 
+def fires(evidence: Floats, effect: Floats, least: float) -> Bools:
+    is_strong = (effect >= least * 2 / 3) & (evidence >= 2 * EVIDENCE_TO_FIRE)
+    return is_strong | (effect >= least) & (evidence >= EVIDENCE_TO_FIRE)
+
+
 def scores_of(
-    names: list[str], z: Floats, evidence: Floats, effect: Floats, least: float
+    names: list[str],
+    z: Floats,
+    evidence: Floats,
+    effect: Floats,
+    least: float,
+    sentence: Callable[[int, int], str],
 ) -> Scores:
     """Each row has several tests. It shows the largest effect that fires, or else the strongest."""
-    fires = (effect >= least) & (evidence >= EVIDENCE_TO_FIRE)
-    fires |= (effect >= least * 2 / 3) & (evidence >= 2 * EVIDENCE_TO_FIRE)
-    best = np.argmax(np.where(fires, 1e6 + effect, evidence + z * 1e-6), axis=1)
-    rows = np.arange(len(names))
+    is_firing = fires(evidence, effect, least)
+    rank = np.where(is_firing, 1e6 + effect, evidence + z * 1e-6 + (effect != 0) * 1e-9)
+    rows, best = np.arange(len(names)), np.argmax(rank, axis=1)
     return Scores(
         names,
         effect[rows, best],
         evidence[rows, best],
-        fires.sum(axis=1) > 0,
+        is_firing.sum(axis=1) > 0,
         np.any((effect >= least / 3) & (z >= Z_TO_HOLD), axis=1),
+        best,
+        sentence,
+    )
+
+
+def subject(name: str) -> str:
+    return (
+        "The site"
+        if name == SITE_NAME
+        else name[:_LONGEST_NAME] + "…" * (len(name) > _LONGEST_NAME)
     )

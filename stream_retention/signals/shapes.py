@@ -7,7 +7,7 @@ from stream_retention.model.fitting import OK, Figures
 from stream_retention.model.heaviest import WithoutHeaviest, without_heaviest
 from stream_retention.model.histograms import Histograms
 from stream_retention.model.tails import normal_score
-from stream_retention.signals.scores import MISFIT, OUTLIER, Scores, evidence_of, scores_of
+from stream_retention.signals.scores import MISFIT, OUTLIER, Scores, evidence_of, scores_of, subject
 from stream_retention.sketch.store.keys import SITE
 
 _LOOKS = 15.0
@@ -29,13 +29,13 @@ def judge_shapes(
     trimmed, judged = without_heaviest(sample, rows), [names[row] for row in rows.tolist()]
     result = {MISFIT: _misfits(judged, own, trimmed, limit)}
     if len(rows) > _LEAST_PEERS:
-        result[OUTLIER] = _outliers(judged, own["pi"], trimmed.figures)
+        result[OUTLIER] = _outliers(judged, own, trimmed.figures)
     return result
 
 
-def _outliers(names: list[str], pi: Floats, trimmed: Figures) -> Scores:
+def _outliers(names: list[str], fit: Figures, trimmed: Figures) -> Scores:
     """The bar is Tukey's fence for ln(1−π), and the test the likelihood ratio against it."""
-    regulars = np.log1p(-np.minimum(trimmed["pi"], 0.999))
+    pi, regulars = fit["pi"], np.log1p(-np.minimum(trimmed["pi"], 0.999))
     if len(pi) <= _EXACT_PEERS:
         peers = np.broadcast_to(regulars, (len(pi), len(pi)))[~np.eye(len(pi), dtype=bool)]
         low, middle, high = np.quantile(peers.reshape(len(pi), -1), [0.25, 0.5, 0.75], axis=1)
@@ -49,7 +49,16 @@ def _outliers(names: list[str], pi: Floats, trimmed: Figures) -> Scores:
         z[above] = _z_against(bar[above], {name: each[above] for name, each in trimmed.items()})
     columns = (z, evidence_of(z, _LOOKS, len(names)), pi - median)
     z, evidence, effect = (column[:, None] for column in columns)
-    return scores_of(names, z, evidence, effect, _LEAST_EXCESS)
+
+    def sentence(row: int, _: int) -> str:
+        visitors, repeaters = (round(fit[x][row]) for x in ("visitors", "repeat_visitors"))
+        return (
+            f"{subject(names[row])} had {visitors:,} counted visitors and only {repeaters:,} came "
+            f"twice, which puts its one-time share at {pi[row]:.0%}, against "
+            f"{(median + 0 * pi)[row]:.0%} for the typical item."
+        )
+
+    return scores_of(names, z, evidence, effect, _LEAST_EXCESS, sentence)
 
 
 def _z_against(bar: Floats, fit: Figures) -> Floats:
@@ -95,6 +104,19 @@ def _misfits(names: list[str], fit: Figures, trimmed: WithoutHeaviest, limit: in
     is_censored = r > limit  # Then they do no harm.
     z = np.nan_to_num(np.column_stack([shape_z, np.where(is_censored, 0, normal_score(log_p))]))
     evidence = evidence_of(z, 10 * _LOOKS, len(names))  # χ²'s far tail is only roughly right.
-    return scores_of(
-        names, z, evidence, np.column_stack([misplaced, robot_share]), _LEAST_MISPLACED
-    )
+
+    def sentence(row: int, test: int) -> str:
+        name, repeaters = subject(names[row]), round(fit["repeat_visitors"][row])
+        if test == 0:
+            return (
+                f"{name} had {repeaters:,} counted repeat visitors, and about {misplaced[row]:.0%} "
+                "of them came more or less often than the model allows."
+            )
+        return (
+            f"{name} had {round(trimmed.all_visits[row]):,} of its {round(fit['visits'][row]):,} "
+            f"counted visits from visitors who came {round(r[row]):,} times or more, which "
+            "suggests robots."
+        )
+
+    effect = np.column_stack([misplaced, robot_share])
+    return scores_of(names, z, evidence, effect, _LEAST_MISPLACED, sentence)

@@ -1,30 +1,37 @@
 """All signals of one window at one moment."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 
-from stream_retention.compiled.arrays import Bools
+from stream_retention.compiled.arrays import Bools, Floats
 from stream_retention.model.fitting import Figures
-from stream_retention.model.histograms import Histograms
-from stream_retention.signals.changes import judge_changes, open_spans
+from stream_retention.signals.drops import judge_drops
 from stream_retention.signals.latches import Latches
+from stream_retention.signals.scene import Scene, open_spans
 from stream_retention.signals.scores import (
     DROP,
+    EVERYDAY,
     FEW_ITEMS,
     GAP,
     MISFIT,
     OUTLIER,
     SIGNALS,
     SURGE,
+    TURNOVER,
     UNFILLED,
     Scores,
 )
 from stream_retention.signals.shapes import judge_shapes
-from stream_retention.sketch.views.readings import SignalInput
+from stream_retention.signals.surges import judge_surges
+from stream_retention.signals.turnover import judge_turnover
+from stream_retention.signals.usual import Levels
+from stream_retention.sketch.views.comparison import SPANS
+from stream_retention.sketch.views.readings import WindowReading
 
 # Of a span. A calendar period has its holidays, and no later look to wait for.
 _MOST_MISSING, _MOST_MISSING_OF_A_PERIOD = 0.05, 0.25
@@ -39,12 +46,26 @@ class Verdict(NamedTuple):
     evidence: float
 
 
+class Told(NamedTuple):
+    """An alert, or an everyday change, in words."""
+
+    name: str
+    kind: str
+    effect: float
+    evidence: float
+    sentence: str
+    test: int
+
+
 @dataclass(frozen=True)
 class Verdicts:
     """Each signal's scores with which of them are on, or why it is silent."""
 
     judged: Mapping[str, tuple[Scores, Bools]] = field(default_factory=dict)
     silenced: Mapping[str, str] = field(default_factory=dict)  # by signal, why
+    everyday: Sequence[tuple[str, Scores]] = ()
+    smallest_drops: Mapping[str, float] = field(default_factory=dict)
+    earlier_periods: int = 0  # whole ones, before the two that are compared
 
     @cached_property
     def _rows(self) -> dict[str, dict[str, int]]:
@@ -62,6 +83,25 @@ class Verdicts:
                 alerts.setdefault(scores.names[row], []).append(signal)
         return alerts
 
+    @cached_property
+    def told_alerts(self) -> list[Told]:
+        """The site's first."""
+        told = (each for signal, pair in self.judged.items() for each in _told(signal, *pair))
+        return sorted(told, key=attrgetter("name"))
+
+    @cached_property
+    def changes(self) -> list[Told]:
+        """One for each item that has an everyday change and no alert of loss."""
+        told = (
+            each for kind, scores in self.everyday for each in _told(kind, scores, scores.fires)
+        )
+        strongest = {each.name: each for each in sorted(told, key=attrgetter("evidence"))}
+        return [
+            strongest[name]
+            for name in sorted(strongest)
+            if {DROP, TURNOVER}.isdisjoint(self.alerts.get(name, ()))
+        ]
+
     def of(self, name: str) -> list[Verdict]:
         return [
             Verdict(
@@ -72,34 +112,36 @@ class Verdicts:
         ]
 
 
+def _told(kind: str, scores: Scores, is_on: Bools) -> Iterator[Told]:
+    for row in np.flatnonzero(is_on).tolist():
+        test, figures = int(scores.tests[row]), (scores.effect[row], scores.evidence[row])
+        effect, evidence = map(float, figures)
+        yield Told(scores.names[row], kind, effect, evidence, scores.sentence(row, test), test)
+
+
 def judge(
-    names: list[str],
-    sample: Histograms,
+    window: WindowReading,
     figures: Figures,
-    watch: SignalInput,
+    past: Sequence[Levels],
     latches: Latches,
     limit: int,
 ) -> Verdicts:
+    if not (watch := window.watch):
+        return Verdicts()
     scores: dict[str, Scores] = {}
     most_missing = _MOST_MISSING if watch.is_sliding else _MOST_MISSING_OF_A_PERIOD
     shape_silence = UNFILLED if watch.filled < 1 - _MOST_MISSING else None
-    change_silence: str | None = UNFILLED
+    change_silence, of_changes = UNFILLED, Verdicts()
     if comparison := watch.comparison:
-        is_open = open_spans(comparison, watch.length, most_missing)
-        is_open[:-1] &= watch.is_sliding
-        change_silence = None if is_open.any() else GAP
-        if is_open.any():
-            scores |= judge_changes(comparison, is_open)
+        is_open, change_silence = open_spans(comparison, watch.length, most_missing), GAP
+        if is_open[-1] or (watch.is_sliding and is_open.any()):
+            scene = Scene(comparison, watch.length, is_open, *_fits(window, figures), past)
+            scores, of_changes = _judge_changes(scene, watch.is_sliding)
     if not shape_silence and watch.missing > most_missing:
         shape_silence = GAP
     if not shape_silence:
-        scores |= judge_shapes(names, sample, figures, limit)
-    reasons = {
-        DROP: change_silence,
-        SURGE: change_silence,
-        OUTLIER: shape_silence or FEW_ITEMS,
-        MISFIT: shape_silence,
-    }
+        scores |= judge_shapes(window.names, window.counted.histograms, figures, limit)
+    reasons = {OUTLIER: shape_silence or FEW_ITEMS, MISFIT: str(shape_silence)}
     judged = {
         signal: (
             scores[signal],
@@ -108,4 +150,28 @@ def judge(
         for signal in SIGNALS
         if signal in scores
     }
-    return Verdicts(judged, {s: str(reason) for s, reason in reasons.items() if s not in scores})
+    silenced = {each: reasons.get(each, change_silence) for each in SIGNALS if each not in scores}
+    return replace(of_changes, judged=judged, silenced=silenced)
+
+
+def _fits(window: WindowReading, figures: Figures) -> tuple[Floats, Floats]:
+    """The upper end of π, and q, by the comparison's rows."""
+    assert window.watch and window.watch.comparison
+    rows = dict(zip(window.names, range(len(window.names)), strict=True))
+    places = [rows.get(name, -1) for name in window.watch.comparison.names]
+    return np.append(figures["pi_high"], np.nan)[places], np.append(figures["q"], np.nan)[places]
+
+
+def _judge_changes(scene: Scene, is_sliding: bool) -> tuple[dict[str, Scores], Verdicts]:
+    """A period is judged once, and as a whole. But a turnover may lie anywhere in it."""
+    turnover = judge_turnover(scene)
+    if not is_sliding:
+        scene = scene._replace(is_open=scene.is_open & (SPANS[-1] == SPANS))
+    (drops, smallest), surges = judge_drops(scene), judge_surges(scene)
+    everyday = [(kind, each[kind]) for each in (drops, surges) for kind in EVERYDAY if kind in each]
+    before = scene.comparison.end - 3 * scene.window // 2
+    return {DROP: drops[DROP], SURGE: surges[SURGE], TURNOVER: turnover}, Verdicts(
+        everyday=everyday,
+        smallest_drops=smallest,
+        earlier_periods=sum(each.end <= before for each in scene.past),
+    )

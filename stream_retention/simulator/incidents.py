@@ -1,4 +1,4 @@
-"""Things that go wrong, staged in simulated traffic."""
+"""Things that go wrong, and everyday events that look like them, staged in simulated traffic."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_retention.compiled.rows import Rows
-from stream_retention.core.units import DAY, MINUTE
+from stream_retention.core.units import DAY, HOUR, MINUTE, WEEK
 from stream_retention.simulator.rhythm import exposure, moments
 from stream_retention.simulator.site import Item
 
@@ -16,10 +16,17 @@ _FLOOD = 10
 _ROBOT_PAUSE = 30 * MINUTE
 _VISITORS_TO_A_ROBOT = 200
 _FIRST_ROBOT, _FIRST_EXTRA = 2**27 + 1, 2**28 + 1  # Odd numbers that one-timers never reach.
+# How long it lasts, and the share of all visits that it takes.
+_DIPS = {"holiday": (WEEK, 0.3), "day_off": (DAY, 0.5)}
+# How long before the incident it begins, its size beside the item's own visitors, the time in which
+# that halves, and the share who come twice.
+_CROWDS = {"campaign_end": (2 * WEEK, 4.0, 0, 0.15), "fading": (WEEK, 25.0, 3 * DAY // 2, 0.3)}
+_TURNOVER, _REPLACED = 3 * DAY, 2**29
+_GOLDEN = (5**0.5 - 1) / 2
 
 
 class Incident(NamedTuple):
-    """Something that goes wrong from `start` on."""
+    """Something that happens from `start` on. A crowd has come before, and is then going."""
 
     kind: str
     item: int | None  # its place in the site, or None for all
@@ -59,11 +66,22 @@ class Staging:
         is_return[firsts[visits.visitors[firsts] > self._newest_regular]] = False
         self._newest_regular = int(visits.visitors[is_regular].max(initial=self._newest_regular))
         is_lost, added = np.zeros(visits.size, np.bool_), []
-        for kind, item, since in (each for each in self._incidents if each.start < stop):
+        for kind, item, since in self._incidents:
             places = range(len(self._site)) if item is None else [item]
-            if kind == "retention_drop":
-                is_hit = is_return & (visits.times >= since) & np.isin(visits.items, places)
-                is_lost |= is_hit & (self._random.random(visits.size) < 0.5)
+            is_hit = (visits.times >= since) & np.isin(visits.items, places)
+            if kind in _CROWDS:
+                added += [self._crowd(kind, place, since, start, stop) for place in places]
+            elif since >= stop:
+                continue
+            elif kind == "retention_drop":
+                is_lost |= is_hit & is_return & (self._random.random(visits.size) < 0.5)
+            elif kind in _DIPS:
+                length, share = _DIPS[kind]
+                is_hit &= visits.times < since + length
+                is_lost |= is_hit & (self._random.random(visits.size) < share)
+            elif kind == "audience_turnover":
+                turns = since + (visits.visitors * _GOLDEN % 1 * _TURNOVER).astype(np.int64)
+                visits.visitors[is_hit & (visits.times >= turns)] += _REPLACED
             elif kind == "one_time_surge":
                 added += [self._flood(place, max(start, since), stop) for place in places]
             elif kind == "model_misfit":
@@ -77,8 +95,25 @@ class Staging:
         return visits
 
     def _flood(self, place: int, start: int, stop: int) -> Rows:
-        item, span = self._site[place], exposure(start, stop)
-        count = self._random.poisson((_FLOOD - 1) * item.visitors * item.pi * span)
+        item = self._site[place]
+        return self._extras(place, (_FLOOD - 1) * item.visitors * item.pi, start, stop)
+
+    def _crowd(self, kind: str, place: int, over_at: int, start: int, stop: int) -> Rows:
+        """People who come for a while, some of them twice within a day or so."""
+        length, size, half_life, twice = _CROWDS[kind]
+        begin = over_at - length
+        start, stop = max(start, begin), stop if half_life else min(stop, over_at)
+        if start >= stop:
+            return Rows.blank(0)
+        size *= 0.5 ** ((start - begin) / half_life) if half_life else 1
+        crowd = self._extras(place, size * self._site[place].visitors, start, stop)
+        again = crowd.select(self._random.random(crowd.size) < twice)
+        again.times[:] += HOUR + self._random.exponential(DAY, again.size).astype(np.int64)
+        return Rows.join([crowd, again])
+
+    def _extras(self, place: int, weekly: float, start: int, stop: int) -> Rows:
+        span = exposure(start, stop)
+        count = self._random.poisson(weekly * span)
         visitors = self._next_extra + 2 * np.arange(count)
         self._next_extra += 2 * count
         times = moments(start, self._random.uniform(0, span, count))

@@ -12,8 +12,13 @@ from stream_retention.core.units import parse_duration
 if TYPE_CHECKING:
     from stream_retention.simulator.incidents import Incident
 
-_OF_AN_ITEM = ("retention_drop", "one_time_surge", "one_time_outlier", "model_misfit")
-_KINDS = (*_OF_AN_ITEM, "outage", "one_visitor")
+_OF_AN_ITEM = (
+    *("retention_drop", "one_time_surge", "one_time_outlier", "model_misfit"),
+    *("fading", "campaign_end"),
+)
+_OF_THE_SITE = ("audience_turnover", "holiday", "day_off")  # unless an item is named
+_OF_THE_INPUT = ("outage", "one_visitor")
+_KINDS = (*_OF_AN_ITEM, *_OF_THE_SITE, *_OF_THE_INPUT)
 
 
 @dataclass(frozen=True)
@@ -30,9 +35,11 @@ class Incidents:
         incidents = []
         for kind, name in self.wanted:
             place: int | None = (_KINDS.index(kind) + 1) % len(names)
-            if name == "site" and kind != "one_time_outlier":
+            if (name == "site" and kind != "one_time_outlier") or (
+                not name and kind in _OF_THE_SITE
+            ):
                 place = None
-            elif name and (name not in names or kind not in _OF_AN_ITEM):
+            elif name and (name not in names or kind in _OF_THE_INPUT):
                 known = ", ".join(names[:8])
                 raise typer.BadParameter(
                     f"{kind} cannot be staged for {name!r}. Items are {known}, ...",

@@ -64,7 +64,8 @@ class Merge:
             parts = [container.decode(frame, Compared) for frame in frames]
             names, counted = listed
             large = {names[row] for row in np.flatnonzero(counted.totals[:, PAIRS] >= LEAST_PAIRS)}
-            self._compared = frames, pool_comparisons(parts, large) if all(parts) else None
+            is_whole = all(part and len(part.counts) for part in parts)  # Format 2 has no counts.
+            self._compared = frames, pool_comparisons(parts, large) if is_whole else None
         return self._compared[1]
 
     def _past_windows(self, frames: list[bytes], coverage: Coverage) -> list[WindowReading]:
@@ -81,6 +82,8 @@ class Merge:
 
 def _in_part(window: WindowReading, share: float) -> WindowReading:
     """Partitions are random shares of the visitors: without some, fits are only less certain."""
+    if share == 1:
+        return window
     watch = window.watch
     if watch and share < 1 - _MOST_MISSING:
         comparison = watch.comparison

@@ -22,6 +22,10 @@ SPANS = np.array([1, 2, 4, 7])  # the last sevenths of a window
 # For each span: weighted return visits now and before; Σ weight²·visits; the sums of their
 # squares and products over the visitors; and the visitors with a single visit, now and before.
 NOW, BEFORE, POISSON, NOW_SQUARES, BEFORE_SQUARES, PRODUCTS, ONCE_NOW, ONCE_BEFORE = range(8)
+# Plain counts for each span, each now and then before. A return visit is any but a visitor's first
+# in that window. A stranger has one visit in both windows together. FIRSTS are the visitors whose
+# first visit of that window lies in the span. BOTH, in the whole alone, came in both windows.
+RETURNS, STRANGERS, VISITORS, FIRSTS, BOTH = range(0, 10, 2)
 LEAST_PAIRS = 20
 REST = 1  # the row of all the items that are too small for their own
 
@@ -53,6 +57,11 @@ class Comparison(Struct, frozen=True):
     oldest: Ints  # by row: the age of the previous window's first visit, or −1
     length: int
     gaps: GapMask = field(name="holes")  # as a group's topics name it
+    counts: Codes = field(default_factory=lambda: np.zeros(0, np.int32))  # like `sums`
+
+    def counted(self, kind: int) -> tuple[Floats, Floats]:
+        """By row and span, now and before."""
+        return self.counts[..., kind].astype(float), self.counts[..., kind + 1].astype(float)
 
 
 def span_before(end: int, window: int, lateness: int) -> Span | None:
@@ -79,6 +88,7 @@ def compare(
     places = np.full(len(levels), REST, np.int32)
     places[SITE], places[own] = SITE, np.arange(len(own)) + REST + 1
     sums = np.zeros((len(own) + 2, len(SPANS), ONCE_BEFORE + 1))
+    counts = np.zeros((*sums.shape[:2], BOTH + 1), np.int32)
     oldest = np.full(len(sums), -1)
 
     # A part of the visitors at a time, so that this table stays small beside the sketch.
@@ -96,10 +106,12 @@ def compare(
                     visits, setting, edges, is_gap, levels, places, pairs.rows, oldest
                 )
         _add_up(pairs.rows, sums)
+        _count_up(pairs.rows, counts)
         pairs.rows[:], pairs.used = 0, 0
     names = ["", "", *map(names.__getitem__, own.tolist())]
     weights = 2.0 ** np.concatenate([levels[:1], [0], levels[own]])
-    return Comparison(end, names, sums, weights, oldest, length, gaps)
+    counts = counts.cumsum(axis=1, dtype=np.int32)
+    return Comparison(end, names, sums, weights, oldest, length, gaps, counts)
 
 
 def _in_pass(visits: Rows, scan_pass: int, passes: int) -> Rows:
@@ -222,3 +234,25 @@ def _add_up(pairs: Ints, sums: Floats) -> None:
                 sums[place, span, NOW_SQUARES] += (weight * now) ** 2
                 sums[place, span, BEFORE_SQUARES] += (weight * before) ** 2
                 sums[place, span, PRODUCTS] += weight * now * weight * before
+
+
+@kernel
+def _count_up(pairs: Ints, totals: Codes) -> None:
+    """Each into the shortest span that holds it."""
+    for slot in range(len(pairs)):
+        if pairs[slot, 0] == 0:
+            continue
+        counts, own = pairs[slot, _COUNTS], totals[_row_in_sums(pairs[slot, _PLACE])]
+        now, before = _count(counts, 0, _WHOLE), _count(counts, 1, _WHOLE)
+        own[_WHOLE, BOTH] += (now > 0) & (before > 0)
+        for side in range(int(now == 0), 1 + int(before > 0)):
+            latest = first = _first_span(pairs[slot, _PLACE], side)
+            own[first, FIRSTS + side] += 1
+            own[first, STRANGERS + side] += now + before == 1
+            left = _count(counts, side, _WHOLE) - 1
+            for span in range(_WHOLE if left else 0):
+                returns = _count(counts, side, span)
+                own[span, RETURNS + side] += returns
+                latest, left = min(latest, span if returns else _WHOLE), left - returns
+            own[_WHOLE, RETURNS + side] += left
+            own[latest, VISITORS + side] += 1

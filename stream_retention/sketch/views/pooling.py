@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from itertools import chain
 
 import numpy as np
+from msgspec import structs
 
 from stream_retention.compiled.arrays import Floats, Ints
 from stream_retention.model.histograms import Histograms
@@ -56,16 +57,18 @@ def pool_comparisons(parts: Sequence[Comparison], large: set[str]) -> Comparison
     own = sorted(large.intersection(chain.from_iterable(part.names for part in parts)) - {""})
     place = {name: REST + 1 + number for number, name in enumerate(own)}
     sums = np.zeros((len(own) + 2, *parts[0].sums.shape[1:]))
+    counts = np.zeros((len(sums), *parts[0].counts.shape[1:]), np.int32)
     oldest = np.full(len(sums), -1)
     weighted, sizes = np.zeros((2, len(sums)))
     for part in parts:
         rows = np.array([place.get(name, REST) for name in part.names])
         rows[SITE] = SITE
         np.add.at(sums, rows, part.sums)
+        np.add.at(counts, rows, part.counts)
         np.maximum.at(oldest, rows, part.oldest)
         size: Floats = part.sums[:, -1, NOW] + part.sums[:, -1, BEFORE]
         weighted += np.bincount(rows, size * part.weights, len(sums))
         sizes += np.bincount(rows, size, len(sums))
     weights = np.where(sizes > 0, weighted / np.maximum(sizes, 1e-12), 1)
-    first = parts[0]
-    return Comparison(first.end, ["", "", *own], sums, weights, oldest, first.length, first.gaps)
+    pooled = {"sums": sums, "counts": counts, "weights": weights, "oldest": oldest}
+    return structs.replace(parts[0], names=["", "", *own], **pooled)

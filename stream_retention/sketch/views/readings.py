@@ -29,7 +29,7 @@ class SignalInput:
     is_sliding: bool = True  # Else it is judged once, and as a whole.
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class WindowReading:
     """One window's counts as they were at its end."""
 
@@ -40,13 +40,16 @@ class WindowReading:
     coverage: float
     is_complete: bool
     watch: SignalInput | None = None
+    has_previous: bool = False  # Whether the window before it was filled too.
 
     @classmethod
     def of(
         cls, length: int, end: int, names: list[str], counted: WindowCounts, coverage: Coverage
     ) -> "WindowReading":
         ratio = coverage.ratio(end - length, end, counted.visits(SITE))
-        return cls(length, end, names, counted, ratio, coverage.filled(end - length, end) >= FILLED)
+        is_complete = coverage.filled(end - length, end) >= FILLED
+        has_previous = has_two_windows(coverage, end, length)
+        return cls(length, end, names, counted, ratio, is_complete, None, has_previous)
 
     @classmethod
     def empty(cls) -> "WindowReading":

@@ -1,0 +1,60 @@
+"""What the signals of change look at, and the words that they have in common."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from stream_retention.compiled.arrays import Bools, Floats, Ints
+from stream_retention.core.units import DAY, HOUR, format_duration
+from stream_retention.signals.usual import Levels, site_swing, usual_of
+from stream_retention.sketch.views.comparison import SPANS, Comparison
+
+
+class Scene(NamedTuple):
+    """Two windows side by side, and what came before them."""
+
+    comparison: Comparison
+    window: int
+    is_open: Bools  # by span: whether it can be judged
+    most_one_timers: Floats  # by row: the upper end of π's interval, or NaN
+    q: Floats
+    past: Sequence[Levels]
+
+    def usual(self, rows: Ints, windows_back: float) -> Floats:
+        """In the periods that ended that long ago, on the scale of the sample."""
+        comparison = self.comparison
+        names = list(map(comparison.names.__getitem__, rows.tolist()))
+        before = comparison.end - int(windows_back * self.window)
+        usual = usual_of(self.past, names, before, self.window)
+        return usual / comparison.weights[rows, None]
+
+    def swings(self, of_an_item: float, of_the_site: float) -> tuple[float, float]:
+        """Of a day. The site's is at least what its whole periods have shown."""
+        shown = site_swing(self.past, self.comparison.end - self.window // 2)
+        return of_an_item, max(of_the_site, shown)
+
+    def figures(self, row: int, *counts: float) -> list[str]:
+        """Scaled up from the sample."""
+        return [f"{round(count * self.comparison.weights[row]):,}" for count in counts]
+
+    def when(self, span: int) -> tuple[str, str]:
+        """Like "in the last 2 days" and "7 days earlier"."""
+        last = _in_words(int(SPANS[span]) * self.window // 7)
+        return (
+            f"in the last {last.removeprefix('1 ')}",
+            f"{_in_words(self.window)} earlier".replace("7 days", "a week"),
+        )
+
+
+def open_spans(comparison: Comparison, window: int, most_missing: float) -> Bools:
+    lengths = np.minimum(SPANS * window // 7, comparison.length).tolist()
+    return np.array([comparison.gaps.share(length) <= most_missing for length in lengths])
+
+
+def _in_words(length: int) -> str:
+    if length < HOUR:
+        return format_duration(round(length, -6))
+    unit, name = (DAY, "day") if length % DAY == 0 or length > 3 * DAY else (HOUR, "hour")
+    count = round(length / unit)
+    return f"{count} {name}{'s' * (count != 1)}"
