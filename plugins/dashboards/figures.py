@@ -5,8 +5,14 @@ from grafana_foundation_sdk.builders.dashboard import Dashboard
 from .frame import WINDOW
 from .panels import SHARE, lines, metric, number, with_interval
 
-_PI = "The estimated share of visitors who look once and never return. Lower is better."
-_Q = "Of the other visitors' visits, the share made by people who stay. Higher is better."
+_PI = (
+    "The estimated share of visitors who came just once, beyond those whom the regulars' own "
+    "habits explain. It reads too low until the window is full."
+)
+_Q = (
+    "Of the other visitors' visits, the share made by people who stay. Higher is better. It reads "
+    "too low until the window is full."
+)
 _BAND = "The band is the 95% interval: a change inside it may be chance."
 
 
@@ -17,8 +23,8 @@ def add_headline(board: Dashboard, prefix: str, selector: str) -> None:
         ("Loyalty", _Q, "q", SHARE),
         (
             "Will return",
-            "The forecast share of them who come in the next window.",
-            "expected_return_ratio",
+            "The forecast share of them who come in the next window, learned from earlier ones.",
+            "forecast_return_ratio",
             SHARE,
         ),
         (
@@ -29,7 +35,7 @@ def add_headline(board: Dashboard, prefix: str, selector: str) -> None:
         ),
     ):
         board.with_panel(number(title, about, metric(prefix + name, selector), unit))
-    about = "How much of the window was seen. Under 100%, loyalty reads too low."
+    about = "How much of the window was seen. Under 100%, one-timers and loyalty read too low."
     board.with_panel(number("Coverage", about, metric("window_coverage_ratio", WINDOW), SHARE))
 
 
@@ -42,9 +48,15 @@ def add_history(board: Dashboard, prefix: str, selector: str) -> None:
     board.with_panel(
         lines(
             "Return: forecast and observed",
-            "The forecast is for the next window, and the observation is of the last. If they stay "
-            "far apart, believe the observation.",
-            of(Forecast="expected_return_ratio", Observed="observed_return_ratio"),
+            "The forecast and its 95% range are for the next window, and the observation is of the "
+            "last. The model's own figure takes no account of the site's past.",
+            of(
+                Forecast="forecast_return_ratio",
+                Low="forecast_low_ratio",
+                High="forecast_high_ratio",
+                Observed="observed_return_ratio",
+                Model="expected_return_ratio",
+            ),
             SHARE,
         )
     )

@@ -4,8 +4,8 @@ from grafana_foundation_sdk.builders.common import TableSortByFieldState
 from grafana_foundation_sdk.builders.dashboard import Dashboard
 
 from .figures import add_headline, add_history
-from .frame import WINDOW, annotation, frame, uid
-from .panels import SHARE, metric, rows, settings
+from .frame import JOB, WINDOW, annotation, frame, uid
+from .panels import SHARE, grid, metric, rows, settings
 
 _TO_ITEM = {
     "title": "Open this item",
@@ -20,18 +20,53 @@ _COLUMNS = {
     "Loyalty": "q",
     "Loyalty, low": "q_low",
     "Loyalty, high": "q_high",
-    "Will return": "expected_return_ratio",
+    "Will return": "forecast_return_ratio",
+    "Will return, low": "forecast_low_ratio",
+    "Will return, high": "forecast_high_ratio",
     "Did return": "observed_return_ratio",
+    "Sees a drop of": "smallest_drop_ratio",
 }
+_SHARES = "/^(One-timers|Loyalty|Will|Did|Sees|Came back|Fall|Effect)/"
+
+
+def _of_all(name: str, by: str) -> str:
+    """For items, sections and the site, each with an item label. Grafana prints a missing one."""
+    sections = metric(f"section_{name}", WINDOW, f"section, {by}")
+    return (
+        f"{metric(name, WINDOW, f'item, {by}')}"
+        f' or max by (item, {by}) (label_replace({sections}, "item", "$1", "section", "(.*)"))'
+        f' or label_replace({metric(f"site_{name}", WINDOW, by)}, "item", "the site", "", "")'
+    )
 
 
 def _in_alert(name: str) -> str:
-    """For items and for the site, which has no item label."""
-    each = (
-        f"({metric(prefix + name, WINDOW, by)} and {metric(f'{prefix}alert', WINDOW, by)} == 1)"
-        for prefix, by in (("", "item, signal"), ("site_", "signal"))
+    return f"({_of_all(name, 'signal')}) and ({_of_all('alert', 'signal')}) == 1"
+
+
+def _add_newcomers(board: Dashboard) -> None:
+    columns = {"Newcomers": "visitors", "Came back": "came_back_ratio"}
+    columns |= {f"Came back, {end}": f"came_back_{end}_ratio" for end in ("low", "high")}
+    for by, title in (("entry", "entry page"), ("source", "source"), ("device", "device")):
+        selector = f'{WINDOW}, by="{by}"'
+        board.with_panel(
+            rows(
+                f"Newcomers by {title}",
+                "Who came back within half a window of their first session, with the 95% interval.",
+                {
+                    column: metric(f"arrival_{name}", selector, "name")
+                    for column, name in columns.items()
+                },
+                (8, 9),
+            )
+            .sort_by([TableSortByFieldState().display_name("Newcomers").desc(True)])
+            .override_by_regexp(_SHARES, settings({"unit": SHARE, "decimals": 0}))
+        )
+    about = (
+        "Of those who first came in a period, the share with a session so many periods later. It "
+        "takes --cohorts, and shows finished periods only."
     )
-    return " or ".join(each)
+    cells = metric("cohort_return_ratio", JOB, "cohort, later")
+    board.with_panel(grid("Cohorts", about, cells, ("cohort", "later")).unit(SHARE).decimals(0))
 
 
 def overview() -> Dashboard:
@@ -43,9 +78,17 @@ def overview() -> Dashboard:
     link, shares = settings({"links": [_TO_ITEM]}), settings({"unit": SHARE, "decimals": 0})
     board.with_panel(
         rows(
+            "Findings",
+            "What the data supports beyond chance, with its counts and what to look at.",
+            {"Found": metric("finding_info", JOB, "summary")},
+            (24, 6),
+        ).override_by_name("Found", settings({"custom.hidden": True}))
+    )
+    board.with_panel(
+        rows(
             "Alerts",
-            "Signals that are on now. One without an item is about the whole site. Evidence is in "
-            "standard errors beyond chance; an alert starts at 3.",
+            "Signals that are on now. Evidence is in standard errors beyond chance; an alert "
+            "starts at 3. No row means no alert only for what is watched.",
             {"Effect": _in_alert("signal_effect"), "Evidence": _in_alert("signal_evidence")},
             (14, 6),
         )
@@ -64,6 +107,27 @@ def overview() -> Dashboard:
     )
     board.with_panel(
         rows(
+            "Falls that are no loss",
+            "A dip hit newcomers as much as regulars, or a peak has ended. These raise no alert.",
+            {"Fall": _of_all("traffic_fall_ratio", "kind")},
+            (24, 5),
+        ).override_by_regexp(_SHARES, shares)
+    )
+    board.with_panel(
+        rows(
+            "Sections",
+            "Pages by the first part of their path. Small pages are watched together here.",
+            {
+                column: metric(f"section_{name}", WINDOW, "section")
+                for column, name in _COLUMNS.items()
+            },
+            (24, 8),
+        )
+        .sort_by([TableSortByFieldState().display_name("Visitors").desc(True)])
+        .override_by_regexp(_SHARES, shares)
+    )
+    board.with_panel(
+        rows(
             "Items",
             "The most visited items and all with an alert. Click one to open it. Low and high "
             "bound the 95% interval: items whose intervals overlap may not differ.",
@@ -72,7 +136,8 @@ def overview() -> Dashboard:
         )
         .sort_by([TableSortByFieldState().display_name("Visitors").desc(True)])
         .override_by_name("item", link)
-        .override_by_regexp("/^(One-timers|Loyalty|Will|Did)/", shares)
+        .override_by_regexp(_SHARES, shares)
     )
+    _add_newcomers(board)
     add_history(board, "site_", WINDOW)
     return board

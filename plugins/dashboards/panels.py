@@ -95,6 +95,13 @@ def rows(title: str, about: str, queries: Queries, size: tuple[int, int]) -> tab
     return _as_columns(_filled(table.Panel(), title, about, queries, size), queries).no_value("-")
 
 
+def grid(title: str, about: str, expression: str, labels: tuple[str, str]) -> table.Panel:
+    """A row for each value of the first label, and a column for each of the second."""
+    options = {"rowField": labels[0], "columnField": labels[1], "valueField": "Value"}
+    panel = _filled(table.Panel(), title, about, {title: expression}, (24, 9))
+    return panel.with_transformation(DataTransformerConfig("groupingToMatrix", options=options))
+
+
 def bars(title: str, about: str, queries: Queries, label: str) -> barchart.Panel:
     panel = _as_columns(_filled(barchart.Panel(), title, about, queries, (12, 8)), queries)
     by_label = DataTransformerConfig("sortBy", options={"sort": [{"field": label}]})

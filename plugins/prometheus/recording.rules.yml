@@ -4,11 +4,17 @@ groups:
     interval: 15s
     rules:
       # The effect of each signal that is on. Looking back bridges a restart of the service.
+      # A section stands here as an item, with a name like /docs/*.
       - record: job_item:stream_retention_alert_effect:max
         expr: |
           max by (job, window, signal, item) (
             last_over_time(stream_retention_signal_effect[10m])
             and last_over_time(stream_retention_alert[10m]) == 1
+            or label_replace(
+              last_over_time(stream_retention_section_signal_effect[10m])
+              and last_over_time(stream_retention_section_alert[10m]) == 1,
+              "item", "$1", "section", "(.*)"
+            )
           )
       - record: job:stream_retention_site_alert_effect:max
         expr: |

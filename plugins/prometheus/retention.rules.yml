@@ -11,6 +11,9 @@ groups:
           summary: >-
             Return visits to {{ $labels.item }} are {{ printf "%.0f" $value }}% lower
             than {{ $labels.window }} earlier.
+          description: &sentence >-
+            {{ with printf "stream_retention_alert_info{job=%q,signal=%q,item=%q}"
+            $labels.job $labels.signal $labels.item | query }}{{ . | first | label "summary" }}{{ end }}
           runbook: docs/runbook.md#retentiondrop
 
       - alert: RetentionSiteDrop
@@ -20,7 +23,27 @@ groups:
           summary: >-
             Return visits across the site are {{ printf "%.0f" $value }}% lower
             than {{ $labels.window }} earlier.
+          description: *sentence
           runbook: docs/runbook.md#retentionsitedrop
+
+      - alert: RetentionAudienceTurnover
+        expr: 100 * job_item:stream_retention_alert_effect:max{signal="audience_turnover"}
+        labels: {severity: warning, kind: retention, service: stream-retention}
+        annotations:
+          summary: >-
+            {{ $labels.item }} has {{ printf "%.0f" $value }}% fewer known visitors, though its
+            traffic held.
+          description: *sentence
+          runbook: docs/runbook.md#retentionaudienceturnover
+
+      - alert: RetentionSiteAudienceTurnover
+        expr: 100 * job:stream_retention_site_alert_effect:max{signal="audience_turnover"}
+        labels: {severity: critical, kind: retention, service: stream-retention}
+        annotations:
+          summary: >-
+            The site has {{ printf "%.0f" $value }}% fewer known visitors, though its traffic held.
+          description: *sentence
+          runbook: docs/runbook.md#retentionsiteaudienceturnover
 
       - alert: RetentionOneTimeSurge
         expr: 100 * job_item:stream_retention_alert_effect:max{signal="one_time_surge"}
@@ -29,6 +52,7 @@ groups:
           summary: >-
             {{ $labels.item }} has {{ printf "%.0f" $value }}% more one-time visitors
             than {{ $labels.window }} earlier.
+          description: *sentence
           runbook: docs/runbook.md#retentiononetimesurge
 
       - alert: RetentionSiteOneTimeSurge
@@ -38,6 +62,7 @@ groups:
           summary: >-
             The site has {{ printf "%.0f" $value }}% more one-time visitors
             than {{ $labels.window }} earlier.
+          description: *sentence
           runbook: docs/runbook.md#retentionsiteonetimesurge
 
       - alert: RetentionOneTimeOutlier
@@ -47,6 +72,7 @@ groups:
           summary: >-
             The one-time share of {{ $labels.item }} is {{ printf "%.0f" $value }} points
             above that of the typical item.
+          description: *sentence
           runbook: docs/runbook.md#retentiononetimeoutlier
 
       - alert: RetentionModelMisfit
@@ -56,4 +82,5 @@ groups:
           summary: >-
             The model misses about {{ printf "%.0f" $value }}% of the repeat use of
             {{ $labels.item }}. Its q and pi may mislead.
+          description: *sentence
           runbook: docs/runbook.md#retentionmodelmisfit

@@ -43,12 +43,13 @@ class Counting(NamedTuple):
     max_visitors: int | None
     censor_above: int | None
     period: Period | None
+    sections: Sequence[str] = ()
 
 
 def analyze(
     paths: Sequence[str], options: ReadOptions, counting: Counting, advance: Callable[[int], None]
 ) -> Report:
-    timeout, min_visits, max_visitors, censor_above, period = counting
+    timeout, min_visits, max_visitors, censor_above, period, sections = counting
     key = HashKey(0, 0) if max_visitors else HashKey.random()  # A sampled run is repeatable.
     intake = _Intake(options, key)
     batches, tally = intake.read(paths, advance), intake.tally
@@ -63,12 +64,13 @@ def analyze(
         min_visits=min_visits,
         max_visitors=cap,
         censor_above=censor_above,
+        sections=sections,
         is_live=False,
     )
     if period or max_visitors:
         reading, fast = _through_sketch(batches, settings, key, tally, options, period)
     else:
-        window, robot_clicks, fast = count_batch(batches, timeout, options.robot_rate)
+        window, robot_clicks, fast = count_batch(batches, timeout, options.robot_rate, sections)
         tally.take_back(robot_clicks, Reason.TOO_FAST)
         reading = Reading.of_one(window)
     report = refit(replace(reading, events=tally.events(), posing=intake.browsers.posing), settings)
@@ -117,7 +119,8 @@ def _through_sketch(
     if not period:
         return sketch.read(), fast
     edges = period.edges(int(clicks.times[0]), int(clicks.times[-1]), options.timezone)
-    return replace(sketch.read(), past=list(read_by_period(sketch, edges))), fast
+    periods, cohorts = read_by_period(sketch, edges)
+    return replace(sketch.read(), past=periods, cohorts=cohorts), fast
 
 
 class _Intake:

@@ -6,6 +6,7 @@ import threading
 import time as clock
 from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta
+from itertools import chain, zip_longest
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -29,13 +30,15 @@ from stream_retention.model.result import limit_of, whole_number
 from stream_retention.results.refit import Report, refit
 from stream_retention.results.snapshot import Snapshot
 from stream_retention.rules.rules import Rules
-from stream_retention.sketch.settings import MIN_MEMORY, MIN_VISITORS, Settings
+from stream_retention.sketch.settings import MIN_MEMORY, MIN_VISITORS, MOST_COHORTS, Settings
 from stream_retention.state import container
 from stream_retention.state.checkpoint import Checkpoint, capture
 from stream_retention.state.folder import StateFolder
+from stream_retention.web.arrivals import device_of, source_of
 
 _MAX_PENDING = 2048
 _BATCH = 65536
+_KEYWORDS = ("referrer", "agent", "source", "device")
 
 
 class Tracker:
@@ -66,6 +69,8 @@ class Tracker:
         max_memory: str | int = defaults.MAX_MEMORY,
         max_silence: Duration | None = None,
         censor_above: int | None = None,
+        sections: str | Iterable[str] = (),
+        cohorts: int = 0,
     ) -> None:
         windows: Any = [window] if isinstance(window, str | Real | timedelta) else window
         settings = Settings(
@@ -78,7 +83,11 @@ class Tracker:
             max_memory=whole_number(parse_size(max_memory), "max_memory", MIN_MEMORY),
             max_silence=None if max_silence is None else parse_duration(max_silence),
             censor_above=None if censor_above is None else limit_of(censor_above),
+            sections=[sections] if isinstance(sections, str) else list(sections),
+            cohorts=whole_number(cohorts, "cohorts", 0),
         )
+        if settings.cohorts > MOST_COHORTS:
+            raise ValueError(f"cohorts must be at most {MOST_COHORTS}")
         if not settings.windows:
             raise ValueError("a tracker needs at least one window")
         self._adopt(Sketch(settings, HashKey.random()))
@@ -86,7 +95,7 @@ class Tracker:
     def _adopt(self, sketch: Sketch) -> None:
         self._sketch = sketch
         self._rules = Rules(sketch.key, None)
-        self._pending: list[tuple[Any, Any, Any]] = []
+        self._pending: list[tuple[Any, ...]] = []
         self._lock = threading.Lock()  # for all of the above
         self._refit_lock = threading.Lock()  # Fitting does not hold up `observe`.
         self._latest: Report | None = None
@@ -101,28 +110,50 @@ class Tracker:
         visitor: str | int | bytes | None,
         item: str,
         time: float | str | datetime | None = None,
+        *,
+        referrer: str | None = None,
+        agent: str | None = None,
+        source: str | None = None,
+        device: str | None = None,
     ) -> None:
         """Count one click. `time` is epoch seconds (or ms, µs, ns), ISO 8601 or a datetime.
 
         Without `time` it is now. The item is taken as it is. A bad value raises nothing: it shows
         in `snapshot().events.dropped`.
+
+        The keywords say how a newcomer came. `source` is a class like "search" or a campaign's
+        name, and beats `referrer`, in which "" means direct. `device` beats the user `agent`.
         """
         with self._lock:
-            self._pending.append((visitor, item, clock.time() if time is None else time))
+            time = clock.time() if time is None else time
+            self._pending.append((visitor, item, time, referrer, agent, source, device))
             if len(self._pending) >= _MAX_PENDING:
                 self._flush()
 
     def observe_many(
-        self, visitors: Iterable[Any], items: Iterable[Any], times: Iterable[Any] | None = None
+        self,
+        visitors: Iterable[Any],
+        items: Iterable[Any],
+        times: Iterable[Any] | None = None,
+        *,
+        referrer: Iterable[Any] | None = None,
+        agent: Iterable[Any] | None = None,
+        source: Iterable[Any] | None = None,
+        device: Iterable[Any] | None = None,
     ) -> None:
         """Count clicks from lists or arrays of equal length, as `observe` would one by one."""
         who, what = _column(visitors, "visitors"), _column(items, "items")
         when: Any = np.full(len(who), clock.time()) if times is None else _column(times, "times")
         if not len(who) == len(what) == len(when):
             raise ValueError(f"got {len(who)} visitors, {len(what)} items and {len(when)} times")
+        given = zip(_KEYWORDS, (referrer, agent, source, device), strict=True)
+        origins = [() if each is None else _column(each, name) for name, each in given]
+        for name, column in zip(_KEYWORDS, origins, strict=True):
+            if len(column) not in (0, len(who)):
+                raise ValueError(f"got {len(who)} visitors, and {len(column)} values of {name}")
         for start in range(0, len(who), _BATCH):
             rows = slice(start, start + _BATCH)
-            fields = _fields(who[rows], what[rows], when[rows])
+            fields = _fields(*(column[rows] for column in (who, what, when, *origins)))
             with self._lock:
                 self._flush()
                 self._add(fields)
@@ -187,5 +218,18 @@ def _column(values: Iterable[Any], name: str) -> Any:
     return array
 
 
-def _fields(visitors: Sequence[Any], items: Sequence[Any], times: Sequence[Any]) -> Fields:
-    return Fields.of_columns("", {"visitor": visitors, "item": items}, TimeReader().read(times))
+def _fields(*columns: Sequence[Any]) -> Fields:
+    """Of a referrer and an agent, only their classes are passed on: no rule may go by them."""
+    visitors, items, times, referrers, agents, sources, devices = columns
+    named = {"visitor": visitors, "item": items}
+    for role, values, classes, classify in (
+        ("arrived_by", referrers, sources, lambda referrer: source_of(referrer, "", "")),
+        ("device", agents, devices, device_of),
+    ):
+        if any(each is not None for each in chain(values, classes)):
+            found = {x: classify(x) for x in {x for x in values if isinstance(x, str)}}
+            named[role] = [
+                given if given is not None else found[value] if isinstance(value, str) else None
+                for value, given in zip_longest(values, classes)
+            ]
+    return Fields.of_columns("", named, TimeReader().read(times))

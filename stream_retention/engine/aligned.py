@@ -14,6 +14,7 @@ from stream_retention.sketch.store.timeline import Timeline
 from stream_retention.sketch.store.window import Window
 from stream_retention.sketch.views.comparison import Comparison, compare
 from stream_retention.sketch.views.gaps import GapMask, Span, count_sessions
+from stream_retention.sketch.views.newcomers import PeopleView
 from stream_retention.sketch.views.pooling import Listed
 from stream_retention.sketch.views.readings import WindowReading
 
@@ -44,6 +45,9 @@ class AlignedSketch(Sketch):
                 listed[window.length] = self.counts.listed(window)
         return listed
 
+    def people_at(self, end: int) -> PeopleView:
+        return PeopleView(self.counts, self.counts.provisional(), end)
+
     def past_at(self, end: int) -> list[WindowReading]:
         """A quiet partition keeps its past windows when the others' events pass the edge."""
         edges = (self.tally.events().counted, self.history.edge_after(end))
@@ -62,7 +66,7 @@ class AlignedSketch(Sketch):
         """Every item has its own row, as it may be large in all partitions together."""
         window, provisional = self._watched, self.counts.provisional()
         with self._ending_at(window, self.counts.end, provisional):
-            return compare(self._all_visits(), self.counts.items.names, window, span, gaps, 1)
+            return compare(self._all_visits(), self.counts, window, span, gaps, 1)
 
     def _all_visits(self) -> Timeline:
         visits = self.counts.visits.copy()
@@ -80,7 +84,8 @@ class AlignedSketch(Sketch):
             with self._ending_at(window, edge, self.counts.provisional()):
                 names, counted = self.counts.listed(window)
             ratio = self.coverage.ratio(edge - window.length, edge, counted.visits(SITE))
-            self.history.keep(WindowReading(window.length, edge, names, counted, ratio, True))
+            reading = WindowReading(window.length, edge, names, counted, ratio, True)
+            self.history.keep(reading, self.people_at(edge))
 
     @contextmanager
     def _ending_at(self, window: Window, end: int, provisional: Rows) -> Iterator[None]:

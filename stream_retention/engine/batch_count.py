@@ -6,7 +6,7 @@ order and counted by itself, on any thread.
 
 from collections.abc import Sequence
 from functools import partial
-from itertools import chain
+from itertools import chain, takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +20,9 @@ from stream_retention.events.clicks import Clicks
 from stream_retention.model.histograms import Histograms
 from stream_retention.sketch.store.keys import SITE
 from stream_retention.sketch.store.robots import find_robots
+from stream_retention.sketch.store.sections import SectionOf, is_section, sections_by, shown
 from stream_retention.sketch.store.window import RETURNED, VISITORS, WindowCounts
+from stream_retention.sketch.views.arrivals import Newcomers
 from stream_retention.sketch.views.coverage import Coverage
 from stream_retention.sketch.views.readings import SignalInput, WindowReading
 
@@ -45,12 +47,17 @@ class _ThreadCounts(NamedTuple):
     people: list[Ints]  # the buckets, without robots
     span: list[int]  # their first and last time
     robots: list[int]
+    newcomers: list[Ints]
 
 
-def count_batch(batches: list[Clicks], session_timeout: int, robot_rate: int) -> BatchCount:
+def count_batch(
+    batches: list[Clicks], session_timeout: int, robot_rate: int, section_rules: Sequence[str] = ()
+) -> BatchCount:
     """Empties `batches`, to free their memory early."""
     names, dealt = _deal(batches)
-    count = partial(_count, len(names), session_timeout, robot_rate)
+    campaigns = ["", *map(shown, takewhile(is_section, names[1:]))]
+    sections = _add_sections(names, len(campaigns), sections_by(section_rules))
+    count = partial(_count, sections, session_timeout, robot_rate)
     parts = map_in_order([count] * THREADS, (dealt[n::THREADS] for n in range(THREADS)))
     people = [bucket for part in parts for bucket in part.people]
     robot_clicks = sum(map(len, dealt)) - sum(map(len, people))
@@ -61,18 +68,30 @@ def count_batch(batches: list[Clicks], session_timeout: int, robot_rate: int) ->
     length, end = int(times[-1] - times[0]) + 1, int(times[-1]) + 1
     coverage = Coverage(length, None)
     coverage.note_events(LONG_AGO, times, int(times[0]))
+    first, second, arrival = np.vstack([rows for part in parts for rows in part.newcomers]).T
+    newcomers = Newcomers(first, second, arrival, names, campaigns, 1.0)
+    arrivals = newcomers.tabulated(end - length, end, end, None)
     names, counted = _listed(names, parts)
     ratio = coverage.ratio(end - length, end, counted.visits(SITE))
     watch = SignalInput(length, end, 1, 1 - ratio, None)
-    return BatchCount(
-        WindowReading(length, end, names, counted, ratio, True, watch), robot_clicks, robots
-    )
+    window = WindowReading(length, end, names, counted, ratio, True, watch, arrivals=arrivals)
+    return BatchCount(window, robot_clicks, robots)
+
+
+def _add_sections(names: list[str], first_item: int, section_of: SectionOf) -> Ints:
+    """Appends their names, and gives each name's section."""
+    of_items = list(map(section_of, names[first_item:]))
+    new = list(dict.fromkeys(filter(None, of_items)))
+    numbers = {"": SITE} | {name: len(names) + place for place, name in enumerate(new)}
+    names += new
+    return np.pad(np.fromiter(map(numbers.__getitem__, of_items), np.int64), (first_item, len(new)))
 
 
 def _deal(batches: list[Clicks]) -> tuple[list[str], list[Ints]]:
-    """The items' names and the buckets. A bucket keeps the order of the batches."""
+    """The names, campaigns first, and the buckets. A bucket keeps the order of the batches."""
     vocabularies = {id(batch.names): batch.names for batch in batches}
-    names = list(dict.fromkeys(chain([""], *vocabularies.values())))
+    distinct = dict.fromkeys(chain(*vocabularies.values()))
+    names = list(dict.fromkeys(chain([""], filter(is_section, distinct), distinct)))
     number = dict(zip(names, range(len(names)), strict=True)).__getitem__
     numbers = {at: np.fromiter(map(number, each), np.int64) for at, each in vocabularies.items()}
     sizes = np.zeros(
@@ -90,26 +109,30 @@ def _deal(batches: list[Clicks]) -> tuple[list[str], list[Ints]]:
     def deal(thread: int) -> None:
         for each in runs[thread]:
             columns = each.reasons, each.times, each.visitors, each.items, each.pages
-            buckets.deal(*columns, numbers[id(each.names)], places[thread], rows)
+            buckets.deal(*columns, each.origins, numbers[id(each.names)], places[thread], rows)
         runs[thread].clear()
 
     map_in_order([deal] * THREADS, range(THREADS))
     return names, [bucket for bucket in np.split(rows, places[-1, :-1]) if len(bucket)]
 
 
-def _count(items: int, timeout: int, robot_rate: int, dealt: Sequence[Ints]) -> _ThreadCounts:
-    part = _ThreadCounts(np.zeros((items, _DENSE), np.int32), [], [], [-LONG_AGO, LONG_AGO], [])
+def _count(sections: Ints, timeout: int, robot_rate: int, dealt: Sequence[Ints]) -> _ThreadCounts:
+    items = len(sections)
+    part = _ThreadCounts(np.zeros((items, _DENSE), np.int32), [], [], [-LONG_AGO, LONG_AGO], [], [])
     marks, most = np.zeros((items, 2), np.int32), max(map(len, dealt), default=0)
     scratch, spare = np.empty(6 * most + 2, np.int64), np.empty((most, 3), np.int64)
-    rare = np.empty((most, 2), np.int64)
+    rare, newcomers = np.empty((most, 2), np.int64), np.empty((most, 3), np.int64)
     for bucket in dealt:
         while (busiest := buckets.order(bucket, scratch, spare)) < 0:
             bucket[:] = bucket[np.argsort(bucket[:, TIME], kind="stable")]
         ordered = spare[: len(bucket)]
         if 0 < robot_rate < busiest:
             ordered = _without_robots(ordered, robot_rate, part.robots)
-        found = buckets.count(ordered, timeout, marks, scratch, part.cells, rare)
+        found = buckets.count(ordered, timeout, sections, marks, scratch, part.cells, rare)
         part.rare.append(rare[:found].copy())
+        part.newcomers.append(
+            newcomers[: buckets.list_newcomers(ordered, timeout, newcomers)].copy()
+        )
         if len(ordered) < len(bucket):
             bucket[: len(ordered)] = ordered
         if len(ordered):

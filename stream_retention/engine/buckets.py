@@ -7,12 +7,16 @@ from numpy.typing import NDArray
 from stream_retention.compiled.arrays import Bytes, Codes, Ints
 from stream_retention.compiled.jit import kernel
 from stream_retention.compiled.table import copy_row
+from stream_retention.events.origins import CAMPAIGN, CAMPAIGN_SHIFT, CLASS_BITS, SOURCE_SHIFT
 from stream_retention.events.visitor_hash import bucket_of, slot_of
 from stream_retention.sketch.store.keys import SITE
+from stream_retention.sketch.store.people import ENTRY_SHIFT, NEVER
 
-# A row:  | time | visitor | checksum of the page (bits 32-47), number of the item (bits 0-31) |
+# A row:  | time | visitor | item |
+# item:   | origin (bits 42-62) | checksum of the page (bits 26-41) | number of the item |
 TIME, VISITOR, ITEM = range(3)
-PAGE_SHIFT = 32
+PAGE_SHIFT, _ORIGIN_SHIFT = 26, 42
+MOST_CAMPAIGNS = (1 << 63 - _ORIGIN_SHIFT - CAMPAIGN_SHIFT) - 1
 _SESSION, _VISITS = range(2)  # an item's marks
 _MOVES_A_ROW = 16
 
@@ -30,18 +34,24 @@ def deal(
     visitors: Ints,
     items: Codes,
     pages: NDArray[Any],
+    origins: Codes,
     numbers: Ints,
     places: Ints,
     rows: Ints,
 ) -> None:
-    """`places` has each bucket's next row."""
+    """`places` has each bucket's next row. Campaigns have the lowest numbers."""
     for row in range(len(reasons)):
         if reasons[row] == 0:
             bucket = bucket_of(visitors[row], len(places))
             place = places[bucket]
             places[bucket] += 1
             rows[place, TIME], rows[place, VISITOR] = times[row], visitors[row]
-            rows[place, ITEM] = numbers[items[row]] | int(pages[row]) << PAGE_SHIFT
+            origin = origins[row] & CLASS_BITS
+            if origin >> SOURCE_SHIFT == CAMPAIGN:
+                campaign = numbers[origins[row] >> CAMPAIGN_SHIFT]
+                origin |= campaign << CAMPAIGN_SHIFT if campaign <= MOST_CAMPAIGNS else 0
+            item = numbers[items[row]] | int(pages[row]) << PAGE_SHIFT
+            rows[place, ITEM] = item | origin << _ORIGIN_SHIFT
 
 
 @kernel
@@ -92,16 +102,20 @@ def _sort_times(ordered: Ints, rows: int) -> bool:
 
 
 @kernel
-def count(ordered: Ints, timeout: int, marks: Codes, used: Ints, cells: Codes, rare: Ints) -> int:
+def count(
+    ordered: Ints, timeout: int, sections: Ints, marks: Codes, used: Ints, cells: Codes, rare: Ints
+) -> int:
     """Adds each visitor to `cells`, or to `rare` past their end. Returns the rows put in `rare`."""
     items = found = session = 0
     for row in range(len(ordered)):
         session += session == 0 or ordered[row, TIME] - ordered[row - 1, TIME] > timeout
-        item = ordered[row, ITEM] & (1 << PAGE_SHIFT) - 1
-        used[items] = item
-        items += marks[item, _VISITS] == 0
-        marks[item, _VISITS] += marks[item, _SESSION] != session
-        marks[item, _SESSION] = session
+        page = ordered[row, ITEM] & (1 << PAGE_SHIFT) - 1
+        for item in (page, sections[page]):
+            if item != SITE:
+                used[items] = item
+                items += marks[item, _VISITS] == 0
+                marks[item, _VISITS] += marks[item, _SESSION] != session
+                marks[item, _SESSION] = session
         if row + 1 < len(ordered) and ordered[row + 1, VISITOR] == ordered[row, VISITOR]:
             continue
         used[items], marks[SITE, _VISITS] = SITE, session
@@ -115,6 +129,22 @@ def count(ordered: Ints, timeout: int, marks: Codes, used: Ints, cells: Codes, r
                 rare[found, 0], rare[found, 1] = item, visits
                 found += 1
         items = session = 0
+    return found
+
+
+@kernel
+def list_newcomers(ordered: Ints, timeout: int, newcomers: Ints) -> int:
+    """A row for each visitor: their first click, their second session and their arrival."""
+    found = 0
+    for row in range(len(ordered)):
+        time, item = ordered[row, TIME], ordered[row, ITEM]
+        if row == 0 or ordered[row, VISITOR] != ordered[row - 1, VISITOR]:
+            newcomers[found, 0], newcomers[found, 1] = time, NEVER
+            entry = item & (1 << PAGE_SHIFT) - 1
+            newcomers[found, 2] = entry << ENTRY_SHIFT | item >> _ORIGIN_SHIFT
+            found += 1
+        elif time - ordered[row - 1, TIME] > timeout:
+            newcomers[found - 1, 1] = min(newcomers[found - 1, 1], time)
     return found
 
 

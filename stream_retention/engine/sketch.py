@@ -1,6 +1,7 @@
 """The sketch as its one writer sees it: clicks in, readings out. Not thread-safe."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,7 @@ from stream_retention.sketch.views.comparison import Comparison, compare, span_b
 from stream_retention.sketch.views.coverage import Coverage
 from stream_retention.sketch.views.gaps import count_sessions, find_gaps
 from stream_retention.sketch.views.history import History
+from stream_retention.sketch.views.newcomers import PeopleView
 from stream_retention.sketch.views.readings import (
     Footprint,
     Reading,
@@ -81,6 +83,7 @@ class Sketch:
         if catches:  # Tallies never fall, so these clicks stay among the counted.
             counts.reorderer.held.rewrite(catches.remove_from)
             released = catches.remove_from(released)
+            counts.people.forget_unvisited(catches.visitors)
         counts.count(released)
         self.coverage.forget_before(counts.longest.previous_start)
 
@@ -110,7 +113,9 @@ class Sketch:
         counts.browsers.add_counted(clicks.visitors)
         items = counts.items.numbers(clicks.items, clicks.names)
         counts.make_room()
-        return counts.reorderer.push(Rows(clicks.times, clicks.visitors, items), watermarks)
+        rows, level = Rows(clicks.times, clicks.visitors, items), int(counts.sampling.levels[SITE])
+        counts.people.note_clicks(rows, clicks.origins, clicks.names, level)
+        return counts.reorderer.push(rows, watermarks)
 
     def _parts(self) -> dict[str, Any]:
         counts = self.counts
@@ -120,6 +125,7 @@ class Sketch:
             "sessions": counts.sessions,
             "robots": counts.robots,
             "browsers": counts.browsers,
+            "people": counts.people,
             "history": self.history,
             "alerts": self.latches,
             "coverage": self.coverage,
@@ -149,12 +155,17 @@ class Sketch:
         for name, part in self._parts().items():
             part.restore(state[name])
         counts.rebuild(*timelines)
+        if not state["people"]:
+            for visits in counts.visits:
+                counts.people.know(visits)
+            counts.people.close_cohorts()
 
     def footprint(self) -> Footprint:
         counts = self.counts
+        sampled = SITE + 1 + np.flatnonzero(counts.longest.totals[SITE + 1 :, LEVEL])
         return Footprint(
             items=len(counts.items),
-            sampled_items=int(np.count_nonzero(counts.longest.totals[SITE + 1 :, LEVEL])),
+            sampled_items=int(np.count_nonzero(~counts.items.are_sections[sampled])),
             pairs=counts.longest.pairs.used,
             memory_bytes=memory.total_bytes(counts),
             evicted_items=self.limits.evicted,
@@ -171,15 +182,22 @@ class Sketch:
             reading.watched(self.coverage, self._compare()) if window is self._watched else reading
             for window, reading in zip(counts.windows, windows, strict=True)
         ]
-        end = counts.end if counts.reorderer.newest != LONG_AGO else None
+        end, cohorts = None, None
+        if counts.reorderer.newest != LONG_AGO:
+            people = PeopleView(counts, provisional, end := counts.end)
+            windows = [replace(each, arrivals=people.arrivals(each.length)) for each in windows]
+            cohorts = people.cohorts() if self.settings.is_live else None
         posing = counts.browsers.posing
         events = self.tally.events(posing.clicks)
-        return Reading(end, events, footprint, windows, self.history.windows, posing)
+        past, began = self.history.windows, self.coverage.began
+        return Reading(end, events, footprint, windows, past, posing, cohorts, began)
 
     def _keep_history(self, before: int) -> None:
         """An event at `before` is about to take the watched window over an edge."""
         self.counts.judge_browsers()
-        self.history.keep(self._read_window(self._watched, self.counts.provisional()))
+        provisional, edge = self.counts.provisional(), self.history.edge_after(self.counts.end - 1)
+        people = PeopleView(self.counts, provisional, edge)
+        self.history.keep(self._read_window(self._watched, provisional), people)
 
     def _read_window(self, window: Window, provisional: Rows) -> WindowReading:
         window.add(provisional)
@@ -199,5 +217,5 @@ class Sketch:
             self._compared = span.end, counts.browsers.tests
             sessions = count_sessions(counts.visits, span)
             gaps = find_gaps(sessions, self.coverage.certain_gaps(), span)
-            self._comparison = compare(counts.visits, counts.items.names, window, span, gaps)
+            self._comparison = compare(counts.visits, counts, window, span, gaps)
         return self._comparison

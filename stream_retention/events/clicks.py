@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from stream_retention.compiled.arrays import Bools, Bytes, Codes, Ints
 from stream_retention.core.units import HOUR, now
+from stream_retention.events.origins import campaigns_in, with_campaigns
 
 MAX_ITEM_BYTES = 8192  # where nginx and Apache cut off a request line
 _MAX_CLOCK_LEAD = HOUR
@@ -87,20 +88,23 @@ class Clicks:
     pages: NDArray[np.uint16]  # a checksum of a web request's path, and 0 for other events
     traits: Bytes
     signs: NDArray[np.uint32]  # of a browser, as `events.signs` draws them
+    origins: Codes  # as `events.origins` draws them
 
     @classmethod
     def plain(cls, times: Ints, visitors: Ints, items: Codes, names: Sequence[str]) -> "Clicks":
         """All kept, and none of them a web request."""
         reasons, traits = np.zeros((2, len(times)), np.uint8)
         pages, signs = np.zeros(len(times), np.uint16), np.zeros(len(times), np.uint32)
-        return cls(reasons, times, visitors, items, names, pages, traits, signs)
+        origins = np.zeros(len(times), np.int32)
+        return cls(reasons, times, visitors, items, names, pages, traits, signs, origins)
 
     def __len__(self) -> int:
         return len(self.reasons)
 
     def select(self, rows: Bools | Ints | slice) -> "Clicks":
         columns = (self.reasons[rows], self.times[rows], self.visitors[rows], self.items[rows])
-        return Clicks(*columns, self.names, self.pages[rows], self.traits[rows], self.signs[rows])
+        more = (self.pages[rows], self.traits[rows], self.signs[rows], self.origins[rows])
+        return Clicks(*columns, self.names, *more)
 
     def kept(self) -> "Clicks":
         return self.select(np.flatnonzero(self.reasons == 0)) if self.reasons.any() else self
@@ -123,7 +127,12 @@ class Clicks:
             np.concatenate([batch.pages for batch in batches]),
             np.concatenate([batch.traits for batch in batches]),
             np.concatenate([batch.signs for batch in batches]),
+            np.concatenate([_shifted(x.origins, first_code[id(x.names)]) for x in batches]),
         )
+
+
+def _shifted(origins: Codes, first_code: int) -> Codes:
+    return with_campaigns(origins, campaigns_in(origins) + first_code) if first_code else origins
 
 
 @dataclass(frozen=True)

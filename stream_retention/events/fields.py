@@ -27,6 +27,7 @@ TEXT_ROLES = ("visitor", "item", "address", "agent", "forwarded", "host")
 OPTIONAL_ROLES = (
     *("query", "fragment", "referrer", "real_ip", "new_id", "stable_visitor", "seen_as"),
     *("fetch_dest", "fetch_mode", "purpose", "content_type"),
+    *("arrived_by", "campaign", "device"),
 )
 
 Columns = Mapping[str, Sequence[Any]]

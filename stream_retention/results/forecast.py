@@ -184,8 +184,8 @@ def _by_model(now: Counted) -> Floats:
 def _shrunk(returned: Floats, size: Floats, groups: Ints) -> tuple[Floats, Floats]:
     """Each item's rate, and its variance on the scale of the range."""
     overall = np.full(groups.max() + 1, (returned.sum() + 0.5) / (size.sum() + 1))
-    sums = np.bincount(groups, returned), np.bincount(groups, size)
-    of_groups, _ = _toward(*sums, overall)
+    all_returned, all_size = (np.bincount(groups, x).astype(float) for x in (returned, size))
+    of_groups, _ = _toward(all_returned, all_size, overall)
     return _toward(returned, size, of_groups[groups])
 
 

@@ -1,5 +1,6 @@
 """What a period may know of those before it: their levels, and what they taught the forecast."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -9,7 +10,6 @@ from stream_retention.core.units import LONG_AGO
 from stream_retention.model.fitting import Figures
 from stream_retention.results.forecast import Counted, Forecaster
 from stream_retention.signals.usual import PERIODS, Levels
-from stream_retention.sketch.store.keys import SITE
 from stream_retention.sketch.store.window import PREVIOUS, RETURNED, VISITORS
 from stream_retention.sketch.views.readings import WindowReading
 
@@ -27,14 +27,19 @@ class Hindsight:
     forecasters: dict[str, Forecaster] = field(default_factory=dict)
 
     def forecasts(
-        self, window: WindowReading, figures: Figures, learns: bool
+        self, window: WindowReading, families: Mapping[str, Ints], figures: Figures, learns: bool
     ) -> tuple[Figures, "Hindsight"]:
-        """With `learns`, the window is the next period, and the hindsight after it comes back."""
+        """The rows of a family borrow from each other.
+
+        With `learns`, the window is the next period, and the hindsight after it comes back.
+        """
         is_whole = window.is_complete and window.coverage >= _SOUND_COVERAGE * self.coverage
         is_next = 20 * abs(window.end - window.length - self.end) < window.length
         has_return = is_whole and (is_next if learns else window.has_previous)
         columns, forecasters = np.full((len(_FIELDS), len(window.names)), np.nan), {}
-        for family, rows in _families(window).items():
+        for family, rows in families.items():
+            if not len(rows):
+                continue
             forecaster = self.forecasters.get(family, Forecaster())
             counted = _counted(window, figures, rows)
             if learns and is_whole:
@@ -47,12 +52,6 @@ class Hindsight:
             levels = (*self.levels, Levels.of(window, has_return))[-PERIODS:]
             after = Hindsight(window.end, window.coverage, levels, forecasters)
         return dict(zip(_FIELDS, columns, strict=True)), after
-
-
-def _families(window: WindowReading) -> dict[str, Ints]:
-    """Rows that borrow from each other."""
-    families = {"site": np.array([SITE]), "items": np.arange(SITE + 1, len(window.names))}
-    return {name: rows for name, rows in families.items() if len(rows)}
 
 
 def _counted(window: WindowReading, figures: Figures, rows: Ints) -> Counted:

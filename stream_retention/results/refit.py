@@ -11,17 +11,21 @@ import numpy as np
 
 from stream_retention.core.units import to_datetime
 from stream_retention.events.clicks import EventTotals
+from stream_retention.events.origins import MARK
 from stream_retention.model.fitting import Figures, fit_all
 from stream_retention.model.heaviest import decided_by_one
 from stream_retention.model.histograms import Histograms
 from stream_retention.model.result import limit_of
+from stream_retention.results.findings import Finding, findings_of
 from stream_retention.results.hindsight import Hindsight
+from stream_retention.results.newcomers import cohorts_of
 from stream_retention.results.snapshot import ItemTable, Snapshot
 from stream_retention.signals.latches import Latches
 from stream_retention.signals.verdicts import judge
 from stream_retention.sketch.settings import Settings
 from stream_retention.sketch.store.census import Posing
 from stream_retention.sketch.store.keys import SITE
+from stream_retention.sketch.store.sections import is_section
 from stream_retention.sketch.store.window import PREVIOUS, RETURNED, WindowCounts
 from stream_retention.sketch.views.history import unpacked
 from stream_retention.sketch.views.readings import Footprint, Reading, WindowReading
@@ -41,6 +45,14 @@ class Report:
     posing: Posing
     is_by_period: bool = False
     advice: Sequence[str] = ()
+
+    @property
+    def findings(self) -> Sequence[Finding]:
+        """Of periods, the last whole one has the changes and all together have the newcomers."""
+        judged = [each for each in self.periods if each.complete and each.items.verdicts.judged]
+        latest = judged[-1] if judged else self.snapshots[0]
+        arrivals = (self.snapshots[0] if self.is_by_period else latest)._arrivals
+        return findings_of(latest.items.verdicts, arrivals)
 
     @property
     def periods(self) -> list[Snapshot]:
@@ -107,19 +119,28 @@ def _snapshot(
     plain = fit_all(sample, "lsd", settings.min_visits, False, limit)
     figures["decided_by_one"] = decided_by_one(sample, figures, limit)
     figures |= {"lsd_q": plain["q"].copy(), "lsd_p_value": plain["p_value"]}
-    verdicts = judge(window, figures, hindsight.levels, latches, limit)
+    verdicts = judge(window, figures, hindsight.levels, latches, settings)
     histograms = _scale_up(window.counted, figures)
     figures |= _observed_return(window.counted, figures)
-    forecasts, hindsight = hindsight.forecasts(window, figures, learns)
     names = window.names
+    by_name = np.array(sorted(range(SITE + 1, len(names)), key=names.__getitem__), np.int64)
+    are_sections = np.fromiter(map(is_section, names), np.bool_, len(names))[by_name]
+    families = {
+        "site": np.array([SITE]),
+        "items": by_name[~are_sections],
+        "sections": by_name[are_sections],
+    }
+    forecasts, hindsight = hindsight.forecasts(window, families, figures, learns)
     smallest = np.fromiter(map(verdicts.smallest_drops.get, names, repeat(np.nan)), float)
     figures |= forecasts | {"watched": np.isfinite(smallest) * 1.0, "smallest_drop": smallest}
 
-    by_name = np.array(sorted(range(SITE + 1, len(names)), key=names.__getitem__), np.int64)
-    # New items may stand over the limit until the next review. They are not listed.
-    rows = by_name[np.argsort(-figures["visitors"][by_name], kind="stable")]
-    rows = rows[: settings.max_items]
-    site = ItemTable([""], np.array([SITE]), figures, histograms, verdicts)
+    def table(family: str, mark: str = "") -> ItemTable:
+        rows = families[family]
+        # New items may stand over the limit until the next review. They are not listed.
+        rows = rows[np.argsort(-figures["visitors"][rows], kind="stable")][: settings.max_items]
+        own = [names[row][len(mark) :] for row in rows.tolist()]
+        return ItemTable(own, rows, figures, histograms, verdicts, mark)
+
     snapshot = Snapshot(
         window=settings.windows.get(window.length),
         start=None if reading.end is None else to_datetime(window.end - window.length),
@@ -128,8 +149,11 @@ def _snapshot(
         complete=window.is_complete,
         events=reading.events,
         silenced=verdicts.silenced,
-        site=site[""],
-        items=ItemTable([names[row] for row in rows.tolist()], rows, figures, histograms, verdicts),
+        site=table("site")[""],
+        items=table("items"),
+        sections=table("sections", MARK),
+        cohorts=() if learns else cohorts_of(reading),
+        _arrivals=window.arrivals,
     )
     return snapshot, hindsight
 

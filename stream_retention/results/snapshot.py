@@ -1,7 +1,7 @@
 """The immutable result of a refit."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, fields
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, fields
 from datetime import datetime
 from functools import cached_property
 from typing import Any
@@ -10,10 +10,15 @@ import numpy as np
 
 from stream_retention.compiled.arrays import Floats, Ints
 from stream_retention.events.clicks import EventTotals
+from stream_retention.events.origins import MARK
 from stream_retention.model.fitting import Figures
 from stream_retention.model.histograms import Histograms
 from stream_retention.model.result import Fit, plain_values
+from stream_retention.results.findings import Finding, findings_of
+from stream_retention.results.newcomers import Arrival, Cohort, arrivals_of
 from stream_retention.signals.verdicts import Verdicts
+from stream_retention.sketch.store.sections import is_section, shown
+from stream_retention.sketch.views.arrivals import Arrivals
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,7 +55,7 @@ class ItemStats(Fit):
     smallest_drop: float | None = None
 
 
-FIELDS = ("item", *(field.name for field in fields(ItemStats) if field.name not in ("item", "k")))
+FIELDS = ("item", *(each.name for each in fields(ItemStats) if each.name not in ("item", "k")))
 
 
 class ItemTable(Mapping[str, ItemStats]):
@@ -63,8 +68,10 @@ class ItemTable(Mapping[str, ItemStats]):
         figures: Figures,
         histograms: Histograms,
         verdicts: Verdicts,
+        mark: str = "",
     ) -> None:
-        self.names, self.verdicts = names, verdicts
+        """`mark` stands before each name in the verdicts."""
+        self.names, self.verdicts, self.mark = names, verdicts, mark
         self._rows, self._figures, self._histograms = rows, figures, histograms
 
     @cached_property
@@ -91,7 +98,9 @@ class ItemTable(Mapping[str, ItemStats]):
         return self._figures[figure][self._rows]
 
     def places_in_alert(self) -> Ints:
-        places = self.places_of(list(self.verdicts.alerts))
+        """And those with an everyday change."""
+        names = [*self.verdicts.alerts, *(each.name for each in self.verdicts.changes)]
+        places = self.places_of([shown(x) for x in names if is_section(x) == bool(self.mark)])
         return places[places >= 0]
 
     def places_of(self, names: list[str]) -> Ints:
@@ -108,7 +117,7 @@ class ItemTable(Mapping[str, ItemStats]):
         columns["item"] = [name or None for name in names]
         columns["histogram"] = self.histograms(places)
         alerts = self.verdicts.alerts
-        columns["alerts"] = [[*alerts.get(name, ())] for name in names]
+        columns["alerts"] = [[*alerts.get(self.mark + name, ())] for name in names]
         return [columns[name] for name in FIELDS]
 
     def records(self, places: Ints) -> list[dict[str, Any]]:
@@ -119,6 +128,9 @@ class ItemTable(Mapping[str, ItemStats]):
         """All places, a few at a time, so that a report never holds all items as objects."""
         for start in range(0, len(self), 1000):
             yield np.arange(start, min(start + 1000, len(self)))
+
+
+_NO_SECTIONS = ItemTable([], np.zeros(0, np.int64), {}, Histograms.of([]), Verdicts(), MARK)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -142,3 +154,15 @@ class Snapshot:
     silenced: Mapping[str, str]  # the signals that cannot be judged now, each with why
     site: ItemStats
     items: ItemTable
+    sections: ItemTable = field(default_factory=lambda: _NO_SECTIONS)
+    cohorts: Sequence[Cohort] = ()
+    _arrivals: Arrivals | None = field(default=None, repr=False, compare=False)
+
+    @cached_property
+    def arrivals(self) -> Mapping[str, Sequence[Arrival]]:
+        """Newcomers by "entry", "source" and "device", the largest group first."""
+        return arrivals_of(self._arrivals)
+
+    @cached_property
+    def findings(self) -> Sequence[Finding]:
+        return findings_of(self.items.verdicts, self._arrivals)

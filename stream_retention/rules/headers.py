@@ -12,11 +12,14 @@ from stream_retention.compiled.value_cache import ValueCache
 from stream_retention.events.fields import Fields, has_value
 from stream_retention.events.signs import REFERRER_MARK_SHIFT, Sign, mark_of
 from stream_retention.formats.spec.options import ReadOptions
+from stream_retention.rules.origins import OwnHosts
 from stream_retention.rules.queries import without_queries
 from stream_retention.web import agents, pages, paths
+from stream_retention.web.arrivals import DEVICES, device_of
 
 # The bits of a verdict on an agent.
 ROBOT, EXCLUDED, INCLUDED, MODERN, NAMES_A_CDN, NEEDS_NO_PROOF = 1, 2, 4, 8, 16, 32
+DEVICE_SHIFT = 8
 
 _HINTS = {
     "fetch_dest": pages.of_destination,
@@ -39,6 +42,11 @@ def _text(value: bytes) -> str:
 def agent_cache(key: HashKey, options: ReadOptions) -> ValueCache:
     def judge(value: bytes) -> int:
         agent = _text(value)
+        verdict = kind_of(agent)
+        is_counted = not verdict & (ROBOT | EXCLUDED)
+        return verdict | DEVICES.index(device_of(agent)) << DEVICE_SHIFT if is_counted else verdict
+
+    def kind_of(agent: str) -> int:
         if any(pattern.search(agent) for pattern in options.exclude.agents):
             return EXCLUDED
         if any(pattern.search(agent) for pattern in options.include.agents):
@@ -62,9 +70,9 @@ def agent_cache(key: HashKey, options: ReadOptions) -> ValueCache:
 class HeaderJudge:
     """Turns the optional headers of a batch into hints and signs."""
 
-    def __init__(self, key: HashKey) -> None:
+    def __init__(self, key: HashKey, own_hosts: OwnHosts) -> None:
         self._caches = {role: ValueCache(key, partial(_hint, of)) for role, of in _HINTS.items()}
-        self._referrers = ValueCache(key, _judge_referrer)
+        self._referrers = ValueCache(key, partial(_judge_referrer, own_hosts))
 
     def hints(self, fields: Fields) -> Ints | None:
         """None where the format has no such header."""
@@ -75,19 +83,23 @@ class HeaderJudge:
         ]
         return np.bitwise_or.reduce(found) if found else None
 
-    def referrer_signs(self, fields: Fields, wanted: Bools) -> Ints:
-        return self._referrers.of(without_queries(fields.optional["referrer"]), wanted)
+    def referrers(self, fields: Fields, wanted: Bools) -> Ints | None:
+        """Their signs, under what `rules.origins` makes of them."""
+        text = fields.optional.get("referrer")
+        return self._referrers.of(without_queries(text), wanted & has_value(text)) if text else None
 
 
 def _hint(judge: Callable[[str], pages.Hint], value: bytes) -> int:
     return int(judge(_text(value)))
 
 
-def _judge_referrer(value: bytes) -> int:
-    """Few logs name their own host. So any referrer may be the site's, but for the well known."""
+def _judge_referrer(own_hosts: OwnHosts, value: bytes) -> int:
+    """For signs, any referrer may be the site's own, but for the well known."""
     url = paths.decode(value[:2048].strip(b'"'))
-    if (path := paths.path_of(url)) is None:
-        return 0
+    path = (logged := paths.path_of(url)) and paths.one_name(logged)
+    origin = own_hosts.judge(url, path)
+    if not path:
+        return origin
     if not url.startswith("/") and _WELL_KNOWN.fullmatch(paths.host_of(url) or ""):
-        return Sign.SEARCHED
-    return Sign.HAS_REFERRER_MARK | mark_of(paths.one_name(path)) << REFERRER_MARK_SHIFT
+        return origin | int(Sign.SEARCHED)
+    return origin | int(Sign.HAS_REFERRER_MARK) | mark_of(path) << REFERRER_MARK_SHIFT

@@ -2,12 +2,14 @@
 
 import logging
 from functools import partial
+from urllib.parse import quote
 from zlib import crc32
 
 from stream_retention.compiled.hashing import HashKey
 from stream_retention.compiled.value_cache import ValueCache
 from stream_retention.events.clicks import MAX_ITEM_BYTES, Reason
 from stream_retention.events.fields import Fields
+from stream_retention.events.origins import MARK
 from stream_retention.events.signs import mark_of
 from stream_retention.formats.spec.options import ReadOptions
 from stream_retention.rules.selection import Selector
@@ -21,6 +23,7 @@ log = logging.getLogger(__name__)
 #       56-59    48-53           32-47              26-31              0-25
 KIND_SHIFT, MARK_SHIFT, PAGE_SHIFT, REASON_SHIFT = 56, 48, 32, 26
 
+_MOST_NAMES = 1 << 18  # Campaigns are among them.
 _NOT_UTF8 = (
     "some items hold bytes that are not UTF-8, and show them like %E9. For a file that was saved "
     "in a code page, `analyze` and `check` take --encoding, such as cp1252"
@@ -36,11 +39,20 @@ class ItemJudge:
         self._options, self._selector, self._is_verbatim = options, selector, is_verbatim
         self._caches = [ValueCache(key, partial(self._judge, each)) for each in (False, True)]
         self.names: list[str] = []
+        self._paths: set[int] = set()  # their hashes
         self._has_warned = False
 
+    def has_seen(self, path: str) -> bool:
+        return hash(path) in self._paths
+
+    def enter(self, name: str) -> int:
+        self.names.append(name)
+        return len(self.names) - 1
+
     def cache_for(self, fields: Fields) -> ValueCache:
-        if any(cache.is_full for cache in self._caches):
+        if len(self.names) > _MOST_NAMES or any(cache.is_full for cache in self._caches):
             self.names = []  # Clicks on their way keep the old list.
+            self._paths.clear()
             for cache in self._caches:
                 cache.clear()
         return self._caches[fields.ignores_case and not self._options.is_legacy]
@@ -61,6 +73,7 @@ class ItemJudge:
             path, route = paths.one_name(logged), paths.hash_route(whole)
             path = paths.lower_case(path) if ignores_case else path
         spellings = [path + route, logged]
+        self._paths.add(hash(path))
         looks = self._kind(path, spellings) << KIND_SHIFT | mark_of(path) << MARK_SHIFT
         if not self._selector.wants_path(spellings):
             return looks | Reason.EXCLUDED << REASON_SHIFT
@@ -92,5 +105,4 @@ class ItemJudge:
             if match := next(filter(None, map(rule.pattern.search, spellings)), None):
                 name = match.expand(rule.name) or name
                 break
-        self.names.append(name)
-        return page << PAGE_SHIFT | len(self.names) - 1
+        return page << PAGE_SHIFT | self.enter(quote(MARK) + name[1:] if name[:1] == MARK else name)

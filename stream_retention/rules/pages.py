@@ -150,7 +150,8 @@ def _signs(signs: int, reason: int, screened: int, status: int, item: int) -> in
 def add_referrers(signs: NDArray[Any], referrers: Ints) -> None:
     """A browser seldom names a page as its own referrer, and a spammer often. That is no path."""
     for row in range(len(signs)):
-        own, referrer = int(signs[row]), referrers[row]
+        own = int(signs[row])
+        referrer = referrers[row] & 0xFFFFFFFF if own & _HAS_PAGE_MARK else 0
         marks = own >> PAGE_MARK_SHIFT ^ referrer >> REFERRER_MARK_SHIFT
         is_itself = referrer & _HAS_REFERRER_MARK != 0 and marks & MARK_BITS == 0
         signs[row] = own & ~_HAS_PAGE_MARK if is_itself else own | referrer

@@ -4,6 +4,7 @@ import numpy as np
 
 from stream_retention.compiled.arrays import Ints
 from stream_retention.compiled.hashing import HashKey
+from stream_retention.compiled.value_cache import VERDICT
 from stream_retention.events.clicks import Clicks, latest_time
 from stream_retention.events.fields import Fields, has_value
 from stream_retention.events.middleware import MiddlewareRules
@@ -11,9 +12,10 @@ from stream_retention.events.signs import Sign
 from stream_retention.formats.scan.addresses import as_rows
 from stream_retention.formats.spec.options import ReadOptions
 from stream_retention.rules import visitors as who
-from stream_retention.rules.headers import HeaderJudge, agent_cache
+from stream_retention.rules.headers import DEVICE_SHIFT, HeaderJudge, agent_cache
 from stream_retention.rules.items import ItemJudge
 from stream_retention.rules.lookup import AGENT, ENTRY_ROWS, Requests, Switches, look_up
+from stream_retention.rules.origins import OriginJudge, OwnHosts
 from stream_retention.rules.pages import Classified, Judged, add_referrers, classify, outcomes_of
 from stream_retention.rules.sample import InputSample
 from stream_retention.rules.selection import Selector
@@ -39,7 +41,9 @@ class Rules:
             self._middleware.are_current = False
         self._selector = Selector(key, options)
         self._items = ItemJudge(key, options, self._selector, self._is_verbatim)
-        self._agents, self._headers = agent_cache(key, options), HeaderJudge(key)
+        own_hosts = OwnHosts(self._items.has_seen)
+        self._agents, self._headers = agent_cache(key, options), HeaderJudge(key, own_hosts)
+        self._origins = OriginJudge(key, own_hosts, self._items.enter)
         placeholders = who.placeholder_table(key, not options.is_legacy)
         trusted = as_rows(options.trusted_proxies)
         self._identifying = who.Identifying(key, trusted, placeholders, options.is_legacy)
@@ -58,8 +62,11 @@ class Rules:
         entries = np.empty((ENTRY_ROWS, rows), np.int64)
         if self._agents.is_full:
             self._agents.clear()
+        names_before, item_cache = self._items.names, self._items.cache_for(fields)
+        if self._items.names is not names_before:
+            self._origins.forget_names()
         with (
-            self._items.cache_for(fields).entering(fields.item) as items,
+            item_cache.entering(fields.item) as items,
             self._agents.entering(fields.agent) as agents,
         ):
             look_up(requests, switches, items, agents, entries)
@@ -79,12 +86,15 @@ class Rules:
         signs = np.empty(rows, np.uint32)
         judged = self._judged(fields, switches, items.arena, agents.arena)
         classify(requests, entries, judged, switches, traits, Classified(codes, pages, signs))
-        if switches.takes_signs and "referrer" in fields.optional:
-            is_page = signs & Sign.HAS_PAGE_MARK.value != 0
-            add_referrers(signs, self._headers.referrer_signs(fields, is_page))
+        is_page = (signs & Sign.HAS_PAGE_MARK.value != 0) | (fields.reasons == 0)
+        referrers = self._headers.referrers(fields, is_page)
+        if switches.takes_signs and referrers is not None:
+            add_referrers(signs, referrers)
         self._selector.apply(fields, traits)
-        names = self._items.names
-        clicks = Clicks(fields.reasons, fields.times, visitors, codes, names, pages, traits, signs)
+        devices = agents.arena[entries[AGENT] + VERDICT] >> DEVICE_SHIFT
+        origins = self._origins.of(fields, referrers, devices, not self._is_verbatim)
+        columns = (visitors, codes, self._items.names, pages, traits, signs, origins)
+        clicks = Clicks(fields.reasons, fields.times, *columns)
         if self._sample:
             self._sample.add(fields, clicks)
         return clicks

@@ -4,24 +4,26 @@ Return visits also fall with all traffic, and after a peak. Those falls are told
 `peak_ended`, and are no alerts.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from stream_retention.compiled.arrays import Bools, Floats, Ints
 from stream_retention.signals import usual
-from stream_retention.signals.pairs import LOOKS, MOVED, Falls, Pairs, judge_falls, noise_of
+from stream_retention.signals.falls import Falls, judge_falls
+from stream_retention.signals.pairs import LOOKS, MOVED, Pairs, noise_of
 from stream_retention.signals.scene import Scene
 from stream_retention.signals.scores import (
     DIP,
     DROP,
     PEAK_ENDED,
     Scores,
-    evidence_of,
     fires,
     scores_of,
     subject,
 )
+from stream_retention.sketch.store.keys import SITE
 from stream_retention.sketch.views import comparison as kinds
 from stream_retention.sketch.views.comparison import REST, SPANS
 
@@ -53,8 +55,8 @@ def judge_drops(scene: Scene) -> Drops:
     comparison = scene.comparison
     returns = _return_visits(comparison.sums)
     swings = scene.swings(*_SWINGS)
-    falls = judge_falls(comparison, returns, swings, _with_other_days(returns))
-    rows, names, z, size = falls
+    falls = judge_falls(scene, returns, swings, _with_other_days(returns))
+    rows, names, z, size, _ = falls
     newcomers = Pairs.counted(*comparison.counted(kinds.STRANGERS))
     for_a_dip = _odds_for_a_dip(scene, newcomers, falls)
     is_dip, is_loss = for_a_dip >= np.log(_ITEM_DIP_ODDS), for_a_dip <= -np.log(_ODDS)
@@ -66,8 +68,8 @@ def judge_drops(scene: Scene) -> Drops:
     # A crowd's second visits trail behind it, into days that had no more newcomers than usual.
     was_peak |= crowd_left | crowd_left[:, -1:]
     # Where a span cannot tell, the other spans and the whole site may.
-    is_clear = is_dip & (z >= MOVED)
-    is_dip |= ~is_loss & is_clear.any(axis=1, keepdims=True)
+    clear_dip = np.max(size * (is_dip & (z >= MOVED)), axis=1, keepdims=True)
+    is_dip |= (clear_dip > 0) & ~(is_loss & (size > 2 * clear_dip))
     is_dip |= is_dip[0] & (size[0] >= size * 2 / 3)
     (now, before), (new_now, new_before, _) = comparison.counted(kinds.RETURNS), newcomers
     # In the whole window, all visits count of those who came twice in both together.
@@ -90,10 +92,15 @@ def judge_drops(scene: Scene) -> Drops:
             f"{text}, while newcomers {change}{unknown * int(np.isnan(usual_returns[place, 0]))}."
         )
 
+    def breakdown(place: int, span: int) -> Floats:
+        counts: Floats = comparison.by_origin[rows[place], span] * comparison.weights[rows[place]]
+        return counts
+
     def scores(kind: str, is_kind: Bools, least: float, looks: Floats) -> Scores:
         own = z * is_kind * scene.is_open
-        evidence, effect = evidence_of(own, looks, len(names)), -np.expm1(-size) * scene.is_open
-        return scores_of(names, own, evidence, effect, least, lambda *at: sentence(kind, *at))
+        evidence, effect = falls.evidence(own, looks), -np.expm1(-size) * scene.is_open
+        scores = scores_of(names, own, evidence, effect, least, partial(sentence, kind))
+        return scores._replace(breakdown=breakdown)
 
     # What wakes nobody needs no allowance for many looks.
     told = {
@@ -101,7 +108,7 @@ def judge_drops(scene: Scene) -> Drops:
         DIP: scores(DIP, is_dip & ~was_peak, _LEAST_TOLD, LOOKS**0.5),
         PEAK_ENDED: scores(PEAK_ENDED, was_peak, _LEAST_TOLD, LOOKS**0.5),
     }
-    smallest = _smallest_drops(returns.select(rows), swings, int(np.flatnonzero(scene.is_open)[-1]))
+    smallest = _smallest_drops(scene, returns.select(rows), falls, swings)
     return Drops(told, dict(zip(names, smallest.tolist(), strict=True)))
 
 
@@ -138,7 +145,8 @@ def _with_other_days(returns: Pairs) -> tuple[Pairs, Floats]:
         if (error := shape.spread_of_items(span, 5)) is not None and rhythm[span] > 0:
             doubt = (error + _LEAST_RHYTHM_ERROR**2) * rest[:, span] / dispersion[:, span]
             borrowed[:, span] = np.minimum(1 / rhythm[span] / (1 + doubt), _MOST_BORROWED)
-    more = borrowed * rest * rhythm
+    # Other days that stood out do not make this span's baseline one that it never had.
+    more = borrowed * np.minimum(rest * rhythm, before + MOVED * np.sqrt(dispersion * before))
     return Pairs(now, before + more, variance + dispersion * more), np.log1p(borrowed)
 
 
@@ -176,14 +184,17 @@ def _was_peak(scene: Scene, rows: Ints, usual_returns: Floats) -> Bools:
     return was_peak
 
 
-def _smallest_drops(returns: Pairs, swings: tuple[float, float], span: int) -> Floats:
-    """That would raise the alert four times in five, once it has lasted that span. Else NaN."""
+def _smallest_drops(
+    scene: Scene, returns: Pairs, falls: Falls, swings: tuple[float, float]
+) -> Floats:
+    """That would raise the alert four times in five, once it fills the longest span. Else NaN."""
+    span = np.flatnonzero(scene.is_open)[-1]
     _, before, variance = (column[:, span, None] for column in returns)
     dispersion = (variance + 1) / (returns.small[:, span, None] + before + 1)
     left = before * (1 - _SIZES)
     left = left + _POWER * np.sqrt(dispersion * left * (2 - _SIZES))
-    noise = np.full((len(before), 1), noise_of(swings[0])[span])
-    noise[0] = noise_of(swings[1])[span]
+    is_page = (falls.rows != SITE) & ~scene.are_sections[falls.rows]
+    noise = np.where(is_page[:, None], *(noise_of(each)[span] for each in swings))
     z, size = Pairs(left, before + 0 * left, dispersion * (left + before)).fall(0.0, noise)
-    is_seen = fires(evidence_of(z, LOOKS[span], len(before)), -np.expm1(-size), LEAST_FALL)
+    is_seen = fires(falls.evidence(z, LOOKS[span]), -np.expm1(-size), LEAST_FALL)
     return np.where(is_seen.any(axis=1), _SIZES[is_seen.argmax(axis=1)], np.nan)

@@ -20,6 +20,8 @@ class Scene(NamedTuple):
     most_one_timers: Floats  # by row: the upper end of π's interval, or NaN
     q: Floats
     past: Sequence[Levels]
+    are_sections: Bools
+    parents: Ints  # by row: that of its section, or the site's
 
     def usual(self, rows: Ints, windows_back: float) -> Floats:
         """In the periods that ended that long ago, on the scale of the sample."""
@@ -40,10 +42,10 @@ class Scene(NamedTuple):
 
     def when(self, span: int) -> tuple[str, str]:
         """Like "in the last 2 days" and "7 days earlier"."""
-        last = _in_words(int(SPANS[span]) * self.window // 7)
+        last = in_words(int(SPANS[span]) * self.window // 7)
         return (
             f"in the last {last.removeprefix('1 ')}",
-            f"{_in_words(self.window)} earlier".replace("7 days", "a week"),
+            f"{in_words(self.window)} earlier".replace("7 days", "a week"),
         )
 
 
@@ -52,7 +54,7 @@ def open_spans(comparison: Comparison, window: int, most_missing: float) -> Bool
     return np.array([comparison.gaps.share(length) <= most_missing for length in lengths])
 
 
-def _in_words(length: int) -> str:
+def in_words(length: int) -> str:
     if length < HOUR:
         return format_duration(round(length, -6))
     unit, name = (DAY, "day") if length % DAY == 0 or length > 3 * DAY else (HOUR, "hour")

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_retention.compiled.arrays import Bools, Floats, Ints
+from stream_retention.sketch.store.sections import is_section, shown
 
 DROP, SURGE, OUTLIER, MISFIT, TURNOVER = SIGNALS = (
     "retention_drop",
@@ -36,6 +37,7 @@ class Scores(NamedTuple):
     holds: Bools  # what keeps an alert on: less than it takes to fire
     tests: Ints  # which of a row's tests it shows. For a change, that is the span.
     sentence: Callable[[int, int], str]  # for a row and a test: what was counted
+    breakdown: Callable[[int, int], Floats] | None = None  # and the same by `comparison.ORIGINS`
 
 
 def evidence_of(z: Floats, looks: Floats | float, items: int) -> Floats:
@@ -77,8 +79,13 @@ def scores_of(
 
 
 def subject(name: str) -> str:
+    name = shown(name)
     return (
         "The site"
         if name == SITE_NAME
         else name[:_LONGEST_NAME] + "…" * (len(name) > _LONGEST_NAME)
     )
+
+
+def scope_of(name: str) -> str:
+    return "site" if name == SITE_NAME else "section" if is_section(name) else "item"

@@ -1,14 +1,17 @@
 """`one_time_outlier` and `model_misfit`: what one window's fits show."""
 
+from typing import Any
+
 import numpy as np
 
-from stream_retention.compiled.arrays import Floats
+from stream_retention.compiled.arrays import Floats, Ints
 from stream_retention.model.fitting import OK, Figures
 from stream_retention.model.heaviest import WithoutHeaviest, without_heaviest
 from stream_retention.model.histograms import Histograms
 from stream_retention.model.tails import normal_score
 from stream_retention.signals.scores import MISFIT, OUTLIER, Scores, evidence_of, scores_of, subject
 from stream_retention.sketch.store.keys import SITE
+from stream_retention.sketch.store.sections import SectionOf, is_section
 
 _LOOKS = 15.0
 _LEAST_REPEATERS = 10
@@ -19,18 +22,47 @@ _GOLDEN = (np.sqrt(5) - 1) / 2
 
 
 def judge_shapes(
-    names: list[str], sample: Histograms, figures: Figures, limit: int
+    names: list[str], sample: Histograms, figures: Figures, limit: int, section_of: SectionOf
 ) -> dict[str, Scores]:
     """`figures` are the sample's own. Without enough items to compare, there are no outliers."""
     is_judged = (figures["status"] == OK) & (figures["repeat_visitors"] >= _LEAST_REPEATERS)
     is_judged[SITE] = False  # It mixes unlike pages, and is not expected to fit.
     rows = np.flatnonzero(is_judged)
+    are_sections = np.array([is_section(names[row]) for row in rows.tolist()], np.bool_)
+    of_pages, of_sections = (
+        _judge_rows(names, sample, figures, limit, rows[x]) for x in (~are_sections, are_sections)
+    )
+    return {
+        signal: _joined(scores, of_sections[signal], section_of)
+        if signal in of_sections
+        else scores
+        for signal, scores in of_pages.items()
+    }
+
+
+def _judge_rows(
+    names: list[str], sample: Histograms, figures: Figures, limit: int, rows: Ints
+) -> dict[str, Scores]:
     own = {name: column[rows] for name, column in figures.items()}
     trimmed, judged = without_heaviest(sample, rows), [names[row] for row in rows.tolist()]
     result = {MISFIT: _misfits(judged, own, trimmed, limit)}
     if len(rows) > _LEAST_PEERS:
         result[OUTLIER] = _outliers(judged, own, trimmed.figures)
     return result
+
+
+def _joined(pages: Scores, sections: Scores, section_of: SectionOf) -> Scores:
+    """What a page shows is not told again of its section."""
+    told = {section_of(pages.names[row]) for row in np.flatnonzero(pages.holds).tolist()}
+    is_new = np.array([name not in told for name in sections.names], np.bool_)
+    sections = sections._replace(fires=sections.fires & is_new, holds=sections.holds & is_new)
+
+    def sentence(row: int, test: int) -> str:
+        later = row - len(pages.names)
+        return pages.sentence(row, test) if later < 0 else sections.sentence(later, test)
+
+    columns: list[Any] = list(map(np.concatenate, zip(pages[1:6], sections[1:6], strict=True)))
+    return Scores._make([pages.names + sections.names, *columns, sentence, None])
 
 
 def _outliers(names: list[str], fit: Figures, trimmed: Figures) -> Scores:

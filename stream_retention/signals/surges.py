@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from stream_retention.signals.pairs import LEAST_COUNT, LOOKS, Pairs, judge_falls
+from stream_retention.signals.falls import judge_falls
+from stream_retention.signals.pairs import LEAST_COUNT, LOOKS, Pairs
 from stream_retention.signals.scene import Scene
 from stream_retention.signals.scores import (
     PEAK_ENDED,
     SURGE,
     Scores,
-    evidence_of,
     scores_of,
     subject,
 )
@@ -29,7 +29,7 @@ def judge_surges(scene: Scene) -> dict[str, Scores]:
     def scores(pairs: Pairs, is_rise: bool, ending: str) -> Scores:
         shown = pairs.spread_of_items(0, 3 * LEAST_COUNT) or 0
         swings = max(_SWING, (shown / 2) ** 0.5), _SWING
-        rows, names, z, size = judge_falls(scene.comparison, pairs, swings)
+        rows, names, z, size, _ = falls = judge_falls(scene, pairs, swings)
 
         def sentence(place: int, span: int) -> str:
             row, (lately, earlier) = rows[place], scene.when(span)
@@ -40,7 +40,7 @@ def judge_surges(scene: Scene) -> dict[str, Scores]:
         z, size = z * scene.is_open, size * scene.is_open
         effect = np.expm1(size) if is_rise else -np.expm1(-size)
         least = _LEAST_RISE if is_rise else _LEAST_RISE / (1 + _LEAST_RISE)
-        return scores_of(names, z, evidence_of(z, LOOKS, len(names)), effect, least, sentence)
+        return scores_of(names, z, falls.evidence(z, LOOKS), effect, least, sentence)
 
     return {
         SURGE: scores(Pairs.counted(before, now / growth), True, ""),

@@ -9,9 +9,10 @@ import numpy as np
 from stream_retention.compiled.arrays import Floats, Ints
 from stream_retention.signals import usual
 from stream_retention.signals.drops import LEAST_FALL
-from stream_retention.signals.pairs import LOOKS, Pairs, judge_falls, noise_of
+from stream_retention.signals.falls import judge_falls
+from stream_retention.signals.pairs import LOOKS, Pairs, noise_of
 from stream_retention.signals.scene import Scene
-from stream_retention.signals.scores import Scores, evidence_of, scores_of, subject
+from stream_retention.signals.scores import Scores, scores_of, subject
 from stream_retention.sketch.views import comparison as kinds
 
 _SWINGS = 0.05, 0.08  # of a day: an item's and the site's
@@ -36,7 +37,7 @@ def judge_turnover(scene: Scene) -> Scores:
         np.isnan(usual_counts[:, usual.RETURNED_VISITORS]), across, _usually(scene, usual_counts)
     )
     pairs = Pairs.counted(known, expected)
-    rows, names, z, size = judge_falls(comparison, pairs, scene.swings(*_SWINGS))
+    rows, names, z, size, _ = falls = judge_falls(scene, pairs, scene.swings(*_SWINGS))
 
     def sentence(place: int, span: int) -> str:
         row, (lately, earlier) = rows[place], scene.when(span)
@@ -52,7 +53,7 @@ def judge_turnover(scene: Scene) -> Scores:
         return f"{text}, where {scene.figures(row, usually)[0]} are usual."
 
     z, effect = z * scene.is_open, -np.expm1(-size) * scene.is_open
-    return scores_of(names, z, evidence_of(z, LOOKS, len(names)), effect, LEAST_FALL, sentence)
+    return scores_of(names, z, falls.evidence(z, LOOKS), effect, LEAST_FALL, sentence)
 
 
 def _held(scene: Scene, firsts: tuple[Floats, Floats], missing: Floats) -> Floats:

@@ -9,7 +9,6 @@ import numpy as np
 from stream_retention.compiled.arrays import Floats
 from stream_retention.sketch.store.keys import SITE
 from stream_retention.sketch.store.window import RETURNED
-from stream_retention.sketch.views import history
 from stream_retention.sketch.views.readings import WindowReading
 
 PERIODS, _USUAL_PERIODS = 10, 4
@@ -35,9 +34,7 @@ class Levels(NamedTuple):
         ]
         returned = window.counted.totals[:, RETURNED] * weights.previous
         counts = np.column_stack([*columns, returned if has_previous else returned * np.nan])
-        # Of a large site, only the largest items are kept.
-        is_cut = len(window.names) == history.ITEMS + 1
-        unlisted = [np.nan if is_cut else 0, np.nan, np.nan]
+        unlisted = [np.nan if window.is_cut else 0, np.nan, np.nan]
         rows = dict(zip(window.names, range(sample.size), strict=True))
         return cls(window.end, window.length, rows, np.vstack([counts, unlisted]))
 

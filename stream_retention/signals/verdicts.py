@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_retention.compiled.arrays import Bools, Floats
+from stream_retention.compiled.arrays import Bools, Floats, Ints
 from stream_retention.model.fitting import Figures
+from stream_retention.model.result import limit_of
 from stream_retention.signals.drops import judge_drops
 from stream_retention.signals.latches import Latches
 from stream_retention.signals.scene import Scene, open_spans
@@ -30,7 +31,10 @@ from stream_retention.signals.shapes import judge_shapes
 from stream_retention.signals.surges import judge_surges
 from stream_retention.signals.turnover import judge_turnover
 from stream_retention.signals.usual import Levels
-from stream_retention.sketch.views.comparison import SPANS
+from stream_retention.sketch.settings import Settings
+from stream_retention.sketch.store.keys import SITE
+from stream_retention.sketch.store.sections import SectionOf, is_section, sections_by
+from stream_retention.sketch.views.comparison import SPANS, Comparison
 from stream_retention.sketch.views.readings import WindowReading
 
 # Of a span. A calendar period has its holidays, and no later look to wait for.
@@ -54,7 +58,7 @@ class Told(NamedTuple):
     effect: float
     evidence: float
     sentence: str
-    test: int
+    breakdown: Floats | None  # return visits now and before, by `comparison.ORIGINS`
 
 
 @dataclass(frozen=True)
@@ -116,7 +120,8 @@ def _told(kind: str, scores: Scores, is_on: Bools) -> Iterator[Told]:
     for row in np.flatnonzero(is_on).tolist():
         test, figures = int(scores.tests[row]), (scores.effect[row], scores.evidence[row])
         effect, evidence = map(float, figures)
-        yield Told(scores.names[row], kind, effect, evidence, scores.sentence(row, test), test)
+        breakdown = scores.breakdown(row, test) if scores.breakdown else None
+        yield Told(scores.names[row], kind, effect, evidence, scores.sentence(row, test), breakdown)
 
 
 def judge(
@@ -124,23 +129,25 @@ def judge(
     figures: Figures,
     past: Sequence[Levels],
     latches: Latches,
-    limit: int,
+    settings: Settings,
 ) -> Verdicts:
     if not (watch := window.watch):
         return Verdicts()
     scores: dict[str, Scores] = {}
+    limit, section_of = limit_of(settings.censor_above), sections_by(settings.sections)
     most_missing = _MOST_MISSING if watch.is_sliding else _MOST_MISSING_OF_A_PERIOD
     shape_silence = UNFILLED if watch.filled < 1 - _MOST_MISSING else None
     change_silence, of_changes = UNFILLED, Verdicts()
     if comparison := watch.comparison:
         is_open, change_silence = open_spans(comparison, watch.length, most_missing), GAP
         if is_open[-1] or (watch.is_sliding and is_open.any()):
-            scene = Scene(comparison, watch.length, is_open, *_fits(window, figures), past)
+            fits, kin = _fits(window.names, figures, comparison), _kin(comparison, section_of)
+            scene = Scene(comparison, watch.length, is_open, *fits, past, *kin)
             scores, of_changes = _judge_changes(scene, watch.is_sliding)
     if not shape_silence and watch.missing > most_missing:
         shape_silence = GAP
     if not shape_silence:
-        scores |= judge_shapes(window.names, window.counted.histograms, figures, limit)
+        scores |= judge_shapes(window.names, window.counted.histograms, figures, limit, section_of)
     reasons = {OUTLIER: shape_silence or FEW_ITEMS, MISFIT: str(shape_silence)}
     judged = {
         signal: (
@@ -154,12 +161,18 @@ def judge(
     return replace(of_changes, judged=judged, silenced=silenced)
 
 
-def _fits(window: WindowReading, figures: Figures) -> tuple[Floats, Floats]:
+def _fits(names: list[str], figures: Figures, comparison: Comparison) -> tuple[Floats, Floats]:
     """The upper end of π, and q, by the comparison's rows."""
-    assert window.watch and window.watch.comparison
-    rows = dict(zip(window.names, range(len(window.names)), strict=True))
-    places = [rows.get(name, -1) for name in window.watch.comparison.names]
+    rows = dict(zip(names, range(len(names)), strict=True))
+    places = [rows.get(name, -1) for name in comparison.names]
     return np.append(figures["pi_high"], np.nan)[places], np.append(figures["q"], np.nan)[places]
+
+
+def _kin(comparison: Comparison, section_of: SectionOf) -> tuple[Bools, Ints]:
+    names = comparison.names
+    rows = {name: row for row, name in enumerate(names) if is_section(name)}
+    parents = [rows.get(section_of(x), SITE) if x and x not in rows else SITE for x in names]
+    return np.array([name in rows for name in names]), np.array(parents)
 
 
 def _judge_changes(scene: Scene, is_sliding: bool) -> tuple[dict[str, Scores], Verdicts]:

@@ -1,6 +1,6 @@
 """How to count and fit. Durations are microseconds."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -9,6 +9,7 @@ from stream_retention.core.units import WEEK
 UNLIMITED = 2**62
 MIN_MEMORY = 1 << 20
 MIN_VISITORS = 10
+MOST_COHORTS = 60
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,8 @@ class Settings:
     max_silence: int | None = None  # None: judged by the traffic
     censor_above: int | None = None
     robot_rate: int = 0  # pages a minute; 0: no limit
+    sections: Sequence[str] = ()  # rules, as REGEX=NAME
+    cohorts: int = 0  # the periods for which visitors are remembered, if that is over two windows
     # Ended sessions are remembered for this many more clicks, for late clicks to join them.
     recent_clicks: int = 1 << 16
     # False for one batch of sorted clicks, which needs neither ended sessions nor past windows.
@@ -33,6 +36,11 @@ class Settings:
     def stored(self) -> dict[str, Any]:
         """Only a live sketch is ever saved."""
         return {name: value for name, value in asdict(self).items() if name != "is_live"}
+
+    @property
+    def memory_span(self) -> int:
+        """A visitor who stays away for longer is forgotten, and is then a newcomer."""
+        return max(2 * max(self.windows), self.cohorts * self.watched)
 
     @property
     def watched(self) -> int:

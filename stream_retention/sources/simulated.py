@@ -1,9 +1,11 @@
 """The demo's source: weeks of simulated history at once, then the rest as the clock reaches it."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
+from stream_retention.compiled.arrays import Codes, Ints
 from stream_retention.compiled.hashing import HashKey
 from stream_retention.compiled.rows import Rows
 from stream_retention.core.units import now
@@ -20,13 +22,22 @@ def as_clicks(simulated: Rows, names: list[str], key: HashKey) -> Clicks:
 class SimulatedSource:
     """Delivers simulated clicks when their time has come."""
 
-    def __init__(self, traffic: Iterator[Rows], names: list[str], key: HashKey) -> None:
-        self._traffic, self._names, self._key = traffic, names, key
+    def __init__(
+        self,
+        traffic: Iterator[Rows],
+        names: list[str],
+        key: HashKey,
+        origins_of: Callable[[Ints], Codes],
+    ) -> None:
+        self._traffic, self._names, self._key, self._origins_of = traffic, names, key, origins_of
         self._coming = self._next()
         self._is_caught_up = False
 
     def _next(self) -> Clicks:
-        return as_clicks(next(self._traffic), self._names, self._key)
+        rows = next(self._traffic)
+        return replace(
+            as_clicks(rows, self._names, self._key), origins=self._origins_of(rows.visitors)
+        )
 
     def poll(self) -> Delivery:
         if self._is_caught_up:

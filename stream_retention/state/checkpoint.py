@@ -42,7 +42,7 @@ def _migrate(head: dict[str, Any]) -> None:
         robots = {"visitors": np.zeros((0, 5), np.int64)}
         sketch |= {"history": {"windows": []}, "alerts": {}, "robots": robots}
     if "browsers" not in sketch:  # format 2
-        sketch |= {"browsers": {}, "current_middleware": False}
+        sketch |= {"browsers": {}, "people": {}, "current_middleware": False}
         head["set_aside_segments"], head["reading"][LEGACY] = 0, "set"
 
 

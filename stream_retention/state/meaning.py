@@ -19,6 +19,7 @@ def meaning_of(settings: Settings, reading: Mapping[str, str]) -> dict[str, str]
     return {
         _WINDOW: format_duration(max(settings.windows)),
         _TIMEOUT: format_duration(settings.session_timeout),
+        "--section": " ".join(settings.sections),
         **reading,
     }
 

@@ -50,8 +50,12 @@ _FETCH_METADATA = (
 )
 
 
+def with_plain_versions(agent: str) -> str:
+    return _VERSION.sub("0", agent[:LONGEST_AGENT])
+
+
 def is_robot(agent: str) -> bool:
-    return _is_robot(_VERSION.sub("0", agent[:LONGEST_AGENT]))
+    return _is_robot(with_plain_versions(agent))
 
 
 @lru_cache(4096)  # Most agents differ only in their versions.

@@ -8,9 +8,9 @@ from tests.support.browser import chromium
 from tests.support.processes import Service
 
 with tempfile.TemporaryDirectory() as folder, chromium() as browser:
-    demo = Service(["demo", "--incident", "retention_drop"], Path(folder, "log"))
+    demo = Service(["demo"], Path(folder, "log"))
     try:
-        page = browser.new_page(viewport={"width": 1100, "height": 790})
+        page = browser.new_page(viewport={"width": 1100, "height": 1130})
         page.goto(demo.ready().url)
         page.wait_for_selector("table")
         page.screenshot(path=ROOT / "docs/page.png")

@@ -17,6 +17,7 @@ from stream_retention.cli.options.reading import (
     reading_options,
     with_encoding,
 )
+from stream_retention.cli.options.sections import section_options
 from stream_retention.cli.progress import progress_bar
 from stream_retention.core import defaults
 from stream_retention.core.errors import RunError
@@ -28,7 +29,7 @@ from stream_retention.sketch.settings import MIN_VISITORS
 _OUTPUTS = ("table", "json", "csv", "html")
 
 
-@with_options(reading=reading_options)
+@with_options(reading=reading_options, sections=section_options)
 def analyze(
     files: Annotated[
         list[str],
@@ -37,6 +38,7 @@ def analyze(
         ),
     ],
     reading: ReadOptions,
+    sections: list[str],
     encoding: Encoding = None,
     period: Annotated[
         str | None, option("7d|month|quarter", "Report each period by itself.")
@@ -66,7 +68,7 @@ def analyze(
     # Freeing one large block makes glibc keep the read buffers for reuse, and not hand each back
     # to the system only to fault it in again. That saves a third of the reading time.
     bytes(30 << 20)
-    counting = analysis.Counting(timeout, min_visits, max_visitors, censor_above, cut)
+    counting = analysis.Counting(timeout, min_visits, max_visitors, censor_above, cut, sections)
     with progress_bar(paths) as advance:
         report = analysis.analyze(paths, reading, counting, advance)
     with destination(output_file) as file:

@@ -1,5 +1,6 @@
 """`demo`: a simulated site, served like a real one."""
 
+from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
 from stream_retention.cli.options.config import Config
@@ -14,7 +15,9 @@ if TYPE_CHECKING:
     from stream_retention.app.service import Service
 
 _ITEMS, _VISITORS, _SKEW = 30, 12_000, 0.9
-_LONGEST_HISTORY = 26 * WEEK
+_COHORTS, _LONGEST_HISTORY = 8, 26 * WEEK
+# Unless others are asked for: one real alert, and beside it a fall that is none.
+_STAGED = (("retention_drop", "/docs/install"), ("fading", "/articles/20"))
 
 
 @with_options(serving=serving_options, incidents=incident_options)
@@ -32,7 +35,8 @@ def demo(
         from stream_retention.app.service import Service, Timing
         from stream_retention.compiled.hashing import HashKey
         from stream_retention.engine.sketch import Sketch
-        from stream_retention.simulator.incidents import Staging, with_outliers
+        from stream_retention.simulator.incidents import Incident, Staging, with_outliers
+        from stream_retention.simulator.origins import CAMPAIGNS, origins_of
         from stream_retention.simulator.site import make_site
         from stream_retention.simulator.traffic import traffic
         from stream_retention.sources.simulated import SimulatedSource
@@ -43,16 +47,21 @@ def demo(
             parse_duration(defaults.LATENESS),
             defaults.MIN_VISITS,
             max_memory=parse_size(defaults.MAX_MEMORY),
+            cohorts=_COHORTS,
         )
         sketch = Sketch(settings, HashKey.random())
         random = np.random.default_rng(seed)
         site = make_site(random, _ITEMS, _VISITORS, skew=_SKEW)
-        history = min(max(6 * WEEK, 2 * max(serving.windows) + DAY), _LONGEST_HISTORY)
-        staged = incidents.at([item.name for item in site], now())
+        history = min(max(_COHORTS * WEEK, 2 * max(serving.windows) + DAY), _LONGEST_HISTORY)
+        names = [item.name for item in site]
+        staged = incidents.at(names, now()) or [
+            Incident(kind, names.index(name), now() - incidents.age) for kind, name in _STAGED
+        ]
         site = with_outliers(site, staged)
-        changes = [Staging(site, staged, random)] if staged else []
+        changes = [Staging(site, staged, random)]
         clicks = traffic(site, random, now() - history, None, changes)
-        source = SimulatedSource(clicks, [item.name for item in site], sketch.key)
+        origins = partial(origins_of, first_campaign=len(names))
+        source = SimulatedSource(clicks, names + CAMPAIGNS, sketch.key, origins)
         return Service(sketch, source, Timing(serving.refit_interval, DAY, MINUTE))
 
     run_service(serving, start)

@@ -9,11 +9,12 @@ import numpy as np
 from stream_retention.cluster.transport.changelog import require_known
 from stream_retention.compiled.arrays import Bools
 from stream_retention.events.clicks import Clicks
+from stream_retention.events.origins import campaigns_in, with_campaigns
 from stream_retention.events.visitor_hash import partitions_of
 from stream_retention.sources.kafka.records import Decoded, Records
 from stream_retention.state import container
 
-_ROW_BYTES = 28
+_ROW_BYTES = 32
 
 
 @dataclass(frozen=True)
@@ -61,9 +62,10 @@ def _fitting(clicks: Clicks, gaps: Sequence[tuple[int, int]], value_bytes: int) 
 def _columns(clicks: Clicks) -> dict[str, Any]:
     """Of a dropped event, only the reason is passed on, and what it shows of a browser."""
     is_kept = clicks.reasons == 0
-    used, codes = np.unique(clicks.items[is_kept], return_inverse=True)
-    items = np.zeros(len(clicks), np.int32)
-    items[is_kept] = codes
+    origins, items = clicks.origins * is_kept, np.zeros(len(clicks), np.int32)
+    named = np.concatenate([clicks.items[is_kept], campaigns_in(origins)])
+    used, codes = np.unique(named, return_inverse=True)
+    items[is_kept], campaigns = np.split(codes, [int(is_kept.sum())])
     masked = {name: getattr(clicks, name) * _has_visitor(clicks) for name in ("times", "visitors")}
     names = [clicks.names[code] for code in used.tolist()]
     return masked | {
@@ -73,6 +75,7 @@ def _columns(clicks: Clicks) -> dict[str, Any]:
         "pages": clicks.pages * is_kept,
         "traits": clicks.traits,
         "signs": clicks.signs,
+        "origins": with_campaigns(origins, campaigns),
     }
 
 
@@ -81,6 +84,7 @@ def decode_batches(records: Records) -> Decoded:
     require_known(max(batch.version for batch in batches), "the repartitioned topic")
     for columns in (batch.columns for batch in batches if batch.version < 3):
         columns["signs"] = np.zeros(len(columns["reasons"]), np.uint32)
+        columns["origins"] = np.zeros(len(columns["reasons"]), np.int32)
     parts = [Clicks(**batch.columns) for batch in batches]
     offsets = records.offsets.repeat([len(part) for part in parts])
     gaps = [gap for batch in batches for gap in batch.gaps]

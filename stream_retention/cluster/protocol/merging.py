@@ -11,8 +11,11 @@ from stream_retention.core.units import LONG_AGO
 from stream_retention.events.clicks import EventTotals
 from stream_retention.sketch.settings import Settings
 from stream_retention.sketch.store.census import Posing
+from stream_retention.sketch.store.sections import is_section
 from stream_retention.sketch.store.window import PAIRS, Weights, WindowCounts
 from stream_retention.sketch.views import history
+from stream_retention.sketch.views.arrivals import pool_arrivals
+from stream_retention.sketch.views.cohorts import pool_cohorts
 from stream_retention.sketch.views.comparison import LEAST_PAIRS
 from stream_retention.sketch.views.coverage import Coverage
 from stream_retention.sketch.views.pooling import Listed, pool_comparisons, pool_counts
@@ -45,6 +48,9 @@ class Merge:
         for length in settings.windows:
             listed = pool_counts([each.windows[length] for each in summaries])
             window = WindowReading.of(length, end, *listed, coverage)
+            window = replace(
+                window, arrivals=pool_arrivals([x.arrivals.get(length) for x in summaries])
+            )
             if length == settings.watched:
                 window = window.watched(coverage, self._comparison([f[1] for f in frames], listed))
             windows.append(_in_part(window, share))
@@ -53,10 +59,12 @@ class Merge:
         return Reading(
             end if end > LONG_AGO + 1 else None,
             events,
-            _footprint([each.footprint for each in summaries], longest.counted),
+            _footprint([each.footprint for each in summaries], longest),
             windows,
             [_in_part(window, share) for window in past if window.end <= end],
             Posing.pooled(each.posing for each in summaries),
+            pool_cohorts([each.cohorts for each in summaries]),
+            coverage.began,
         )
 
     def _comparison(self, frames: list[bytes], listed: Listed) -> Compared:
@@ -99,7 +107,9 @@ def _in_part(window: WindowReading, share: float) -> WindowReading:
 def _pool_past(parts: Sequence[WindowReading]) -> WindowReading:
     """A partition keeps only its largest items. One that it left out cannot be added up."""
     names, counted = pool_counts([(part.names, part.counted) for part in parts])
-    whole = set(names).intersection(*(p.names for p in parts if len(p.names) > history.ITEMS))
+    # Format 2 does not say so, and has no arrivals.
+    cut = [p.names for p in parts if p.is_cut or (not p.arrivals and len(p.names) > history.ITEMS)]
+    whole = set(names).intersection(*cut)
     rows = np.flatnonzero([name in whole for name in names])
     weights = Weights(*(column[rows] for column in counted.weights))
     return replace(
@@ -107,14 +117,17 @@ def _pool_past(parts: Sequence[WindowReading]) -> WindowReading:
         names=[names[row] for row in rows.tolist()],
         counted=WindowCounts(counted.histograms.select(rows), counted.totals[rows], weights),
         coverage=max(part.coverage for part in parts),
+        is_cut=bool(cut),
+        arrivals=pool_arrivals([part.arrivals for part in parts]),
     )
 
 
-def _footprint(parts: Sequence[Footprint], longest: WindowCounts) -> Footprint:
+def _footprint(parts: Sequence[Footprint], longest: WindowReading) -> Footprint:
     """The memory is the fullest partition's, as the limit holds for each."""
+    is_item = np.array([name != "" and not is_section(name) for name in longest.names])
     return Footprint(
-        items=max(len(longest.totals) - 1, *(part.items for part in parts)),
-        sampled_items=int(np.count_nonzero(longest.weights.current[1:] > 1)),
+        items=max(int(is_item.sum()), *(part.items for part in parts)),
+        sampled_items=int(np.count_nonzero(longest.counted.weights.current[is_item] > 1)),
         pairs=sum(part.pairs for part in parts),
         memory_bytes=max(part.memory_bytes for part in parts),
         evicted_items=sum(part.evicted_items for part in parts),

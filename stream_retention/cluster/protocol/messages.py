@@ -11,6 +11,8 @@ from stream_retention.compiled.arrays import Ints
 from stream_retention.events.identity import Identity
 from stream_retention.sketch.store.census import Posing
 from stream_retention.sketch.store.window import WindowCounts
+from stream_retention.sketch.views.arrivals import Arrivals
+from stream_retention.sketch.views.cohorts import Cohorts
 from stream_retention.sketch.views.comparison import Comparison
 from stream_retention.sketch.views.gaps import GapMask, Span
 from stream_retention.sketch.views.readings import Footprint
@@ -84,6 +86,8 @@ class Summary(Struct, frozen=True):
     identity: tuple[Identity, float]
     visitor_sample: Ints = field(name="witnesses")
     posing: Posing = Posing()
+    arrivals: dict[int, Arrivals] = {}  # by window
+    cohorts: Cohorts | None = None
 
 
 Compared = Comparison | None

@@ -16,6 +16,7 @@ from stream_retention.cluster.protocol.messages import (
     Summary,
 )
 from stream_retention.cluster.transport.changelog import ChangelogReader, ChangelogWriter
+from stream_retention.core.units import LONG_AGO
 from stream_retention.engine.aligned import AlignedSketch
 from stream_retention.events.identity import RecentClicks
 from stream_retention.sketch.settings import MIN_VISITORS
@@ -128,6 +129,7 @@ class PartitionState:
         if barrier.tests != sketch.counts.browsers.tests:
             self._comparison = None
         sketch.judge_by(barrier.tests)
+        people = sketch.people_at(barrier.end) if barrier.end > LONG_AGO + 1 else None
         summary = Summary(
             barrier.number,
             barrier.end,
@@ -139,6 +141,10 @@ class PartitionState:
             (self._recent.identity(sketch.are_robots), self._recent.rate(barrier.end)),
             self._visitor_sample,
             sketch.counts.browsers.posing,
+            {length: people.arrivals(length) for length in sketch.settings.windows}
+            if people
+            else {},
+            people.cohorts() if people else None,
         )
         return [summary, self._compared(barrier), sketch.past_at(barrier.end)]
 

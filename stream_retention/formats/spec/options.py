@@ -14,6 +14,9 @@ LOG_FORMATS = ("combined", "common", "nginx", "apache")
 JSON_FORMATS = ("json", "jsonl")
 TABLE_FORMATS = ("csv", "tsv")
 
+# They bear on arrivals alone, and never on who or what is counted.
+_EVEN_IF_LEGACY = (*LEGACY_ROLES, "referrer", "arrived_by", "campaign", "device")
+
 MAX_RECORD_BYTES = 256 * 1024
 MAX_JSON_DEPTH = 64
 
@@ -75,4 +78,4 @@ class ReadOptions:
             return True
         if role == "host":
             return bool(self.include.hosts or self.exclude.hosts or self.keep_host)
-        return bool(self.keep_query) if role == "query" else role in LEGACY_ROLES
+        return bool(self.keep_query) if role == "query" else role in _EVEN_IF_LEGACY

@@ -25,6 +25,9 @@ _USUAL_NAMES = {
     "fetch_mode": "secfetchmode httpsecfetchmode",
     "purpose": "secpurpose httpsecpurpose httpxsecpurpose httppurpose purpose httpxmoz",
     "content_type": "senthttpcontenttype responsecontenttype sccontenttype contenttype",
+    "arrived_by": "arrivedby",
+    "campaign": "campaign utmsource",
+    "device": "device devicetype",
     # The middleware's own.
     "stable_visitor": "stablevisitor",
     "seen_as": "seenas",

@@ -1,6 +1,6 @@
 """The metrics of one report. Their names are fixed; docs/metrics.md lists them."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Sequence
 from math import log1p
 from typing import Any
 
@@ -8,6 +8,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 
 from stream_retention import __version__
 from stream_retention.events.clicks import EventTotals
+from stream_retention.outputs.metrics.exported import Scope
 from stream_retention.outputs.reports.json_report import summary
 from stream_retention.results.refit import Report
 from stream_retention.sketch.store import census
@@ -20,7 +21,7 @@ _FIGURES = (
     ("q_low", "q_low", "Lower end of the 95% interval of q"),
     ("q_high", "q_high", "Upper end of the 95% interval of q"),
     ("q_stderr", "q_stderr", "Standard error of q"),
-    ("pi", "pi", "One-time share pi: the visitors who come once and never again"),
+    ("pi", "pi", "One-time share pi: single visits beyond those that regulars explain"),
     ("pi_low", "pi_low", "Lower end of the 95% interval of pi"),
     ("pi_high", "pi_high", "Upper end of the 95% interval of pi"),
     ("pi_stderr", "pi_stderr", "Standard error of pi"),
@@ -30,7 +31,17 @@ _FIGURES = (
     ("returned_visitors", "returned_visitors", "Visitors of both this window and the previous one"),
     ("new_visitors", "new_visitors", "Visitors of this window and not the previous one"),
     ("lost_visitors", "lost_visitors", "Visitors of the previous window and not this one"),
-    ("expected_return_ratio", "expected_return", "Forecast share of visitors back next window"),
+    (
+        "expected_return_ratio",
+        "expected_return",
+        "Share of visitors back next window, by the model",
+    ),
+    ("forecast_return_ratio", "forecast_return", "Forecast share of visitors back next window"),
+    ("forecast_low_ratio", "forecast_low", "Lower end of the forecast's 95% range"),
+    ("forecast_high_ratio", "forecast_high", "Upper end of the forecast's 95% range"),
+    ("forecast_from_history", "forecast_basis", "Whether the forecast has history to learn from"),
+    ("watched", "watched", "Whether a drop in return visits would raise an alert"),
+    ("smallest_drop_ratio", "smallest_drop", "Smallest drop in return visits that would be seen"),
     (
         "observed_return_ratio",
         "observed_return",
@@ -89,26 +100,21 @@ def labelled_gauge(
     return family
 
 
-def model_families(
-    report: Report, exported: Mapping[Any, list[dict[str, Any]]]
-) -> Iterator[Metric]:
-    """`exported` holds each window's chosen items."""
+def _as_number(value: float | str | None) -> float | None:
+    return int(value in (True, "history")) if isinstance(value, str | bool) else value
+
+
+def model_families(report: Report, scopes: Sequence[Scope]) -> Iterator[Metric]:
     snapshots = [snapshot for snapshot in report.snapshots if snapshot.end]
     for name, field, help_text in _FIGURES:
-        items = (
-            ([item["item"], window], item[field])
-            for window, each in exported.items()
-            for item in each
-        )
-        yield labelled_gauge(name, help_text, ["item", "window"], items)
-        sites = (([str(each.window)], getattr(each.site, field)) for each in snapshots)
-        yield labelled_gauge(f"site_{name}", f"{help_text}, for the whole site", ["window"], sites)
+        for prefix, labels, whose, rows in scopes:
+            values = ((row.labels, _as_number(row.stats[field])) for row in rows)
+            yield labelled_gauge(prefix + name, help_text + whose, labels, values)
     for name, counts, help_text in _FREQUENCIES:
         cells = (
-            ([item["item"], window, visits], count)
-            for window, each in exported.items()
-            for item in each
-            for visits, count in zip(_VISIT_LABELS, counts(item), strict=False)
+            ([*row.labels, visits], count)
+            for row in scopes[0].rows
+            for visits, count in zip(_VISIT_LABELS, counts(row.stats), strict=False)
         )
         yield labelled_gauge(name, help_text, ["item", "window", "visits"], cells)
     by_status = (

@@ -1,13 +1,14 @@
 """The metrics of the signals."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator, Sequence
 
 from prometheus_client.core import Metric
 
+from stream_retention.outputs.metrics.exported import Chooser, Scope
 from stream_retention.outputs.metrics.families import labelled_gauge
 from stream_retention.results.refit import Report
-from stream_retention.signals.scores import SIGNALS, SILENCES, SITE_NAME
+from stream_retention.signals.scores import SIGNALS, SILENCES
+from stream_retention.sketch.store.sections import shown
 
 # Metric, field of `Verdict`, help.
 _FIGURES = (
@@ -17,32 +18,36 @@ _FIGURES = (
 )
 
 
-def signal_families(
-    report: Report, exported: Mapping[Any, list[dict[str, Any]]]
-) -> Iterator[Metric]:
+def signal_families(report: Report, scopes: Sequence[Scope], chooser: Chooser) -> Iterator[Metric]:
     watched = [
         (str(snapshot.window), verdicts)
         for snapshot in report.snapshots
         if (verdicts := snapshot.items.verdicts).judged or verdicts.silenced
     ]
-    of_items = [
-        ([item["item"], window, verdict.signal], verdict)
+    changes = {(window, each.name): each for window, v in watched for each in v.changes}
+    for prefix, labels, whose, rows in scopes:
+        judged = [
+            ([*row.labels, verdict.signal], verdict)
+            for row in rows
+            for verdict in row.snapshot.items.verdicts.of(row.key)
+        ]
+        for name, field, help_text in _FIGURES:
+            values = ((own, float(getattr(verdict, field))) for own, verdict in judged)
+            yield labelled_gauge(prefix + name, help_text + whose, [*labels, "signal"], values)
+        falls = (
+            ([*row.labels, change.kind], change.effect)
+            for row in rows
+            if (change := changes.get((row.labels[-1], row.key)))
+        )
+        help_text = f"Share lost in a fall of traffic that is no loss of loyalty{whose}"
+        yield labelled_gauge(f"{prefix}traffic_fall_ratio", help_text, [*labels, "kind"], falls)
+    sentences = (
+        ([shown(x.name), window, x.kind, chooser.steady((window, x.name, x.kind), x.sentence)], 1)
         for window, verdicts in watched
-        for item in exported[window]
-        for verdict in verdicts.of(item["item"])
-    ]
-    of_site = [
-        ([w, each.signal], each) for w, verdicts in watched for each in verdicts.of(SITE_NAME)
-    ]
-    for name, field, help_text in _FIGURES:
-        items, site = (
-            [(labels, float(getattr(verdict, field))) for labels, verdict in each]
-            for each in (of_items, of_site)
-        )
-        yield labelled_gauge(name, help_text, ["item", "window", "signal"], items)
-        yield labelled_gauge(
-            f"site_{name}", f"{help_text}, for the whole site", ["window", "signal"], site
-        )
+        for x in verdicts.told_alerts
+    )
+    labels = ["item", "window", "signal", "summary"]
+    yield labelled_gauge("alert_info", "Each alert that is on, in a sentence", labels, sentences)
     silences = (
         ([window, signal, reason], float(verdicts.silenced.get(signal) == reason))
         for window, verdicts in watched

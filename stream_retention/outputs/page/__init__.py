@@ -8,7 +8,7 @@ from importlib.resources import files
 from stream_retention.outputs.page.page_data import page_data
 from stream_retention.results.refit import Report
 
-_SCRIPTS = ("elements", "wording", "data", "charts", "summary", "overview", "item", "fit", "main")
+_SCRIPTS = ("elements wording data charts summary listing overview item newcomers fit main").split()
 
 
 @cache

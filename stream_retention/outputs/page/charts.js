@@ -21,7 +21,6 @@ function plot(label, height, xTitle, yTicks, yText) {
   return { x, y, xTick, width, add: (...children) => fill(root, {}, children) };
 }
 
-const QUARTERS = [0, 0.25, 0.5, 0.75, 1];
 const line = (kind, positions) => svg("polyline", { class: kind, points: positions.join(" ") });
 
 function legend(entries) {
@@ -31,22 +30,44 @@ function legend(entries) {
     html("span", {}, svg("svg", { "aria-hidden": true }, sample(kind)), text)));
 }
 
-function whisker(stats, name) {
-  const x = (share) => 4 + 62 * share;
+function whisker(stats, name, top) {
+  const x = (share) => 4 + (62 * share) / top;
   const bar = (kind, low, high) => svg("line", { class: kind, x1: x(low), x2: x(high), y1: 5, y2: 5 });
-  return svg("svg", { class: "whisker", "aria-hidden": true }, stats[name] != null && [
-    bar("grid", 0, 1),
+  return svg("svg", { class: "whisker", "aria-hidden": true },
+    bar("grid", 0, top),
     bar("stem", stats[`${name}_low`], stats[`${name}_high`]),
-    svg("circle", { class: "main", cx: x(stats[name]), cy: 5, r: 2.5 }),
-  ]);
+    svg("circle", { class: "main", cx: x(stats[name]), cy: 5, r: 2.5 }));
+}
+
+// Its scale spans at least a third of the values, so that noise does not look like a trend.
+function sparkline(values) {
+  const known = values.map((value, place) => [place, value]).filter(([, value]) => value != null);
+  if (values.length < 2) return null;
+  const [low, high] = [Math.min, Math.max].map((extreme) => extreme(...known.map(([, value]) => value)));
+  const height = Math.max(high - low, high / 3, 0.02);
+  const positions = known.map(([place, value]) => [2 + (52 * place) / (values.length - 1), 9 - (14 * (value - (low + high) / 2)) / height]);
+  return svg("svg", { class: "spark", "aria-hidden": true }, known.length > 1 && line("main", positions));
+}
+
+// Round ticks that hold all these shares, and where a share lies between the first and the last.
+function axisFor(shares) {
+  const known = shares.filter((share) => share != null);
+  const [low, high] = known.length ? [Math.min(...known), Math.max(...known)] : [0, 1];
+  const step = [1, 2, 5, 10, 20].find((each) => Math.ceil((100 * high) / each) - Math.floor((100 * low) / each) <= 5);
+  const first = Math.min(Math.floor((100 * low) / step), 100 / step - 2);
+  const last = Math.max(Math.ceil((100 * high) / step), first + 2);
+  const ticks = Array.from({ length: last - first + 1 }, (_, place) => ((first + place) * step) / 100);
+  return { ticks, at: (share) => (share - ticks[0]) / (ticks.at(-1) - ticks[0]) };
 }
 
 // `items` come most visited first.
 function itemMap(items, view) {
-  const { x, y, xTick, width, add } = plot("Items by loyalty and one-time share", 340, "One-timers (π) →", QUARTERS, percent);
+  const [across, up] = ["pi", "q"].map((name) => axisFor(items.map((stats) => stats[name])));
+  const { xTick, width, add, ...scale } = plot("Items by loyalty and one-time share", 340, "One-timers (π) →", up.ticks, percent);
+  const [x, y] = [(share) => scale.x(across.at(share)), (share) => scale.y(up.at(share))];
   const largest = items.length > 100 ? 11 : 20;
   const radius = (stats) => Math.max(2, largest * Math.sqrt(stats.visitors / items[0].visitors));
-  const hasAlert = (stats) => alertsOf(view, stats.item).length > 0;
+  const hasAlert = (stats) => alertsOf(view, stats).length > 0;
   const dot = (stats) => svg("a", { href: addressOf({ item: stats.item }, view), tabindex: -1 },
     svg("circle", { class: hasAlert(stats) ? "dot bad" : "dot", cx: x(stats.pi), cy: y(stats.q), r: radius(stats) },
       svg("title", {}, `${shortened(stats.item, 120)}\n${plural(stats.visitors, "visitor")}`,
@@ -55,20 +76,22 @@ function itemMap(items, view) {
   const taken = [];
   const label = (stats) => {
     const text = shortened(stats.item, 18);
-    const half = 3.4 * text.length;
-    const at = [Math.min(Math.max(x(stats.pi), x(0) + half), width - half), y(stats.q) - radius(stats) - 3];
+    const half = 3.7 * text.length;
+    const at = [Math.min(Math.max(x(stats.pi), scale.x(0) + half), width - half), y(stats.q) - radius(stats) - 3];
     if (taken.some(([a, b, c]) => Math.abs(a - at[0]) < c + half && Math.abs(b - at[1]) < 14)) return null;
     taken.push([...at, half]);
     return svg("text", { class: "name", x: at[0], y: at[1], "text-anchor": "middle" }, text);
   };
   const named = [...items.filter(hasAlert).slice(0, 4), ...items.slice(0, 8)];
-  return add(QUARTERS.map((share) => xTick(share, percent(share))), [...items.filter((stats) => !hasAlert(stats)), ...items.filter(hasAlert)].map(dot),
+  return add(across.ticks.map((share) => xTick(across.at(share), percent(share))), [...items.filter((stats) => !hasAlert(stats)), ...items.filter(hasAlert)].map(dot),
     named.map(label));
 }
 
 // `series` are [kind, legend, a value for each period], and perhaps the intervals.
-function overPeriods(label, periods, series, top = 1) {
-  const { x, y, xTick, width, add } = plot(label, 220, "Period, by its start", QUARTERS.map((share) => share * top), percent);
+function overPeriods(label, periods, series) {
+  const axis = axisFor(series.flatMap(([, , values, intervals]) => [...values, ...(intervals ?? []).flat()]));
+  const { x, xTick, width, add, ...scale } = plot(label, 220, "Period, by its start", axis.ticks, percent);
+  const y = (share) => scale.y(axis.at(share));
   const at = (place) => (place + 0.5) / periods.length;
   const every = Math.ceil(periods.length / (width / 90));
   const length = new Date(periods[0].end) - new Date(periods[0].start);
@@ -78,11 +101,11 @@ function overPeriods(label, periods, series, top = 1) {
   const drawn = series.map(([kind, , values, intervals]) => {
     const known = values.map((value, place) => [value, place]).filter(([value]) => value != null);
     return [
-      intervals && known.map(([, place]) => svg("line", {
+      intervals && known.filter(([, place]) => intervals[place][0] != null).map(([, place]) => svg("line", {
         class: "stem", x1: x(at(place)), x2: x(at(place)), y1: y(intervals[place][0]), y2: y(intervals[place][1]) })),
-      line(kind, known.map(([value, place]) => [x(at(place)), y(value / top)])),
+      line(kind, known.map(([value, place]) => [x(at(place)), y(value)])),
       known.map(([value, place]) => svg("circle",
-        { class: periods[place].complete ? kind : `${kind} hollow`, cx: x(at(place)), cy: y(value / top), r: 3.5 },
+        { class: periods[place].complete ? kind : `${kind} hollow`, cx: x(at(place)), cy: y(value), r: 3.5 },
         svg("title", {}, `${periodName(periods[place])}: ${percent(value, 1)}`))),
     ];
   });

@@ -10,29 +10,35 @@ function adopt(data) {
   report = data;
 }
 
-function statsAt(view, place) {
-  const stats = {};
-  for (const [name, column] of Object.entries(view.columns)) stats[name] = column[place];
-  return Object.assign(stats, { item: report.names[stats.item], status: STATUSES[stats.status] });
+// A scope is "item", "section" or "site". The site's name is null.
+function statsAt(view, scope, place) {
+  const stats = { scope };
+  for (const [name, column] of Object.entries(view.columns[scope])) stats[name] = column[place];
+  const basis = ["model", "history"][stats.forecast_basis];
+  return Object.assign(stats, { item: report.names[stats.item], status: STATUSES[stats.status], forecast_basis: basis });
 }
 
 // Rows are made only for the period on show.
-const itemsOf = (view) => (view.cache.items ??= view.columns.item.map((_, place) => statsAt(view, place)));
+const rowsOf = (view, scope) => (view.cache[scope] ??= view.columns[scope].item.map((_, place) => statsAt(view, scope, place)));
 
-// `name` is null for the whole site.
-function statsOf(view, name) {
-  if (name === null) return view.site;
-  const place = view.columns.item.indexOf(report.names.indexOf(name));
-  return place < 0 ? null : statsAt(view, place);
+function statsOf(view, scope, name) {
+  if (scope === "site") return view.site;
+  const places = (view.cache[`${scope} places`] ??= new Map(view.columns[scope].item.map((number, place) => [report.names[number], place])));
+  return places.has(name) ? statsAt(view, scope, places.get(name)) : null;
 }
 
-function alertsOf(view, name) {
-  if (!view.cache.alerts) {
-    view.cache.alerts = new Map(view.alerts.map(({ item }) => [item, []]));
-    for (const alert of view.alerts) view.cache.alerts.get(alert.item).push(alert);
-  }
-  return view.cache.alerts.get(name) ?? [];
+// `list` is "alerts" or "changes".
+function toldOf(view, list, scope, name) {
+  view.cache[list] ??= view[list].reduce((map, told) =>
+    map.set(`${told.scope} ${told.item}`, [...map.get(`${told.scope} ${told.item}`) ?? [], told]), new Map());
+  return view.cache[list].get(`${scope} ${name}`) ?? [];
 }
+
+const alertsOf = (view, stats) => toldOf(view, "alerts", stats.scope, stats.item);
+
+// All the data has nothing before it, so its last judged period speaks for it.
+const judgedView = (view) =>
+  (view.watched || !report.views.includes(view) ? view : (report.live ? report.views : report.past).findLast((each) => each.watched)) ?? view;
 
 // Periods side by side. A service's sliding window comes last, and overlaps the one before it.
 function timeline() {
@@ -46,8 +52,8 @@ const cameAgain = (stats) => (stats.visitors ? stats.repeat_visitors / stats.vis
 function place() {
   const parameters = new URLSearchParams(location.hash.slice(1));
   const view = [...report.views, ...report.past].find(({ key }) => key === parameters.get("period"));
-  const page = parameters.has("item") ? "item" : parameters.get("page") ?? "overview";
-  return { page, item: parameters.get("item"), view: view ?? report.views[0] };
+  const scope = ["item", "section"].find((each) => parameters.has(each));
+  return { page: scope ?? parameters.get("page") ?? "overview", item: parameters.get(scope), view: view ?? report.views[0] };
 }
 
 function addressOf(target, view) {
@@ -55,8 +61,8 @@ function addressOf(target, view) {
   return `#${new URLSearchParams({ ...target, ...period })}`;
 }
 
-function itemLink(name, view, context) {
-  const target = name === null ? { page: "site" } : { item: name };
-  const attributes = { href: addressOf(target, view), "data-key": `${context}:${name}` };
+function linkTo(scope, name, view, context) {
+  const target = scope === "site" ? { page: "site" } : { [scope]: name };
+  const attributes = { href: addressOf(target, view), "data-key": `${context}:${scope}:${name}` };
   return html("a", attributes, html("bdi", {}, name === null ? "The whole site" : shortened(name, 120)));
 }

@@ -20,7 +20,7 @@ function modelDoubts(view) {
     tested >= LEAST_TESTED && passed + 1 < LEAST_PASSING * tested &&
       `The model describes only ${percent(passed / tested)} of the items that can be tested. Look for robots, or for items that mix unlike pages.`,
     isTried && overall.forecast_error > overall.baseline_error &&
-      "Its forecasts of return were worse than the plain share of repeat visitors. Go by what is observed.",
+      "Its own forecasts were worse than the plain share of repeat visitors. “Will return” learns from the site's past instead.",
     isTried && Math.abs(overall.forecast - overall.observed) > MOST_BIAS * overall.observed &&
       `It forecast that ${percent(overall.forecast)} would return, and ${percent(overall.observed)} did. ` +
       (overall.forecast > overall.observed
@@ -44,7 +44,7 @@ function goodnessSection({ summary }) {
 }
 
 function backtestSection() {
-  const title = "Did its forecasts come true?";
+  const title = "Did the model's own forecasts come true?";
   const overall = overallBacktest();
   if (!overall)
     return section(title, paragraph("That takes two full periods in a row. ",
@@ -61,6 +61,17 @@ function backtestSection() {
     ]));
 }
 
+function learnedSection() {
+  const all = report.weighted;
+  const error = (title, name) => [title, points(all[name])];
+  return all && section("Did “Will return” come true?",
+    paragraph(`Its ranges held what then happened for ${percent(all.range_coverage)} of ${plural(all.items, "forecast")}. They aim at 95%.`),
+    table("Errors", ["Forecast", "Mean error"], [
+      error(html("b", {}, "Will return"), "forecast_error"), error("The model alone", "model_error"),
+      error("The share who came twice", "repeat_share_error"), error("The last observed return", "last_return_error")]),
+    faint("For fitted items with ten visitors or more, weighted by their visitors. Each forecast knew only earlier periods."));
+}
+
 function fitPage(view) {
   const doubts = modelDoubts(view);
   const { tested, not_rejected: passed } = view.summary.chi_square["lsd-otb"];
@@ -73,6 +84,7 @@ function fitPage(view) {
     html("section", { class: "story", "aria-label": "Verdict" },
       doubts.length ? [paragraph(html("b", { class: "bad" }, "Not well.")), doubts.map((text) => paragraph(text))] : verdict),
     goodnessSection(view),
+    learnedSection(),
     backtestSection(),
   ];
 }

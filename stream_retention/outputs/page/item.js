@@ -1,4 +1,4 @@
-// One item, or the whole site.
+// One item or section, or the whole site.
 
 const MOST_BARS = 20;
 
@@ -51,7 +51,7 @@ function usageSection(stats) {
       ["New or lost users", percent(rest(stats.repeat_user_share)), percent(rest(stats.q)), decimal(stats.visits_per_new_user)],
     ]),
     stats.expected_return != null && paragraph(
-      `With the one-timers, ${percent(stats.expected_return)} of all these visitors are expected in the next period.`,
+      `With the one-timers, the model expects ${percent(stats.expected_return)} of all these visitors in the next period.`,
       stats.observed_return != null && ` Of the previous period's, ${percent(stats.observed_return)} came in this one.`),
     hasPrevious
       ? table("Counted visitors", ["Counted", "Visitors"], [
@@ -61,35 +61,32 @@ function usageSection(stats) {
       : faint("Counting who returned takes a previous period."));
 }
 
-function historySections(name) {
+function historySections(scope, name) {
   const periods = timeline();
   if (periods.length < 2)
     return section("Over time", paragraph(report.live
       ? "The service notes each window of a day or more as it ends. There are not two yet."
       : "This takes two periods or more. Cut the data into them with --period."));
-  const history = periods.map((view) => statsOf(view, name) ?? {});
+  const history = periods.map((view) => statsOf(view, scope, name) ?? {});
   // After an unfinished period, too many look new and too few lost.
   const flows = history.map((stats, place) => (periods[place - 1]?.complete ? stats : {}));
   const observed = flows.map((stats) => stats.observed_return);
-  const values = (field) => history.map((stats) => stats[field]);
-  const estimate = (title, field) => section(title, overPeriods(`${title} by period`, periods,
-    [["main", title, values(field), history.map((stats) => [stats[`${field}_low`], stats[`${field}_high`]])]]));
+  const ends = (field) => (stats) => (stats[`${field}_needs`] ? [] : [stats[`${field}_low`], stats[`${field}_high`]]);
+  const chart = (title, field) => section(title, overPeriods(`${title} by period`, periods,
+    [["main", title, history.map((stats) => estimate(stats, field)), history.map(ends(field))]]));
   // A forecast stands at the period that it was made for. The sliding window follows none.
-  const forecasts = periods.map((view, place) =>
-    report.past.includes(view) && periods[place - 1]?.complete ? history[place - 1].expected_return : null);
-  const highest = Math.max(...[...forecasts, ...observed].map((value) => value ?? 0));
-  const ranged = (stats, field) => [percent(stats[field]), html("span", { class: "faint range" }, interval(stats, field))];
+  const before = periods.map((view, place) => (report.past.includes(view) && periods[place - 1]?.complete ? history[place - 1] : {}));
+  const forecasts = before.map((stats) => stats.forecast_return);
   const rows = history.map((stats, place) => [
     `${report.past.includes(periods[place]) ? "" : "Latest: "}${periodName(periods[place])}`,
-    count(stats.visitors), ranged(stats, "pi"), ranged(stats, "q"), percent(forecasts[place]),
+    count(stats.visitors), withInterval("pi")(stats), withInterval("q")(stats), percent(forecasts[place]),
     percent(observed[place]), count(flows[place].new_visitors), count(flows[place].lost_visitors),
   ]);
   return [
-    pair(estimate("One-timers (π)", "pi"), estimate("Loyalty (q)", "q")),
+    pair(chart("One-timers (π)", "pi"), chart("Loyalty (q)", "q")),
     pair(
       section("Return: forecast and observed", overPeriods("Return by period", periods,
-        [["main", "Observed", observed], ["second", "Forecast a period earlier", forecasts]],
-        Math.min(Math.ceil(highest * 5 + 0.01) / 5, 1))),
+        [["second", "Forecast a period earlier", forecasts, before.map(ends("forecast"))], ["main", "Observed", observed]])),
       section("Reading these",
         paragraph("Each point is one period, and the pale bar is its 95% range. A move within the bars may be chance. ",
           "A hollow point is an unfinished period, which reads too low."),
@@ -101,22 +98,41 @@ function historySections(name) {
   ];
 }
 
-function itemPage(view, name) {
-  const stats = statsOf(view, name);
+function lossSection(alert) {
+  const part = (title, rows) => rows.some(({ name }) => name !== "unknown") &&
+    table(`Loss by ${title.toLowerCase()}`, [title, "Before", "Now", "Change"], rows.map(({ name, now, before }) =>
+      [name, count(before), count(now), before >= FEWEST_COMPARED ? `${now > before ? "+" : ""}${percent(now / before - 1)}` : UNKNOWN]));
+  const parts = [part("Source", alert.by_source), part("Device", alert.by_device)].filter(Boolean);
+  return parts.length > 0 && section("Where the loss lies",
+    paragraph(alert.lies_with ?? "No source or device stands out."),
+    faint("Return visits, by how their visitors first came."), pair(parts));
+}
+
+function watchSentence(view, stats) {
+  if (!view.watched) return view.watch;
+  return stats.smallest_drop == null ? "It is not watched for a drop: it is new, or has too few return visits."
+    : `It is watched. A drop of ${percent(stats.smallest_drop)} in its return visits would be seen.`;
+}
+
+function itemPage(view, scope, name) {
+  const [stats, alerts] = [statsOf(view, scope, name), toldOf(view, "alerts", scope, name)];
   const back = html("a", { href: addressOf({ page: "overview" }, view), "data-key": "back" }, "All items");
   const title = heading(name === null ? "The whole site" : html("bdi", {}, shortened(name, 400)), faint(back, ` · ${dates(view)}`));
-  if (!stats) return [title, warning("This report has no figures for it in this period."), historySections(name)];
+  if (!stats) return [title, warning("This report has no figures for it in this period."), historySections(scope, name)];
   return [
     title,
     unfinishedWarning(view),
-    alertsOf(view, name).map(({ signal, effect }) => warning(`It ${SIGNALS[signal][1](effect)}.`)),
+    alerts.map(({ signal, summary }) => warning(html("b", {}, `Alert, ${TAGS[signal]}: `), summary)),
+    toldOf(view, "changes", scope, name).map(({ summary }) => paragraph(summary)),
     stats.status !== "ok" && warning(WHY_NO_FIT[stats.status]),
     stats.decided_by_one ? warning("One visitor decides these estimates: without that visitor they would be far off. ",
       "Trust the counts, or limit heavy visitors with --censor-above.") : null,
     stats.censored_visitors > 0 && faint(`The fit takes ${plural(stats.censored_visitors, "heavy visitor")} only as being over the limit.`),
     stats.sampling_rate < 1 && faint(`Counts are scaled up from a sample of ${percent(stats.sampling_rate, 1)} of the visitors.`),
     headline(stats),
+    faint(watchSentence(view, stats)),
+    alerts.filter((alert) => alert.by_source).map(lossSection),
     pair(frequencySection(stats), usageSection(stats)),
-    historySections(name),
+    historySections(scope, name),
   ];
 }

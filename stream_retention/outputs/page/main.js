@@ -3,7 +3,8 @@
 const [main, pages, chooser, notice] = ["main", "pages", "view", "notice"].map((id) => document.getElementById(id));
 const PAGES = {
   overview: ["Overview", overviewPage],
-  site: ["Whole site", (view) => itemPage(view, null)],
+  newcomers: ["Newcomers", newcomersPage],
+  site: ["Whole site", (view) => itemPage(view, "site", null)],
   fit: ["Model fit", fitPage],
 };
 const keyed = () => new Map([...document.querySelectorAll("[data-key]")].map((node) => [node.dataset.key, node]));
@@ -26,7 +27,7 @@ function renderChooser(current) {
 function draw() {
   const { page, item, view } = place();
   if (!view) return main.replaceChildren(heading("No visit has been counted yet"), adviceSection() || "", readSection());
-  const [title, make] = page === "item" ? [item, () => itemPage(view, item)] : Object.hasOwn(PAGES, page) ? PAGES[page] : PAGES.overview;
+  const [title, make] = item !== null ? [item, () => itemPage(view, page, item)] : Object.hasOwn(PAGES, page) ? PAGES[page] : PAGES.overview;
   document.title = `${title} · Retention`;
   pages.replaceChildren(...Object.entries(PAGES).map(([name, [label]]) =>
     html("a", { href: addressOf({ page: name }, view), "aria-current": name === page && "page", "data-key": name }, label)));

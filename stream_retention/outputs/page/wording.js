@@ -25,36 +25,36 @@ function dates(view, withYear = true) {
 
 const periodName = (view) => `${dates(view)}${view.complete ? "" : " (unfinished)"}`;
 
-const SIGNALS = {
-  retention_drop: ["fewer returns", (x) => `has ${percent(x)} fewer return visits than a period earlier`],
-  one_time_surge: ["one-timer surge", (x) => `has ${(1 + x).toFixed(1)} times the one-time visitors of a period earlier`],
-  one_time_outlier: ["many one-timers", (x) => `has a one-time share ${(100 * x).toFixed(0)} points above the typical item's`],
-  model_misfit: ["poor fit", () => "is not described well by the model, perhaps through a robot"],
-};
-const CHANGES = ["retention_drop", "one_time_surge"];
-const SILENCES = {
-  unfilled: "that takes two full periods",
-  gap: "the data has a gap",
+const TAGS = {
+  retention_drop: "fewer returns",
+  audience_turnover: "audience replaced",
+  one_time_surge: "one-timer surge",
+  one_time_outlier: "many one-timers",
+  model_misfit: "poor fit",
+  dip: "traffic dipped",
+  peak_ended: "a peak ended",
 };
 const WHY_NO_FIT = {
   too_few: "It has too few visits for an estimate.",
   no_repeats: "Nobody came twice, so there is nothing to estimate loyalty from.",
 };
 
+// An estimate that is too wide to mean anything has no number.
+const estimate = (stats, name) => (stats[`${name}_needs`] ? null : stats[name]);
+const needs = (stats, name) => stats[`${name}_needs`] > 0 && `needs ${count(stats[`${name}_needs`])}× the data`;
+
 function headline(stats, whose = "Visitors") {
-  const within = (name) => (stats[name] == null ? "no estimate" : `95% range ${interval(stats, name)}%`);
+  const within = (name) => needs(stats, name) || (stats[name] == null ? "no estimate" : `95% range ${interval(stats, name)}%`);
+  const forecast = stats.forecast_basis === "model" ? "by the model, with no history yet" : `95% range ${interval(stats, "forecast")}%`;
   return tiles([
     [whose, count(stats.visitors), plural(stats.visits, "visit")],
     ["Came again", percent(cameAgain(stats)), "within this period"],
-    ["One-timers (π)", percent(stats.pi), within("pi")],
-    ["Loyalty (q)", percent(stats.q), within("q")],
-    ["Will return", percent(stats.expected_return),
-      stats.observed_return == null ? "in the next period" : `last time ${percent(stats.observed_return)} did`],
+    ["One-timers (π)", percent(estimate(stats, "pi")), within("pi")],
+    ["Loyalty (q)", percent(estimate(stats, "q")), within("q")],
+    ["Will return", percent(stats.forecast_return), stats.forecast_return == null ? "no visitors" : forecast],
   ]);
 }
 
 function unfinishedWarning(view) {
-  return !view.complete && warning(
-    `This period is unfinished: ${percent(view.coverage)} of it was observed. `,
-    "Loyalty and return read too low, so do not compare it with full ones.");
+  return !view.complete && warning(`This period is unfinished: ${percent(view.coverage)} of it was observed. `, report.words.unfinished);
 }

@@ -9,6 +9,7 @@ from stream_retention.results.snapshot import FIELDS
 
 # Programs may go by position, so later columns stand behind the period.
 _LATER = ["aic", "pi_p_value", "censored_visitors", "decided_by_one"]
+_LATER += FIELDS[FIELDS.index("forecast_return") :]
 _FIRST = [name for name in FIELDS if name not in ("item", "histogram", "alerts", *_LATER)]
 _COLUMNS = ["item", *_FIRST, "start", "end", "complete", *_LATER]
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")

@@ -9,9 +9,16 @@ from msgspec.json import encode
 
 from stream_retention.model.fitting import STATUSES
 from stream_retention.outputs.reports.left_out import describe_robots
+from stream_retention.outputs.reports.wording import describe_watch
 from stream_retention.results.backtest import backtest
+from stream_retention.results.findings import where_it_lies
 from stream_retention.results.refit import Report
 from stream_retention.results.snapshot import FIELDS, ItemTable, Snapshot
+from stream_retention.signals.scores import DROP, scope_of
+from stream_retention.signals.verdicts import Told
+from stream_retention.sketch.store.sections import shown
+from stream_retention.sketch.views.comparison import ORIGINS
+from stream_retention.web.arrivals import SOURCES
 
 SIGNIFICANCE = 0.05
 _Record = defstruct("Record", FIELDS, gc=False)
@@ -35,24 +42,27 @@ def summary(items: ItemTable) -> dict[str, Any]:
     }
 
 
-def alerts_of(snapshot: Snapshot) -> list[dict[str, Any]]:
-    """Those that are on, the site's first."""
-    verdicts = snapshot.items.verdicts
-    return [
-        {
-            "item": name or None,
-            "signal": signal,
-            "effect": round(effect, 6),
-            "evidence": round(evidence, 6),
-        }
-        for name in sorted(verdicts.alerts)
-        for signal, is_on, effect, evidence in verdicts.of(name)
-        if is_on
-    ]
+def _told(told: Told, key: str) -> dict[str, Any]:
+    record: dict[str, Any] = {
+        "item": shown(told.name) or None,
+        key: told.kind,
+        "effect": round(told.effect, 6),
+        "evidence": round(told.evidence, 6),
+        "scope": scope_of(told.name),
+        "summary": told.sentence,
+    }
+    if told.kind == DROP and told.breakdown is not None:
+        counts = zip(ORIGINS, told.breakdown.round().astype(int).tolist(), strict=True)
+        rows = [{"name": name, "now": now, "before": before} for name, (now, before) in counts]
+        for name, own in (("by_source", rows[: len(SOURCES)]), ("by_device", rows[len(SOURCES) :])):
+            record[name] = [row for row in own if row["now"] or row["before"]]
+        record["lies_with"] = where_it_lies(told) or None
+    return record
 
 
 def head_of(snapshot: Snapshot) -> dict[str, Any]:
-    """All of a period but its items."""
+    """All of a period but its long lists."""
+    verdicts = snapshot.items.verdicts
     return {
         "window": snapshot.window,
         "start": snapshot.start,
@@ -60,8 +70,11 @@ def head_of(snapshot: Snapshot) -> dict[str, Any]:
         "complete": snapshot.complete,
         "coverage": snapshot.coverage,
         "summary": summary(snapshot.items),
-        "alerts": alerts_of(snapshot),
+        "findings": snapshot.findings,
+        "alerts": [_told(each, "signal") for each in verdicts.told_alerts],
+        "changes": [_told(each, "kind") for each in verdicts.changes],
         "silenced": snapshot.silenced,
+        "watch": describe_watch(snapshot),
         "site": {name: getattr(snapshot.site, name) for name in FIELDS},
     }
 
@@ -84,16 +97,25 @@ def robots_of(report: Report) -> dict[str, Any]:
 
 def _periods(snapshots: list[Snapshot]) -> Iterator[bytes]:
     for number, snapshot in enumerate(snapshots):
-        yield (b"," if number else b"") + encode(head_of(snapshot))[:-1] + b',"items":['
-        for batch, places in enumerate(snapshot.items.batches()):
-            records = list(map(_Record, *snapshot.items.columns(places)))
-            yield (b"," if batch else b"") + encode(records)[1:-1]
-        yield b"]}"
+        head = head_of(snapshot) | {"arrivals": snapshot.arrivals}
+        yield (b"," if number else b"") + encode(head)[:-1]
+        for name, table in ((b"sections", snapshot.sections), (b"items", snapshot.items)):
+            yield b',"%s":[' % name
+            for batch, places in enumerate(table.batches()):
+                records = list(map(_Record, *table.columns(places)))
+                yield (b"," if batch else b"") + encode(records)[1:-1]
+            yield b"]"
+        yield b"}"
 
 
 def json_chunks(report: Report, with_history: bool = False) -> Iterator[bytes]:
     """In pieces, so that 100,000 items never stand in memory as objects."""
-    head = {"events": events_of(report), "robots": robots_of(report), "advice": report.advice}
+    head: dict[str, Any] = {
+        "events": events_of(report),
+        "robots": robots_of(report),
+        "advice": report.advice,
+    }
+    head["cohorts"] = report.snapshots[0].cohorts
     yield encode(head)[:-1] + b',"periods":['
     yield from _periods(report.periods)
     yield b"]"

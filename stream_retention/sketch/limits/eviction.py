@@ -18,6 +18,8 @@ from stream_retention.sketch.store.window import PAIRS
 
 _BUCKETS = 1 << 16
 _REFILL_ROOM = 0.1  # of the bytes, so that the next new item does not call for another round
+# Sections whose pages are all evicted. The largest stay, so that they go on counting.
+_FOR_ORPHANS, _MOST_ORPHANS = 0.03, 1000
 
 
 class Eviction:
@@ -45,15 +47,25 @@ class Eviction:
         for visits in counts.set_aside:
             is_waiting[visits.items] = True
         is_used |= is_waiting[numbers]
+        sections, is_section = counts.items.sections, counts.items.are_sections[numbers]
+        is_used |= np.isin(numbers, sections[numbers[is_used]])
         unused, used = numbers[~is_used], numbers[is_used]
-        if len(numbers) <= self._max_items and memory.item_bytes(counts) <= self._max_bytes:
-            is_worth_a_scan = 8 * len(unused) > len(numbers)
+        if len(counts.items) <= self._max_items and memory.item_bytes(counts) <= self._max_bytes:
+            is_worth_a_scan = 8 * np.count_nonzero(~is_used & ~is_section) > len(counts.items)
             return unused if is_worth_a_scan else unused[:0], used[:0]
 
         _, distinct = np.unique(held.visitors + held.items, return_index=True)
         visitors = np.bincount(held.items[distinct], minlength=len(tracked))[used]
         visitors += pairs[is_used] << counts.sampling.levels[used]
-        return unused, self._least_visited(used, visitors)
+        is_page = ~is_section[is_used]
+        evicted = self._least_visited(used[is_page], visitors[is_page])
+        is_orphan = ~is_page & ~np.isin(used, sections[np.setdiff1d(used, evicted)])
+        orphans = used[is_orphan][
+            np.lexsort((counts.items.born[used[is_orphan]], -visitors[is_orphan]))
+        ]
+        sizes = memory.bytes_of_items(counts, [counts.items.names[x] for x in orphans.tolist()])
+        fitting = int(sizes.cumsum().searchsorted(_FOR_ORPHANS * self._max_bytes))
+        return np.concatenate([unused, orphans[min(fitting, _MOST_ORPHANS) :]]), evicted
 
     def _least_visited(self, numbers: Ints, visitors: Ints) -> Ints:
         counts = self._counts
@@ -63,9 +75,13 @@ class Eviction:
         buckets = self._buckets[hashes & (_BUCKETS - 1)]
         scores = visitors + np.where(buckets[:, 0] == hashes, buckets[:, 1], 0)
         ranking = np.lexsort((counts.items.born[numbers], -scores))  # On a tie the older stays.
-        sizes = memory.bytes_of_items(counts, names)[ranking].cumsum()
-        fitting = int(sizes.searchsorted((1 - _REFILL_ROOM) * self._max_bytes, "right"))
-        losers = ranking[min(self._max_items, fitting) :]
+        sizes = memory.bytes_of_items(counts, names)[ranking]
+        # A section's first page bears its cost.
+        sections, firsts = np.unique(counts.items.sections[numbers[ranking]], return_index=True)
+        section_names = [counts.items.names[number] for number in sections.tolist()]
+        sizes[firsts] += memory.bytes_of_items(counts, section_names) * (sections != SITE)
+        room = (1 - _REFILL_ROOM - _FOR_ORPHANS) * self._max_bytes
+        losers = ranking[min(self._max_items, int(sizes.cumsum().searchsorted(room, "right"))) :]
         _vote(self._buckets, hashes[losers], visitors[losers])
         return numbers[losers]
 

@@ -74,8 +74,7 @@ class Limits:
         if self._settings.is_live and is_new_day:
             self._prune_sessions()
             self._prune_robots()
-            self._counts.judge_browsers()
-            self._counts.browsers.forget_before(self._counts.oldest)
+            self._counts.forget_visitors()
         self.until_review -= count
         self.since_recount += count
         is_time = self._counts.reorderer.newest >= self.review_time
@@ -96,6 +95,7 @@ class Limits:
             self._prune_sessions()
         if is_tight or is_due:
             self._rebalance()
+            counts.people.thin_campaigns()
             for window in counts.windows:
                 window.pairs.trim(2 * self._step)
         self.until_review = self._step

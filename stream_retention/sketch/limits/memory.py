@@ -18,6 +18,8 @@ RECENT_CLICK = 4 * _SESSION_ROW
 # A held click is copied and counted provisionally at each refit.
 HELD_CLICK = 400
 ROBOT_ROW = 200
+_PERSON = 48 / 0.8 + 48 / 0.55
+_CAMPAIGN = 500
 _ITEM = 300
 # Its totals, and its figures in the published snapshot and the one being made.
 _ITEM_IN_WINDOW = 1200
@@ -28,7 +30,9 @@ def _each_item(counts: Counts) -> int:
 
 
 def item_bytes(counts: Counts) -> int:
-    return len(counts.items) * _each_item(counts) + counts.items.name_bytes
+    return (len(counts.items) + counts.items.section_count) * _each_item(
+        counts
+    ) + counts.items.name_bytes
 
 
 def bytes_of_items(counts: Counts, names: list[str]) -> Ints:
@@ -39,10 +43,12 @@ def sampled_bytes(counts: Counts) -> int:
     """The part that sampling shrinks."""
     pairs = sum(window.pairs.used + window.tail.used for window in counts.windows)
     visits = counts.visits.size + counts.set_aside.size
-    return int(pairs * _PAIR) + visits * _VISIT + counts.sessions.size * _SESSION_ROW
+    rows = int(pairs * _PAIR + counts.people.table.used * _PERSON)
+    return rows + visits * _VISIT + counts.sessions.size * _SESSION_ROW
 
 
 def total_bytes(counts: Counts) -> int:
     waiting = counts.reorderer.held.size * HELD_CLICK + counts.robots.table.used * ROBOT_ROW
     signs = counts.browsers.table.used * BROWSER_ROW_BYTES
-    return item_bytes(counts) + sampled_bytes(counts) + waiting + signs
+    campaigns = (len(counts.people.campaigns) - 1) * _CAMPAIGN
+    return item_bytes(counts) + sampled_bytes(counts) + waiting + signs + campaigns

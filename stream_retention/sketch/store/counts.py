@@ -15,9 +15,11 @@ from stream_retention.sketch.settings import Settings
 from stream_retention.sketch.store.browsers import Browsers
 from stream_retention.sketch.store.items import Items
 from stream_retention.sketch.store.keys import NO_ITEM, SITE
+from stream_retention.sketch.store.people import People
 from stream_retention.sketch.store.reorder import Reorderer
 from stream_retention.sketch.store.robots import Robots
 from stream_retention.sketch.store.sampling import Sampling
+from stream_retention.sketch.store.sections import sections_by
 from stream_retention.sketch.store.sessions import Sessions
 from stream_retention.sketch.store.timeline import Segment, Timeline
 from stream_retention.sketch.store.window import (
@@ -37,7 +39,8 @@ class Counts:
     """The store: the way from held clicks through sessions to the timeline and the windows."""
 
     def __init__(self, settings: Settings) -> None:
-        self.items = Items()
+        self.items = Items(sections_by(settings.sections))
+        self.people = People(settings)
         self.sampling = Sampling()
         self.reorderer = Reorderer(settings.lateness)
         self.sessions = Sessions(settings.session_timeout)
@@ -61,7 +64,8 @@ class Counts:
 
     def provisional(self) -> Rows:
         """The visits that the held clicks would make."""
-        visits = self.sessions.preview(self.reorderer.held.joined(), self.sampling.levels)
+        held = self.reorderer.held.joined()
+        visits = self.sessions.preview(held, self.sampling.levels, self.items.sections)
         return visits.select(~self.browsers.are_set_aside(visits.visitors))
 
     def judge_browsers(self) -> None:
@@ -74,6 +78,12 @@ class Counts:
             window.add(robots, -1)
         self.set_aside.insert(robots)
         self._add(people)
+
+    def forget_visitors(self) -> None:
+        self.judge_browsers()
+        are_robots = self.browsers.are_set_aside(self.people.table.entries()[:, 0].copy())
+        self.people.forget(self.end - self.slack, are_robots, self.oldest)
+        self.browsers.forget_before(self.oldest)
 
     def listed(self, window: Window) -> tuple[list[str], WindowCounts]:
         """The site, and the items with a visitor in this window or the previous one."""
@@ -109,7 +119,8 @@ class Counts:
         """Move the windows to the newest event, and add released clicks."""
         for window in self.windows:
             window.move(self.end, self.visits)
-        visits = self.sessions.visits(clicks, self.sampling.levels)
+        visits = self.sessions.visits(clicks, self.sampling.levels, self.items.sections)
+        self.people.note_visits(visits)
         if (are_robots := self.browsers.are_set_aside(visits.visitors)).any():
             self.set_aside.insert(visits.select(are_robots))
             visits = visits.select(~are_robots)
@@ -140,6 +151,7 @@ class Counts:
         """
         changed = levels > self.sampling.levels
         self.sampling.raise_to(levels)
+        self.people.set_level(int(self.sampling.levels[SITE]), self.end)
         self.sampling.judged_at = self.end
         for counted_at, valid in self._window_levels():
             changed |= counted_at != valid
@@ -166,12 +178,16 @@ class Counts:
             return still_stored(visits)
 
         def without_evicted(clicks: Rows) -> Rows:
-            return clicks._replace(items=np.where(is_evicted[clicks.items], NO_ITEM, clicks.items))
+            """A click on an evicted page still counts for its section."""
+            sections = self.items.sections[np.maximum(clicks.items, SITE)]
+            instead = np.where((sections == SITE) | is_evicted[sections], NO_ITEM, sections)
+            return clicks._replace(items=np.where(is_evicted[clicks.items], instead, clicks.items))
 
         self.visits.rewrite(take_back)
         self.set_aside.rewrite(still_stored)
         if len(evicted):
             self.reorderer.held.rewrite(without_evicted)
+            self.people.forget_entries(is_evicted)
             self.items.free(evicted)
             self.sampling.reset(evicted)
         self._set_window_levels()

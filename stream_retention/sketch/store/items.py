@@ -8,6 +8,7 @@ from stream_retention.compiled.arrays import Bools, Codes, Ints
 from stream_retention.compiled.jit import kernel
 from stream_retention.compiled.text import Text
 from stream_retention.sketch.store.keys import SITE, State, grown
+from stream_retention.sketch.store.sections import SectionOf, is_section
 
 _UNKNOWN = -1
 
@@ -15,7 +16,11 @@ _UNKNOWN = -1
 class Items:
     """Gives each item's name a number, which indexes the other parts' arrays."""
 
-    def __init__(self) -> None:
+    def __init__(self, section_of: SectionOf) -> None:
+        self._section_of = section_of
+        self.sections: Codes = np.zeros(1, np.int32)  # by number: its section's, or SITE for none
+        self.are_sections: Bools = np.zeros(1, np.bool_)
+        self.section_count = 0
         self.names = [""]  # Empty for the site and for free numbers.
         self.born: Ints = np.zeros(1, np.int64)  # the order in which items appeared
         self.name_bytes = 0
@@ -27,7 +32,8 @@ class Items:
         self._translation: Codes = np.zeros(0, np.int32)
 
     def __len__(self) -> int:
-        return len(self._numbers)
+        """Sections are no items."""
+        return len(self._numbers) - self.section_count
 
     def tracked(self) -> Bools:
         """For each number, whether it is in use."""
@@ -42,11 +48,25 @@ class Items:
         self._translation = grown(self._translation, len(vocabulary))
         unknown = np.empty_like(codes)
         unknown = unknown[: _list_unknown(codes, self._translation, unknown)]
-        self.born = grown(self.born, len(self.names) + len(unknown))
+        self._make_room(2 * len(unknown))
         known = self._numbers.get
         names = map(vocabulary.__getitem__, unknown.tolist())
         self._translation[unknown] = [known(name) or self._add(name) for name in names]
         return self._translation.take(codes)
+
+    def _make_room(self, more: int) -> None:
+        size = len(self.names) + more
+        self.born, self.sections = grown(self.born, size), grown(self.sections, size)
+        self.are_sections = grown(self.are_sections, size)
+
+    def _place(self, number: int) -> None:
+        """Finds or makes its section."""
+        name = self.names[number]
+        if is_section(name):
+            self.are_sections[number] = True
+            self.section_count += 1
+        elif section := self._section_of(name):
+            self.sections[number] = self._numbers.get(section) or self._add(section)
 
     def _add(self, name: str) -> int:
         if self._free:
@@ -59,6 +79,7 @@ class Items:
         self._births += 1
         self.born[number] = self._births
         self.name_bytes += size_of_name(name)
+        self._place(number)
         return number
 
     def free(self, numbers: Ints) -> None:
@@ -67,6 +88,8 @@ class Items:
             del self._numbers[name]
             self.name_bytes -= size_of_name(name)
             self._free.append(number)
+        self.section_count -= int(self.are_sections[numbers].sum())
+        self.sections[numbers], self.are_sections[numbers] = SITE, False
         self._vocabulary = ()
 
     def state(self) -> State:
@@ -83,6 +106,9 @@ class Items:
         self._numbers = {name: number for number, name in enumerate(self.names) if name}
         self._free = [n for n, name in enumerate(self.names) if not name and n != SITE]
         self.name_bytes = sum(map(size_of_name, self._numbers))
+        self._make_room(len(self.names))
+        for number in list(self._numbers.values()):
+            self._place(number)
 
 
 def size_of_name(name: str) -> int:

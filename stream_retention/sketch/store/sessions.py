@@ -1,8 +1,10 @@
-"""Turns clicks into visits: the first click on an item in a session, and one on the site."""
+"""Turns clicks into visits: the first click on an item in a session, and so for its section
+and the site.
+"""
 
 import numpy as np
 
-from stream_retention.compiled.arrays import Bools, Ints
+from stream_retention.compiled.arrays import Bools, Codes, Ints
 from stream_retention.compiled.jit import kernel
 from stream_retention.compiled.rows import Rows
 from stream_retention.compiled.table import (
@@ -38,27 +40,27 @@ class Sessions:
     def size(self) -> int:
         return self.sessions.used + self.uses.used
 
-    def visits(self, clicks: Rows, levels: Ints) -> Rows:
+    def visits(self, clicks: Rows, levels: Ints, sections: Codes) -> Rows:
         """The visits in `clicks` of the visitors whom each item's level keeps."""
         self.sessions.reserve(clicks.size)
-        self.uses.reserve(clicks.size)
-        visits = Rows.blank(2 * clicks.size)
+        self.uses.reserve(2 * clicks.size)
+        visits, tables = Rows.blank(3 * clicks.size), (self.sessions.rows, self.uses.rows)
         count, new_sessions, new_uses = _sessionise(
-            clicks, levels, self.timeout, self.clicks, self.sessions.rows, self.uses.rows, visits
+            clicks, (levels, sections), self.timeout, self.clicks, tables, visits
         )
         self.clicks += clicks.size
         self.sessions.used += new_sessions
         self.uses.used += new_uses
         return visits.select(slice(count)).in_time_order()
 
-    def preview(self, clicks: Rows, levels: Ints) -> Rows:
+    def preview(self, clicks: Rows, levels: Ints, sections: Codes) -> Rows:
         """What `visits` would give for clicks that are not late, with nothing changed."""
-        scratch = Sessions(self.timeout, 2 * clicks.size)
+        scratch = Sessions(self.timeout, 4 * clicks.size)
         scratch.clicks = self.clicks
-        _copy_known(
-            clicks, self.sessions.rows, self.uses.rows, scratch.sessions.rows, scratch.uses.rows
-        )
-        return scratch.visits(clicks, levels)
+        tables = self.sessions.rows, self.uses.rows, scratch.sessions.rows, scratch.uses.rows
+        for items in (clicks.items, sections[clicks.items]):
+            _copy_known(clicks._replace(items=items), *tables)
+        return scratch.visits(clicks, levels, sections)
 
     def prune(
         self, watermark: int, recent: tuple[int, int], levels: Ints, tracked: Bools, spare: int
@@ -93,8 +95,14 @@ def _emit(visits: Rows, row: int, time: int, visitor: int, item: int) -> int:
 
 @kernel
 def _sessionise(
-    clicks: Rows, levels: Ints, timeout: int, serial: int, sessions: Ints, uses: Ints, visits: Rows
+    clicks: Rows,
+    by_item: tuple[Ints, Codes],
+    timeout: int,
+    serial: int,
+    tables: tuple[Ints, Ints],
+    visits: Rows,
 ) -> tuple[int, int, int]:
+    (levels, sections), (sessions, uses) = by_item, tables
     count = new_sessions = new_uses = 0
     for row in range(len(clicks.times)):
         ahead = row + PREFETCH_DISTANCE
@@ -102,10 +110,12 @@ def _sessionise(
             coming = as_key(clicks.visitors[ahead])
             prefetch(sessions, coming)
             prefetch(uses, pair_key(coming, clicks.items[ahead]))
+            prefetch(uses, pair_key(coming, sections[max(clicks.items[ahead], SITE)]))
         time, visitor, item = clicks.times[row], clicks.visitors[row], clicks.items[row]
         serial += 1
         for_item = item != NO_ITEM and is_sampled(visitor, levels[item])
-        for_site = is_sampled(visitor, levels[SITE])
+        for_site, section = is_sampled(visitor, levels[SITE]), sections[max(item, SITE)]
+        for_section = section != SITE and is_sampled(visitor, levels[section])
 
         key = as_key(visitor)
         slot = locate(sessions, key)
@@ -113,7 +123,7 @@ def _sessionise(
             key = as_key(visitor ^ EARLIER_SESSION)
             slot = locate(sessions, key)
         is_unknown = sessions[slot, 0] == 0
-        if is_unknown and not (for_item or for_site):
+        if is_unknown and not (for_item or for_section or for_site):
             continue  # Until a session has a visit in a sample, its start decides nothing.
         start, last = sessions[slot, _START], sessions[slot, _LAST]
         if is_unknown or not start - timeout <= time <= last + timeout:
@@ -125,16 +135,15 @@ def _sessionise(
         sessions[slot, _START], sessions[slot, _LAST] = min(start, time), max(last, time)
         sessions[slot, _LAST_CLICK] = serial
 
-        if for_item:
-            use = locate(uses, pair_key(key, item))
-            if uses[use, _SESSION] != sessions[slot, _FIRST_CLICK]:
+        for number, is_wanted in ((item, for_item), (section, for_section)):
+            if not is_wanted:
+                continue
+            use, session = locate(uses, pair_key(key, number)), sessions[slot, _FIRST_CLICK]
+            if uses[use, _SESSION] != session:
                 new_uses += uses[use, 0] == 0
-                uses[use, 0], uses[use, _SESSION] = (
-                    pair_key(key, item),
-                    sessions[slot, _FIRST_CLICK],
-                )
-                uses[use, _VISITOR], uses[use, _ITEM] = key, item
-                count = _emit(visits, count, time, visitor, item)
+                uses[use, 0], uses[use, _SESSION] = pair_key(key, number), session
+                uses[use, _VISITOR], uses[use, _ITEM] = key, number
+                count = _emit(visits, count, time, visitor, number)
     return count, new_sessions, new_uses
 
 

@@ -57,6 +57,9 @@ class WindowCounts(NamedTuple):
             current, np.ldexp(1.0, self.totals[:, RETURN_LEVEL]), current * (current - 1)
         )
 
+    def visitors(self, row: int) -> float:
+        return float(self.totals[row, VISITORS] * self.weights.current[row])
+
     def visits(self, row: int) -> float:
         """Scaled up from the sample."""
         offsets, r, f = self.histograms

@@ -11,12 +11,16 @@ from stream_retention.compiled.arrays import Bools, Codes, Floats, Ints
 from stream_retention.compiled.intrinsics import prefetch_row
 from stream_retention.compiled.jit import kernel
 from stream_retention.compiled.rows import Rows
-from stream_retention.compiled.table import PREFETCH_DISTANCE, Table, home, locate
+from stream_retention.compiled.table import PREFETCH_DISTANCE, Table, as_key, home, locate
+from stream_retention.events.origins import CLASS_BITS, DEVICE_BITS, MARK, SOURCE_SHIFT
 from stream_retention.events.visitor_hash import is_sampled, scan_pass_of
+from stream_retention.sketch.store.counts import Counts
 from stream_retention.sketch.store.keys import SITE, pair_key
+from stream_retention.sketch.store.people import ARRIVAL
 from stream_retention.sketch.store.timeline import Timeline
 from stream_retention.sketch.store.window import PAIRS, RETURN_LEVEL, Window
 from stream_retention.sketch.views.gaps import GapMask, Span
+from stream_retention.web.arrivals import DEVICES, SOURCES
 
 SPANS = np.array([1, 2, 4, 7])  # the last sevenths of a window
 # For each span: weighted return visits now and before; Σ weight²·visits; the sums of their
@@ -28,6 +32,9 @@ NOW, BEFORE, POISSON, NOW_SQUARES, BEFORE_SQUARES, PRODUCTS, ONCE_NOW, ONCE_BEFO
 RETURNS, STRANGERS, VISITORS, FIRSTS, BOTH = range(0, 10, 2)
 LEAST_PAIRS = 20
 REST = 1  # the row of all the items that are too small for their own
+SMALL_SECTIONS = MARK  # the name of such a row for the sections
+ORIGINS = (*SOURCES, *DEVICES)
+_FIRST_DEVICE = len(SOURCES)
 
 _TICKS = 168  # an hour each in a week
 _WHOLE = len(SPANS) - 1
@@ -41,10 +48,10 @@ _PAIRS_IN_A_PASS, _MOST_PASSES = 1 << 17, 16
 # `whole` counts all visits on its side, up to 255. A span's byte counts the return visits that
 # lie in it and in no shorter one.
 #
-#   place:   | span of side 1's first visit | that of side 0's | row in the sums |
-#                      bits 36-39                bits 32-35         bits 0-31
+#   place:   | source and device | span of side 1's first visit | that of side 0's | row |
+#                 bits 40-44                bits 36-39                bits 32-35   bits 0-31
 _COUNTS, _PLACE = 1, 2
-_MOST_VISITS = 0xFF
+_MOST_VISITS, _ORIGIN_SHIFT = 0xFF, 40
 
 
 class Comparison(Struct, frozen=True):
@@ -58,6 +65,8 @@ class Comparison(Struct, frozen=True):
     length: int
     gaps: GapMask = field(name="holes")  # as a group's topics name it
     counts: Codes = field(default_factory=lambda: np.zeros(0, np.int32))  # like `sums`
+    # Return visits by row, span, how their visitors first came (`ORIGINS`), and side.
+    by_origin: Codes = field(default_factory=lambda: np.zeros(0, np.int32))
 
     def counted(self, kind: int) -> tuple[Floats, Floats]:
         """By row and span, now and before."""
@@ -75,7 +84,7 @@ def span_before(end: int, window: int, lateness: int) -> Span | None:
 
 def compare(
     timeline: Timeline,
-    names: list[str],
+    counts: Counts,
     window: Window,
     span: Span,
     gaps: GapMask,
@@ -86,9 +95,11 @@ def compare(
     levels = window.totals[:, RETURN_LEVEL].astype(np.int64)
     own = SITE + 1 + np.flatnonzero(window.totals[SITE + 1 :, PAIRS] >= least_pairs)
     places = np.full(len(levels), REST, np.int32)
+    places[np.flatnonzero(counts.items.are_sections)] = len(own) + REST + 1
     places[SITE], places[own] = SITE, np.arange(len(own)) + REST + 1
-    sums = np.zeros((len(own) + 2, len(SPANS), ONCE_BEFORE + 1))
-    counts = np.zeros((*sums.shape[:2], BOTH + 1), np.int32)
+    sums = np.zeros((len(own) + 3, len(SPANS), ONCE_BEFORE + 1))
+    totals = np.zeros((*sums.shape[:2], BOTH + 1), np.int32)
+    by_origin = np.zeros((*sums.shape[:2], len(ORIGINS), 2), np.int32)
     oldest = np.full(len(sums), -1)
 
     # A part of the visitors at a time, so that this table stays small beside the sketch.
@@ -102,16 +113,15 @@ def compare(
                 visits = visits if passes == 1 else _in_pass(visits, scan_pass, passes)
                 pairs.reserve(visits.size)
                 setting = (side, last, gaps.bin_length if has_gaps else 0)
-                pairs.used += _note(
-                    visits, setting, edges, is_gap, levels, places, pairs.rows, oldest
-                )
+                by_item, tables = (levels, places), (pairs.rows, counts.people.table.rows)
+                pairs.used += _note(visits, setting, edges, is_gap, by_item, tables, oldest)
         _add_up(pairs.rows, sums)
-        _count_up(pairs.rows, counts)
+        _count_up(pairs.rows, totals, by_origin)
         pairs.rows[:], pairs.used = 0, 0
-    names = ["", "", *map(names.__getitem__, own.tolist())]
-    weights = 2.0 ** np.concatenate([levels[:1], [0], levels[own]])
-    counts = counts.cumsum(axis=1, dtype=np.int32)
-    return Comparison(end, names, sums, weights, oldest, length, gaps, counts)
+    names = ["", "", *map(counts.items.names.__getitem__, own.tolist()), SMALL_SECTIONS]
+    weights = 2.0 ** np.concatenate([levels[:1], [0], levels[own], [0]])
+    totals, by_origin = (each.cumsum(axis=1, dtype=np.int32) for each in (totals, by_origin))
+    return Comparison(end, names, sums, weights, oldest, length, gaps, totals, by_origin)
 
 
 def _in_pass(visits: Rows, scan_pass: int, passes: int) -> Rows:
@@ -163,13 +173,12 @@ def _note(
     setting: tuple[int, int, int],
     edges: Ints,
     is_gap: Bools,
-    levels: Ints,
-    places: Codes,
-    pairs: Ints,
+    by_item: tuple[Ints, Codes],
+    tables: tuple[Ints, Ints],
     oldest: Ints,
 ) -> int:
     """A gap in one window is cut out of the other too, so that both look back equally far."""
-    side, last, bin_length = setting
+    (side, last, bin_length), (levels, places), (pairs, people) = setting, by_item, tables
     added = 0
     for row in range(len(visits.times)):
         ahead = row + PREFETCH_DISTANCE
@@ -191,6 +200,9 @@ def _note(
         so_far = _count(pairs[slot, _COUNTS], side, _WHOLE)
         if so_far == 0:
             pairs[slot, _PLACE] = _with_first_span(pairs[slot, _PLACE], side, span)
+        elif so_far == 1:
+            origin = people[locate(people, as_key(visitor)), ARRIVAL] & CLASS_BITS
+            pairs[slot, _PLACE] |= origin << _ORIGIN_SHIFT
         if so_far < _MOST_VISITS:
             pairs[slot, _COUNTS] += _one_visit(side, _WHOLE)
             if so_far > 0 and span < _WHOLE:
@@ -237,22 +249,27 @@ def _add_up(pairs: Ints, sums: Floats) -> None:
 
 
 @kernel
-def _count_up(pairs: Ints, totals: Codes) -> None:
+def _count_up(pairs: Ints, totals: Codes, by_origin: Codes) -> None:
     """Each into the shortest span that holds it."""
     for slot in range(len(pairs)):
         if pairs[slot, 0] == 0:
             continue
         counts, own = pairs[slot, _COUNTS], totals[_row_in_sums(pairs[slot, _PLACE])]
         now, before = _count(counts, 0, _WHOLE), _count(counts, 1, _WHOLE)
+        origin, origins = (
+            pairs[slot, _PLACE] >> _ORIGIN_SHIFT,
+            by_origin[_row_in_sums(pairs[slot, _PLACE])],
+        )
         own[_WHOLE, BOTH] += (now > 0) & (before > 0)
         for side in range(int(now == 0), 1 + int(before > 0)):
             latest = first = _first_span(pairs[slot, _PLACE], side)
             own[first, FIRSTS + side] += 1
             own[first, STRANGERS + side] += now + before == 1
             left = _count(counts, side, _WHOLE) - 1
-            for span in range(_WHOLE if left else 0):
-                returns = _count(counts, side, span)
+            for span in range(_WHOLE + 1 if left else 0):
+                returns = _count(counts, side, span) if span < _WHOLE else left
                 own[span, RETURNS + side] += returns
+                origins[span, origin >> SOURCE_SHIFT, side] += returns
+                origins[span, _FIRST_DEVICE + (origin & DEVICE_BITS), side] += returns
                 latest, left = min(latest, span if returns else _WHOLE), left - returns
-            own[_WHOLE, RETURNS + side] += left
             own[latest, VISITORS + side] += 1

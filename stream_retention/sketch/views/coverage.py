@@ -25,6 +25,10 @@ class Coverage:
         self._silences: Ints = np.zeros((0, 2), np.int64)
         self._gaps: Ints = np.zeros((0, 2), np.int64)
 
+    @property
+    def began(self) -> int:
+        return self._first
+
     def note_events(self, newest_before: int, newest: Ints, earliest_on_time: int) -> None:
         """`newest` is the newest time once each event has arrived."""
         self._first = min(self._first, earliest_on_time)

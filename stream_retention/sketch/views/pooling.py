@@ -13,6 +13,7 @@ from msgspec import structs
 from stream_retention.compiled.arrays import Floats, Ints
 from stream_retention.model.histograms import Histograms
 from stream_retention.sketch.store.keys import SITE
+from stream_retention.sketch.store.sections import is_section
 from stream_retention.sketch.store.window import (
     PAIRS,
     PREVIOUS,
@@ -21,7 +22,7 @@ from stream_retention.sketch.store.window import (
     Weights,
     WindowCounts,
 )
-from stream_retention.sketch.views.comparison import BEFORE, NOW, REST, Comparison
+from stream_retention.sketch.views.comparison import BEFORE, NOW, REST, SMALL_SECTIONS, Comparison
 
 Listed = tuple[list[str], WindowCounts]  # The site comes first.
 
@@ -55,20 +56,26 @@ def pool_counts(parts: Sequence[Listed]) -> Listed:
 def pool_comparisons(parts: Sequence[Comparison], large: set[str]) -> Comparison:
     """Of one span and the same gaps. Items that are not `large` go into the rest."""
     own = sorted(large.intersection(chain.from_iterable(part.names for part in parts)) - {""})
+    own.append(SMALL_SECTIONS)
     place = {name: REST + 1 + number for number, name in enumerate(own)}
     sums = np.zeros((len(own) + 2, *parts[0].sums.shape[1:]))
-    counts = np.zeros((len(sums), *parts[0].counts.shape[1:]), np.int32)
+    counts, by_origin = (
+        np.zeros((len(sums), *x.shape[1:]), np.int32) for x in (parts[0].counts, parts[0].by_origin)
+    )
     oldest = np.full(len(sums), -1)
     weighted, sizes = np.zeros((2, len(sums)))
     for part in parts:
-        rows = np.array([place.get(name, REST) for name in part.names])
+        rows = np.array(
+            [place.get(name, len(sums) - 1 if is_section(name) else REST) for name in part.names]
+        )
         rows[SITE] = SITE
         np.add.at(sums, rows, part.sums)
         np.add.at(counts, rows, part.counts)
+        np.add.at(by_origin, rows, part.by_origin)
         np.maximum.at(oldest, rows, part.oldest)
         size: Floats = part.sums[:, -1, NOW] + part.sums[:, -1, BEFORE]
         weighted += np.bincount(rows, size * part.weights, len(sums))
         sizes += np.bincount(rows, size, len(sums))
     weights = np.where(sizes > 0, weighted / np.maximum(sizes, 1e-12), 1)
     pooled = {"sums": sums, "counts": counts, "weights": weights, "oldest": oldest}
-    return structs.replace(parts[0], names=["", "", *own], **pooled)
+    return structs.replace(parts[0], names=["", "", *own], by_origin=by_origin, **pooled)

@@ -10,6 +10,8 @@ from stream_retention.model.histograms import Histograms
 from stream_retention.sketch.store.census import Posing
 from stream_retention.sketch.store.keys import SITE
 from stream_retention.sketch.store.window import RETURNED, WindowCounts
+from stream_retention.sketch.views.arrivals import Arrivals
+from stream_retention.sketch.views.cohorts import Cohorts
 from stream_retention.sketch.views.comparison import Comparison
 from stream_retention.sketch.views.coverage import Coverage
 
@@ -41,6 +43,8 @@ class WindowReading:
     is_complete: bool
     watch: SignalInput | None = None
     has_previous: bool = False  # Whether the window before it was filled too.
+    is_cut: bool = False  # Whether only its largest items are kept.
+    arrivals: Arrivals | None = None
 
     @classmethod
     def of(
@@ -88,10 +92,13 @@ class Reading:
     windows: list[WindowReading]
     past: list[WindowReading] = field(default_factory=list)  # side by side, oldest first
     posing: Posing = field(default_factory=Posing)
+    cohorts: Cohorts | None = None
+    began: int = LONG_AGO  # the first event's time
 
     @classmethod
     def of_one(cls, window: WindowReading | None) -> "Reading":
         """For counts that no sketch holds. None stands for no clicks at all."""
         end = window.end if window else None
         window = window or WindowReading.empty()
-        return cls(end, Tally().events(), Footprint(len(window.names) - 1, 0, 0, 0, 0, 0), [window])
+        footprint = Footprint(len(window.names) - 1, 0, 0, 0, 0, 0)
+        return cls(end, Tally().events(), footprint, [window], began=window.end - window.length)

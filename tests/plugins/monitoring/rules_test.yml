@@ -6,6 +6,34 @@ evaluation_interval: 15s
 tests:
   - interval: 1m
     input_series:
+      - {series: 'stream_retention_section_alert{job="j", section="/\"b\"/*", window="7d", signal="audience_turnover"}', values: 0x4 1x4}
+      - {series: 'stream_retention_section_signal_effect{job="j", section="/\"b\"/*", window="7d", signal="audience_turnover"}', values: 0.6x9}
+      - {series: 'stream_retention_site_alert{job="j", window="7d", signal="audience_turnover"}', values: 0x4 1x4}
+      - {series: 'stream_retention_site_signal_effect{job="j", window="7d", signal="audience_turnover"}', values: 0.5x9}
+      - {series: 'stream_retention_alert_info{job="j", item="/\"b\"/*", window="7d", signal="audience_turnover", summary="Of {{ 1 }}."}', values: _x4 1x4}
+      - {series: 'stream_retention_alert_info{job="j", window="7d", signal="audience_turnover", summary="Of the site."}', values: _x4 1x4}
+    alert_rule_test:
+      - {eval_time: 3m, alertname: RetentionAudienceTurnover}
+      - {eval_time: 3m, alertname: RetentionSiteAudienceTurnover}
+      - eval_time: 8m
+        alertname: RetentionAudienceTurnover
+        exp_alerts:
+          - exp_labels: {job: j, item: '/"b"/*', window: 7d, signal: audience_turnover, severity: warning, kind: retention, service: stream-retention}
+            exp_annotations:
+              summary: '/"b"/* has 60% fewer known visitors, though its traffic held.'
+              description: "Of {{ 1 }}."
+              runbook: docs/runbook.md#retentionaudienceturnover
+      - eval_time: 8m
+        alertname: RetentionSiteAudienceTurnover
+        exp_alerts:
+          - exp_labels: {job: j, window: 7d, signal: audience_turnover, severity: critical, kind: retention, service: stream-retention}
+            exp_annotations:
+              summary: "The site has 50% fewer known visitors, though its traffic held."
+              description: "Of the site."
+              runbook: docs/runbook.md#retentionsiteaudienceturnover
+
+  - interval: 1m
+    input_series:
       - {series: 'stream_retention_alert{job="j", item="/bad", window="7d", signal="retention_drop"}', values: 0x4 1x4 stale _x6 1x4 0x5}
       - {series: 'stream_retention_signal_effect{job="j", item="/bad", window="7d", signal="retention_drop"}', values: 0.52x9 stale _x6 0.52x10}
       - {series: 'stream_retention_alert{job="j", item="/good", window="7d", signal="retention_drop"}', values: 0x30}
@@ -19,6 +47,7 @@ tests:
           - exp_labels: {job: j, item: /bad, window: 7d, signal: retention_drop, severity: warning, kind: retention, service: stream-retention}
             exp_annotations:
               summary: "Return visits to /bad are 52% lower than 7d earlier."
+              description: ""
               runbook: docs/runbook.md#retentiondrop
 
   - interval: 1m
@@ -36,6 +65,7 @@ tests:
           - exp_labels: {job: bad, window: 7d, signal: retention_drop, severity: critical, kind: retention, service: stream-retention}
             exp_annotations:
               summary: "Return visits across the site are 40% lower than 7d earlier."
+              description: ""
               runbook: docs/runbook.md#retentionsitedrop
 
   - interval: 1m
@@ -53,6 +83,7 @@ tests:
           - exp_labels: {job: j, item: /bad, window: 7d, signal: one_time_surge, severity: info, kind: retention, service: stream-retention}
             exp_annotations:
               summary: "/bad has 850% more one-time visitors than 7d earlier."
+              description: ""
               runbook: docs/runbook.md#retentiononetimesurge
 
   - interval: 1m
@@ -70,6 +101,7 @@ tests:
           - exp_labels: {job: bad, window: 7d, signal: one_time_surge, severity: info, kind: retention, service: stream-retention}
             exp_annotations:
               summary: "The site has 300% more one-time visitors than 7d earlier."
+              description: ""
               runbook: docs/runbook.md#retentionsiteonetimesurge
 
   - interval: 1m
@@ -87,6 +119,7 @@ tests:
           - exp_labels: {job: j, item: /bad, window: 7d, signal: one_time_outlier, severity: info, kind: retention, service: stream-retention}
             exp_annotations:
               summary: "The one-time share of /bad is 45 points above that of the typical item."
+              description: ""
               runbook: docs/runbook.md#retentiononetimeoutlier
 
   - interval: 1m
@@ -104,6 +137,7 @@ tests:
           - exp_labels: {job: j, item: /bad, window: 7d, signal: model_misfit, severity: info, kind: retention, service: stream-retention}
             exp_annotations:
               summary: "The model misses about 30% of the repeat use of /bad. Its q and pi may mislead."
+              description: ""
               runbook: docs/runbook.md#retentionmodelmisfit
 
   - interval: 1m
