@@ -1,24 +1,25 @@
 """Reads the start of a file as `analyze` would, and keeps what shows how."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
+from stream_retention.compiled.arrays import Ints
 from stream_retention.compiled.hashing import HashKey
 from stream_retention.compiled.text import Text
 from stream_retention.events.clicks import UNREADABLE, Clicks, Reason, Tally, drop
 from stream_retention.events.fields import Fields, has_value
 from stream_retention.events.identity import Identity, sample_of
 from stream_retention.formats.parse.detection import Detector
-from stream_retention.formats.parse.table import read_table
 from stream_retention.formats.scan.addresses import as_rows, choose_clients
 from stream_retention.formats.spec.options import ReadOptions
-from stream_retention.readers.documents import open_document
-from stream_retention.readers.records import events_in, with_named_values
+from stream_retention.formats.table_header import Header
+from stream_retention.readers.documents import Document
+from stream_retention.readers.records import records_in
 from stream_retention.results import advice
 from stream_retention.results.input_advice import on_sample
 from stream_retention.rules.rules import Rules
@@ -45,7 +46,7 @@ class _Sample(NamedTuple):
     """Events of one format, with the records that they were read from."""
 
     fields: Fields
-    places: list[int]  # in the file
+    places: Ints  # in the file
     records: list[bytes] | None  # None in a table
 
 
@@ -69,10 +70,10 @@ class Checked:
         return bool(by_reason.sum() > by_reason[list(UNREADABLE)].sum())
 
 
-def check(name: str, blocks: Iterator[bytes], options: ReadOptions, limit: int) -> Checked:
+def check(documents: Iterable[Document], options: ReadOptions, limit: int) -> Checked:
     result, sample = Checked(), InputSample(options, _EVENTS_SAMPLED)
     rules = Rules(HashKey.random(), options, sample=sample)
-    batches = list(_batches(name, blocks, options, limit))
+    batches = list(_batches(documents, limit))
     if not batches:
         return result
     clicks = Clicks.join([rules.apply(batch.fields) for batch in batches])
@@ -94,7 +95,7 @@ def check(name: str, blocks: Iterator[bytes], options: ReadOptions, limit: int) 
     result.is_cut_short = len(clicks) >= limit
 
     owners = [(batch, row) for batch in batches for row in range(len(batch.places))]
-    for index in np.argsort([place for batch in batches for place in batch.places]).tolist():
+    for index in np.argsort(np.concatenate([batch.places for batch in batches])).tolist():
         (batch, row), reason = owners[index], Reason(clicks.reasons[index])
         if reason > Reason.MALFORMED or reason == Reason.KEPT:
             result.formats[batch.fields.format] += 1
@@ -120,27 +121,35 @@ def check(name: str, blocks: Iterator[bytes], options: ReadOptions, limit: int) 
     return result
 
 
-def _batches(
-    name: str, blocks: Iterator[bytes], options: ReadOptions, limit: int
-) -> Iterator[_Sample]:
-    document, seen = open_document(blocks, options), 0
-    if header := document.header:
-        lines = islice(document.table_lines(name), header.line + 1 + limit)
-        for fields in read_table(lines, header, options):
-            yield _Sample(fields, list(range(seen, seen + len(fields.times))), None)
-            seen += len(fields.times)
-        return
-    detector = Detector(options)
+def _batches(documents: Iterable[Document], limit: int) -> Iterator[_Sample]:
+    seen = 0
+    for document in documents:
+        for batch in _table(document, document.header) if document.header else _lines(document):
+            for fields, rows, records in batch:
+                is_wanted = rows < limit - seen
+                if is_wanted.any():
+                    kept = records and list(compress(records, is_wanted))
+                    yield _Sample(fields.select(is_wanted), rows[is_wanted] + seen, kept)
+            seen += sum(len(each.places) for each in batch)
+            if seen >= limit:
+                return
+
+
+def _table(document: Document, header: Header) -> Iterator[list[_Sample]]:
+    for fields in document.table(header):
+        yield [_Sample(fields, np.arange(len(fields.times)), None)]
+
+
+def _lines(document: Document) -> Iterator[list[_Sample]]:
+    detector = Detector(document.options)
     for block, layout in document.pieces():
-        events = events_in(block)
-        records = events.select(np.arange(min(len(events.starts), limit - seen)))
+        records, _ = records_in(block, document.options)
         originals = records.values()  # The scanner changes them in place.
-        for part in detector.parts(records, None, layout) if originals else ():
-            rows, fields = part.rows, with_named_values(part, records, layout, options)
-            yield _Sample(fields, (rows + seen).tolist(), [originals[row] for row in rows.tolist()])
-        seen += len(originals)
-        if seen >= limit:
-            return
+        parts, origins = detector.detect(records, None, layout)
+        yield [
+            _Sample(fields, rows, [originals[number] for number in origins[rows].tolist()])
+            for rows, fields in parts
+        ]
 
 
 def _example(batch: _Sample, row: int, item: str | None, options: ReadOptions) -> Example:

@@ -26,10 +26,21 @@ TEXT_ROLES = ("visitor", "item", "address", "agent", "forwarded", "host")
 # Roles that most formats lack.
 OPTIONAL_ROLES = (
     *("query", "fragment", "referrer", "real_ip", "new_id", "stable_visitor", "seen_as"),
-    *("fetch_dest", "fetch_mode", "purpose", "content_type"),
+    *("fetch_dest", "fetch_mode", "purpose", "content_type", "campaign", "device"),
 )
+HEADER_ROLES = ("address", "agent", "forwarded", "host", *OPTIONAL_ROLES)  # may be logged as lists
 
 Columns = Mapping[str, Sequence[Any]]
+
+
+class Style(NamedTuple):
+    """How far events can be taken for a server's requests."""
+
+    is_request: bool = False  # A status of 0 or -1 is no answer, and a request may be a bare path.
+    prefers_request: bool = False  # to the item, which may be the path after rewrites
+
+
+_PLAIN = Style()
 
 
 class Fields(NamedTuple):
@@ -49,11 +60,14 @@ class Fields(NamedTuple):
     optional: Mapping[str, Text] = {}
     ignores_case: bool = False  # in paths
     are_views: bool = False  # A script has reported them, so each is a page.
-    # For advice: all that a row's record holds, by name. It does not outlast `select`.
+    # For advice: all that a row's record holds by path, and the paths that each role came from.
     named_values: Callable[[int], Mapping[str, Any]] | None = None
+    read_from: Mapping[str, tuple[str, ...]] | None = None  # None where a format has its own
 
     @classmethod
-    def of_columns(cls, format: str, columns: Columns, times: Ints) -> "Fields":
+    def of_columns(
+        cls, format: str, columns: Columns, times: Ints, style: Style = _PLAIN
+    ) -> "Fields":
         """From Python values by role."""
         rows = len(times)
         reasons = np.zeros(rows, np.uint8)
@@ -61,9 +75,9 @@ class Fields(NamedTuple):
         status, is_other = np.full(rows, NO_STATUS), np.zeros(rows, np.bool_)
         # An order's "method" or "status" is not HTTP's, so only HTTP's values are taken.
         if "status" in columns:
-            status = np.fromiter(map(_status, columns["status"]), np.int64, rows)
+            status = np.array([status_of(v, style.is_request) for v in columns["status"]], np.int64)
         if "request" in columns:
-            columns, is_other = _with_request_lines(columns)
+            columns, is_other = _with_request_lines(columns, style)
             pairs = zip(columns["request"], columns["item"], strict=True)
             is_garbled = np.array(
                 [isinstance(line, str) and not item for line, item in pairs], bool
@@ -93,7 +107,9 @@ class Fields(NamedTuple):
             if isinstance(column, Text | np.ndarray)
         }
         optional = {role: text.select(rows) for role, text in self.optional.items()}
-        return self._replace(**chosen, optional=optional, named_values=None)
+        named, places = self.named_values, np.flatnonzero(rows)
+        chosen["named_values"] = named and (lambda row: named(places[row]))
+        return self._replace(**chosen, optional=optional)
 
 
 def has_value(text: Text) -> Bools:
@@ -105,23 +121,29 @@ def has_value(text: Text) -> Bools:
     return present
 
 
-def _with_request_lines(columns: Columns) -> tuple[Columns, Bools]:
+def _with_request_lines(columns: Columns, style: Style) -> tuple[Columns, Bools]:
     """A request line stands in for a missing item. Also gives whose method is not GET."""
     lines = [isinstance(v, str) and _REQUEST_LINE.fullmatch(v) for v in columns["request"]]
-    pairs = zip(columns.get("item", [None] * len(lines)), lines, strict=True)
-    items = [line[2] if line and not item else item for item, line in pairs]
+    items = list(columns.get("item", [None] * len(lines)))
+    for row, (request, line) in enumerate(zip(columns["request"], lines, strict=True)):
+        if line and (style.prefers_request or not items[row]):
+            items[row] = line[2]
+        elif style.is_request and not items[row] and str(request).startswith("/"):
+            items[row] = request
     is_other = np.array([bool(line and line[1] != "GET") for line in lines], np.bool_)
     return {**columns, "item": items}, is_other
 
 
-def _status(value: Any) -> int:
+def status_of(value: Any, is_request: bool) -> int:
     """000 is what logs give for a request that got no answer."""
     text = str(value).removesuffix(".0")
+    if is_request and text in ("0", "-1"):
+        return 0
     is_https = len(text) == 3 and text.isdecimal() and ("100" <= text < "600" or text == "000")
     return int(text) if is_https else NO_STATUS
 
 
-def _as_string(value: Any) -> str:
+def as_string(value: Any) -> str:
     if isinstance(value, str):
         return value
     if isinstance(value, bytes):
@@ -140,4 +162,4 @@ def as_text(values: Any) -> Text:
     try:
         return Text.of_strings(values)
     except TypeError:
-        return Text.of_strings([_as_string(value) for value in values])
+        return Text.of_strings([as_string(value) for value in values])

@@ -2,50 +2,63 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import lru_cache
 
+from stream_retention.formats import table_header
 from stream_retention.formats.known import w3c
-from stream_retention.formats.spec import log_format, table_header
-from stream_retention.formats.spec.format import Format
+from stream_retention.formats.plans import Planner
+from stream_retention.formats.spec import log_format
+from stream_retention.formats.spec.format import BY_NAMES, Format
 from stream_retention.formats.spec.options import ReadOptions
-from stream_retention.formats.spec.roles import find_roles
+from stream_retention.formats.spec.roles import plain
 
-_VARIABLE = re.compile(r"\$\{?[a-z]{3}|%[>{]")
+# A tracker's columns may begin with "$" too, but not these.
+_VARIABLE = re.compile(r"\$\{?(?:time_|msec|request|uri)|%[>{]|%[A-Z_]{3}")
+_NEEDED = {
+    "visitor": "the client ($remote_addr, $http_x_forwarded_for or %h)",
+    "item": "the request ($request or %r)",
+    "time": "the time ($time_local or %t)",
+}
 _W3C_HEADER = w3c.HEADER.encode()
 _DIRECTIVES = re.compile(rb"(?m)^(?:\xef\xbb\xbf)?[ \t]*" + w3c.DIRECTIVE.encode() + rb".*")
 
 
-def format_of(layout: str, options: ReadOptions) -> Format:
+def formats_of(layout: str, options: ReadOptions) -> tuple[Format, ...]:
     """A saved header that lacks what the settings now ask for reads nothing."""
     try:
-        return _format_of(layout, tuple(options.fields.items()))
+        return require_usable(layout, options)
     except ValueError:
-        return Format("none")
+        return ()
 
 
-def require_usable(layout: str, options: ReadOptions) -> None:
+def require_usable(layout: str, options: ReadOptions) -> tuple[Format, ...]:
     """Raises ValueError with the cause."""
-    _format_of(layout, tuple(options.fields.items()))
+    return _formats_of(layout, tuple(options.fields.items()), options.is_legacy)
 
 
 @lru_cache(maxsize=64)
-def _format_of(layout: str, fields: tuple[tuple[str, str], ...]) -> Format:
-    chosen = dict(fields)
-    header = table_header.find_header([layout], ReadOptions(fields=chosen))
-    if header and not header.missing and not _VARIABLE.search(layout):
-        return table_header.format_of(header)
+def _formats_of(
+    layout: str, fields: tuple[tuple[str, str], ...], is_legacy: bool
+) -> tuple[Format, ...]:
+    options = ReadOptions(fields=dict(fields), is_legacy=is_legacy)
+    planner = Planner(options)
+    header = table_header.find_header([layout], options, planner)
+    if header and not _VARIABLE.search(layout):
+        may_be_nested = not {"properties", "data"}.isdisjoint(map(plain, header.names))
+        if may_be_nested or not header.missing:
+            return (
+                table_header.format_of(
+                    replace(header, is_nested=True) if header.missing else header
+                ),
+            )
     is_w3c = layout.lstrip().startswith(w3c.HEADER)
-    names = layout.split() if is_w3c else log_format.names_in(layout)
-    roles = set(find_roles(names, chosen))
-    has = {
-        "the client ($remote_addr or %h)": {"visitor", "address"} & roles,
-        "the request ($request or %r)": {"item", "request"} & roles,
-        "the time ($time_local or %t)": {"time"} & roles,
-        **{repr(name): {role} & roles for role, name in fields if not is_w3c},
-    }
-    if missing := [what for what, found in has.items() if not found]:
+    plan = planner.of_names(layout.split() if is_w3c else log_format.names_in(layout), BY_NAMES)
+    missing = [_NEEDED[role] for role in plan.missing]
+    unfound = (name for role, name in fields if role not in plan.roles and options.needs(role))
+    if missing := missing + [repr(name) for name in unfound if not is_w3c]:
         raise ValueError(f"does not hold {', nor '.join(missing)}")
-    return w3c.format_of(layout.strip()) if is_w3c else log_format.format_of(layout)
+    return w3c.formats_of(layout.strip()) if is_w3c else (log_format.format_of(layout),)
 
 
 def split_at_headers(

@@ -10,7 +10,12 @@ from typing import Any
 
 from stream_retention.formats import known
 from stream_retention.formats.spec.format import Event, Format
-from stream_retention.formats.spec.options import JSON_FORMATS, LOG_FORMATS, TABLE_FORMATS
+from stream_retention.formats.spec.options import (
+    JSON_FORMATS,
+    LOG_FORMATS,
+    TABLE_FORMATS,
+    ReadOptions,
+)
 
 log = logging.getLogger(__name__)
 
@@ -30,8 +35,9 @@ def installed() -> tuple[Format, ...]:
     formats = []
     for entry in sorted(entry_points(group=ENTRY_POINTS), key=lambda entry: entry.name):
         try:
+            parse = partial(_guarded, entry.name, entry.load())
             formats.append(
-                Format(entry.name, from_text=partial(_guarded, entry.name, entry.load()))
+                Format(entry.name, from_text=parse, has_usual_names=True, is_legacy=True)
             )
         except Exception as error:
             log.error("the format %r cannot be loaded, and is left out: %r", entry.name, error)
@@ -48,5 +54,18 @@ def _guarded(name: str, parse: Callable[[str], Any], line: str) -> Event | None:
         return None
 
 
+def allowed(options: ReadOptions) -> list[Format]:
+    """The formats to try, in their order. Other packages' are here only if one is asked for."""
+    name = options.format
+    names = ("iis", "cloudfront") if name == "w3c" else (name,)
+    formats = [
+        each for each in built_in() if name in ("auto", *TABLE_FORMATS) or each.name in names
+    ]
+    if not formats and name not in GENERAL_NAMES:
+        formats = [each for each in installed() if each.name == name]
+    return [each for each in formats if each.is_legacy or not options.is_legacy or name != "auto"]
+
+
 def format_names() -> list[str]:
-    return [*GENERAL_NAMES, *(format.name for format in (*built_in(), *installed()))]
+    names = (format.name for format in (*built_in(), *installed()))
+    return list(dict.fromkeys([*GENERAL_NAMES, *names]))

@@ -3,88 +3,131 @@
 import io
 import logging
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import chain, islice
 from typing import NamedTuple
 
+import numpy as np
+
+from stream_retention.compiled.text import encode
 from stream_retention.core.errors import RunError
 from stream_retention.core.parallel import Result, map_in_order
 from stream_retention.events.clicks import Clicks, Reason
+from stream_retention.events.fields import Fields
+from stream_retention.formats import registry
 from stream_retention.formats.layouts import split_at_headers
-from stream_retention.formats.parse.detection import Detector
+from stream_retention.formats.looks import Seen, is_like_data, survey
+from stream_retention.formats.parse.detection import Detector, Part
 from stream_retention.formats.parse.encodings import line_blocks, table_text
+from stream_retention.formats.parse.split_lines import whole_lines_in
 from stream_retention.formats.parse.table import read_table
+from stream_retention.formats.plans import Planner
+from stream_retention.formats.spec.format import TABLE
 from stream_retention.formats.spec.options import MAX_RECORD_BYTES, TABLE_FORMATS, ReadOptions
-from stream_retention.formats.spec.table_header import (
+from stream_retention.formats.table_header import (
     HEADER_SEARCH_LINES,
     Header,
     explain_missing,
     find_header,
+    split_row,
 )
-from stream_retention.readers.records import RecordReader, events_in
+from stream_retention.readers.files import DamageError, files_in
+from stream_retention.readers.records import RecordReader, records_in
 from stream_retention.rules.rules import Rules
 
 log = logging.getLogger(__name__)
 
 _OTHER_FILES = {
-    b"PK\x03\x04": "is a ZIP archive or an Excel workbook. Unpack it, or save the sheet as CSV",
     b"\xd0\xcf\x11\xe0": "is an Excel workbook. Save the sheet as CSV",
-    b"PAR1": "is a Parquet file. Export it as CSV or JSON Lines",
-    b"Obj\x01": "is an Avro file. Export it as CSV or JSON Lines",
+    b"Obj\x01": "is an Avro file. Export it as CSV, JSON or Parquet",
 }
-_WHOLE_JSON = "is one JSON document, not one event a line. Convert it, as with: jq -c '.[]'"
+_SURVEYED = 200  # events
 
 Piece = tuple[bytearray, str | None]  # whole lines, and their layout
 
 
 class Document(NamedTuple):
-    """An open file: its blocks of lines, and its header if it is a table."""
+    """An open file. Its options hold the roles that the look of its values has shown."""
 
+    name: str
     blocks: Iterator[bytearray]
     header: Header | None  # of a table
+    options: ReadOptions
 
     def pieces(self) -> Iterator[Piece]:
         layout = None
-        for block in self.blocks:
+        for block in self.blocks if self.options.is_legacy else _with_all_parts(self.blocks):
             for piece in split_at_headers(block, layout):
                 layout = piece[1]
                 yield piece
 
-    def table_lines(self, name: str) -> Iterator[str]:
-        return _text_lines(name, self.blocks)
+    def table(self, header: Header, is_compiled: bool = True) -> Iterator[Fields]:
+        return read_table(_as_utf8(self.name, self.blocks), header, self.options, is_compiled)
 
 
-def open_document(blocks: Iterator[bytes], options: ReadOptions) -> Document:
-    lines = line_blocks(blocks, options.encoding)
+def documents_in(
+    path: str, options: ReadOptions, advance: Callable[[int], None]
+) -> Iterator[Document]:
+    """One file, or each in an archive. Of those, one that is no log or table is left out."""
+    name = "standard input" if path == "-" else path
+    for member, blocks in files_in(path, advance):
+        try:
+            yield open_document(f"{member!r} in {name}" if member else name, blocks, options)
+        except RunError as error:
+            if not member or isinstance(error, DamageError):
+                raise
+            log.warning("%r in %s is left out: %s", member, name, error)
+
+
+def open_document(name: str, blocks: Iterator[bytes], options: ReadOptions) -> Document:
+    lines = line_blocks(blocks, options)
     head = next(lines, bytearray())
     if len(head) < MAX_RECORD_BYTES:  # A last line with no line feed comes by itself.
         head += next(lines, b"")
-    sample = bytes(head[:MAX_RECORD_BYTES])
+    sample = bytes(head[: head.find(b"\n", MAX_RECORD_BYTES) + 1 or len(head)])
     refuse_other_files(sample)
     header = header_in(sample, options)
-    if (header is None or header.missing) and _may_be_table(options):
-        _refuse_if_no_lines(sample, header, options)
+    if (header and not header.missing) or options.format in TABLE_FORMATS:
+        parts = []
+    else:
+        parts = _parts_in(sample, options)
+    if any((part.fields.reasons != Reason.MALFORMED).any() for part in parts) or not header:
+        header, events = None, list(_seen_in(parts))
+    else:
+        events = _rows_in(sample, header, options)
+    findings = survey(events, options)
+    if findings.sure and not options.is_legacy:
+        options = replace(options, guessed=findings.sure)
+        header = header and header_in(sample, options)
+    if header and header.missing:
+        if options.format in TABLE_FORMATS or _is_likely_header(header):
+            advice = f". Perhaps: {findings.flags(options)}" if findings.unsure else ""
+            raise RunError(explain_missing(header, options) + advice)
         header = None
-    return Document(chain([head], lines), header)
+    elif not header and options.format in TABLE_FORMATS and sample.strip():
+        raise RunError("has no header line with names between commas, semicolons or tabs")
+    return Document(name, chain([head], lines), header, options)
 
 
 def read_document(
-    name: str,
-    blocks: Iterator[bytes],
+    document: Document,
     rules: Sequence[Rules],
-    options: ReadOptions,
     digest: Callable[[Clicks], Result],
+    is_compiled: bool = True,
 ) -> list[Result]:
     """Rules keep caches, so there is one set of them for each thread to use."""
-    document = open_document(blocks, options)
-    if document.header:
-        tables = read_table(document.table_lines(name), document.header, options)
-        return [digest(rules[0].apply(fields)) for fields in tables]
+
+    def apply(own: Rules, fields: Fields) -> Result:
+        return digest(own.apply(fields))
 
     def read(reader: RecordReader, piece: Piece) -> Result:
         return digest(reader.read_lines(*piece)[0])
 
-    readers = [partial(read, RecordReader(each, options)) for each in rules]
+    if document.header:
+        tables = document.table(document.header, is_compiled)
+        return map_in_order([partial(apply, each) for each in rules], tables)
+    readers = [partial(read, RecordReader(each, document.options, is_compiled)) for each in rules]
     pieces = document.pieces()
     first = list(map(readers[0], islice(pieces, 1)))  # Its events decide for the later ones.
     return first + map_in_order(readers, pieces)
@@ -97,31 +140,44 @@ def refuse_other_files(start: bytes) -> None:
 
 
 def header_in(start: bytes, options: ReadOptions) -> Header | None:
-    if not _may_be_table(options):
+    has_marks = any(each.marks for each in registry.allowed(options))
+    if options.log_format or not has_marks:
         return None
-    top = islice(io.StringIO(table_text(start)[0], newline=""), HEADER_SEARCH_LINES)
-    return find_header(["" if line.lstrip().startswith("{") else line for line in top], options)
+    top = ["" if line.lstrip().startswith(("{", "[{")) else line for line in _top_of(start)]
+    return find_header(top[:HEADER_SEARCH_LINES], options, Planner(options))
 
 
-def _may_be_table(options: ReadOptions) -> bool:
-    return not options.log_format and options.format in ("auto", *TABLE_FORMATS)
+def _top_of(start: bytes) -> list[str]:
+    text = table_text(start[:MAX_RECORD_BYTES])[0]
+    return list(islice(io.StringIO(text, newline=""), HEADER_SEARCH_LINES + _SURVEYED))
 
 
-def _refuse_if_no_lines(sample: bytes, header: Header | None, options: ReadOptions) -> None:
-    is_table = options.format in TABLE_FORMATS
-    parts = (
+def _parts_in(sample: bytes, options: ReadOptions) -> list[Part]:
+    detector = Detector(options)
+    return [
         part
         for block, layout in split_at_headers(bytearray(sample), None)
-        for part in Detector(options).parts(events_in(block), None, layout)
-    )
-    if is_table or all((part.fields.reasons == Reason.MALFORMED).all() for part in parts):
-        start = b"".join(sample[:200].split())
-        if start.startswith(b'[{"') or sample.split()[:1] == [b"{"]:
-            raise RunError(_WHOLE_JSON)
-        if header and (is_table or _is_likely_header(header)):
-            raise RunError(explain_missing(header, options))
-        if is_table and start:
-            raise RunError("has no header line with names between commas, semicolons or tabs")
+        for part in detector.detect(records_in(block, options)[0], None, layout).parts
+    ]
+
+
+def _seen_in(parts: Sequence[Part]) -> Iterator[Seen]:
+    """Some of the events that are read by their names, if most are."""
+    named = [part for part in parts if part.fields.read_from is not None]
+    count = sum(len(part.rows) for part in named)
+    for rows, fields in named if 2 * count > sum(len(part.rows) for part in parts) else ():
+        for row in np.flatnonzero(rows % (count // _SURVEYED + 1) == 0).tolist():
+            if fields.named_values and fields.read_from is not None:
+                yield Seen(fields.named_values(row), fields.read_from)
+
+
+def _rows_in(sample: bytes, header: Header, options: ReadOptions) -> list[Seen]:
+    if header.plan.format is not TABLE or is_like_data(header.names):
+        return []
+    rows = (split_row(line, header.delimiter) for line in _top_of(sample)[header.line + 1 :])
+    whole = ([cell.strip() for cell in row] for row in rows if len(row) == len(header.names))
+    flatten = Planner(options).flatten
+    return [Seen(flatten(header.event_of(row)), header.plan.roles) for row in whole if any(row)]
 
 
 def _is_likely_header(header: Header) -> bool:
@@ -130,13 +186,26 @@ def _is_likely_header(header: Header) -> bool:
     return not is_log and (len(header.missing) < 3 or header.line == 0)
 
 
-def _text_lines(name: str, blocks: Iterable[bytearray]) -> Iterator[str]:
+def _with_all_parts(blocks: Iterable[bytearray]) -> Iterator[bytearray]:
+    """No block ends between the parts of a container's line."""
+    rest = bytearray()
+    for each in blocks:
+        block = rest + each if rest else each
+        whole = whole_lines_in(block)
+        rest = block[whole:]
+        if whole:
+            yield block[:whole] if rest else block
+    if rest:
+        yield rest
+
+
+def _as_utf8(name: str, blocks: Iterable[bytearray]) -> Iterator[bytearray]:
     has_warned = False
     for block in blocks:
-        text, is_legacy = table_text(block)
+        text, is_legacy = ("", False) if block.isascii() else table_text(block)
         if is_legacy and not has_warned:
             log.warning(
                 "%s is not UTF-8. Reading it as Windows-1252; --encoding names another", name
             )
             has_warned = True
-        yield from io.StringIO(text, newline="")
+        yield bytearray(encode(text)) if is_legacy else block

@@ -1,23 +1,18 @@
-"""Records that each hold one event, as lines of a file or messages of a topic do."""
+"""Records, as the lines of a file or the messages of a topic are."""
 
 import logging
 import re
-from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 from stream_retention.compiled.arrays import Ints
 from stream_retention.compiled.text import Text, as_bytes
 from stream_retention.events.clicks import Clicks, Reason
-from stream_retention.events.fields import Fields
-from stream_retention.formats import layouts
 from stream_retention.formats.parse.detection import Detector, Part
 from stream_retention.formats.parse.extraction import Envelopes
-from stream_retention.formats.spec.lookup import decode_object
+from stream_retention.formats.parse.split_lines import joined
 from stream_retention.formats.spec.options import ReadOptions
 from stream_retention.rules.rules import Rules
-from stream_retention.web.paths import decode
 
 log = logging.getLogger(__name__)
 
@@ -28,26 +23,30 @@ _CONVERT = "Only JSON and text can be read: convert the topic, as with ksqlDB or
 class RecordReader:
     """Takes records through format detection and the rules."""
 
-    def __init__(self, rules: Rules, options: ReadOptions) -> None:
-        self._rules, self._options, self._detector = rules, options, Detector(options)
+    def __init__(self, rules: Rules, options: ReadOptions, is_compiled: bool = True) -> None:
+        self._rules, self._options = rules, options
+        self._detector = Detector(options, is_compiled)
 
     def read(
         self, records: Text, envelopes: Envelopes | None = None, layout: str | None = None
     ) -> Clicks:
-        """One row for each record, in their order."""
-        parts = self._detector.parts(records, envelopes, layout)
-        clicks = self._join([self._with_names(part, records, layout) for part in parts])
+        return self.read_each(records, envelopes, layout)[0]
+
+    def read_each(
+        self, records: Text, envelopes: Envelopes | None = None, layout: str | None = None
+    ) -> tuple[Clicks, Ints]:
+        """One row for each event, in their order, and the number of each one's record."""
+        parts, origins = self._detector.detect(records, envelopes, layout)
+        clicks = self._join(parts)
         if envelopes:
-            _name_binary(records.select(np.flatnonzero(clicks.reasons == Reason.MALFORMED)[:5]))
-        return clicks
+            _name_binary(records.select(origins[clicks.reasons == Reason.MALFORMED.value][:5]))
+        return clicks, origins
 
     def read_lines(self, block: bytearray, layout: str | None) -> tuple[Clicks, Ints]:
-        """One row for each line that is not blank, and where in the block each begins."""
-        lines = events_in(block)
-        return self.read(lines, None, layout), lines.starts
-
-    def _with_names(self, part: Part, records: Text, layout: str | None) -> Part:
-        return part._replace(fields=with_named_values(part, records, layout, self._options))
+        """One row for each event, and where in the block its line begins."""
+        records, starts = records_in(block, self._options)
+        clicks, origins = self.read_each(records, None, layout)
+        return clicks, starts[origins]
 
     def _join(self, parts: list[Part]) -> Clicks:
         # The rules go by the first event that the middleware sent.
@@ -55,25 +54,16 @@ class RecordReader:
         batches = [self._rules.apply(part.fields) for part in parts]
         if len(parts) == 1 and (parts[0].rows[1:] > parts[0].rows[:-1]).all():
             return batches[0]
-        return Clicks.join(batches).select(np.argsort(np.concatenate([p.rows for p in parts])))
+        order = np.argsort(np.concatenate([part.rows for part in parts]), kind="stable")
+        return Clicks.join(batches).select(order)
 
 
-def with_named_values(
-    part: Part, records: Text, layout: str | None, options: ReadOptions
-) -> Fields:
-    """A line that names no fields is one value, with an empty name."""
-
-    def named_values(row: int) -> Mapping[str, Any]:
-        (record,) = records.select(part.rows[row : row + 1]).values()
-        line, described = decode(record).strip(), options.log_format or layout
-        parse = layouts.format_of(described, options).from_text if described else None
-        return (parse(line) if parse else decode_object(line)) or {"": line}
-
-    return part.fields._replace(named_values=named_values)
-
-
-def events_in(block: bytearray) -> Text:
-    return Text.of_lines(as_bytes(block), with_blanks=False)
+def records_in(block: bytearray, options: ReadOptions) -> tuple[Text, Ints]:
+    """The lines that are not blank, and where each begins."""
+    if options.is_legacy:
+        lines = Text.of_lines(as_bytes(block), with_blanks=False)
+        return lines, lines.starts
+    return joined(block)[:2]
 
 
 def _name_binary(unread: Text) -> None:

@@ -3,8 +3,9 @@
 import re
 import shlex
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
+from stream_retention.core.errors import RunError
 from stream_retention.events.clicks import DROP_REASONS, UNREADABLE, EventTotals, Reason, Trait
 from stream_retention.events.identity import Identity
 from stream_retention.formats.spec.options import ReadOptions
@@ -51,6 +52,18 @@ def remedy(dropped: Mapping[str, int]) -> str:
     return _FOR_REASON.get(commonest, "See the limits in docs/rules.md")
 
 
+def require_counted(events: EventTotals, on_names: Iterable[tuple[str, str]]) -> None:
+    """A run that counts nothing says why, and fails."""
+    if not events.read:
+        raise RunError("no line could be read: the input holds no events")
+    if not events.counted:
+        counts = ", ".join(f"{count:,} {label}" for label, count in events.dropped.items() if count)
+        is_unread = sum(events.dropped[reason.label] for reason in UNREADABLE) == events.read
+        texts = [text for _, text in (*on_names, *on_filters(events))] or [remedy(events.dropped)]
+        problem = "no line could be read" if is_unread else "no event was counted"
+        raise RunError(f"{problem} ({counts}). {'. '.join(t[0].upper() + t[1:] for t in texts)}")
+
+
 def on_reading(read: int, dropped: Mapping[str, int]) -> Advice:
     unread = sum(dropped[reason.label] for reason in UNREADABLE)
     if unread > _LARGE_SHARE * read:
@@ -60,15 +73,20 @@ def on_reading(read: int, dropped: Mapping[str, int]) -> Advice:
 def on_filters(events: EventTotals) -> Advice:
     if events.dropped[Reason.FUTURE.label]:
         yield "future", "some events lie in the future. If their times name no zone, set --timezone"
-    if not events.counted and any(
-        events.dropped[r.label] for r in DROP_REASONS if r > Reason.BAD_TIME
-    ):
+    filtered = {r for r in DROP_REASONS if r > Reason.BAD_TIME and events.dropped[r.label]}
+    if not events.counted and Reason.EXCLUDED in filtered:
+        yield "excluded", "no page view passes the --include and --exclude rules"
+    elif not events.counted and filtered - {Reason.FUTURE}:
         yield (
             "filters",
             "all that could be read was left out. --no-filter lifts the default filters",
         )
     elif not events.counted and events.dropped[Reason.NOT_A_VIEW.label]:
-        yield "views", "no event is a page view. To count others, name their --item-field"
+        yield (
+            "views",
+            "no event is a page view, or passes --where. Choose others with --where FIELD=VALUE, "
+            "or name their --item-field",
+        )
 
 
 def on_identity(identity: Identity, options: ReadOptions) -> Advice:

@@ -11,6 +11,7 @@ import numpy as np
 from stream_retention.core.units import MINUTE, SECOND
 from stream_retention.events.clicks import Clicks, Trait
 from stream_retention.events.identity import AreRobots
+from stream_retention.formats.looks import survey
 from stream_retention.formats.spec.options import ReadOptions
 from stream_retention.results.advice import Advice
 from stream_retention.rules.sample import InputSample, SampledEvent
@@ -46,6 +47,7 @@ def on_sample(
     sample: InputSample, options: ReadOptions, are_robots: AreRobots | None = None
 ) -> Advice:
     (events, records), followed = sample.copies(), sample.followed()
+    yield from on_names(sample, options)
     if are_robots:
         is_robot = are_robots(np.array([event.visitor for event in events], np.int64)).tolist()
         events = [event for event, robot in zip(events, is_robot, strict=True) if not robot]
@@ -58,6 +60,27 @@ def on_sample(
     yield from on_proxies
     is_private = sum(bool(event.traits & Trait.PRIVATE_ADDRESS) for event in events)
     yield from _on_unread_address(records, bool(on_proxies) or is_private > _MOST * len(events))
+
+
+def on_names(sample: InputSample, options: ReadOptions) -> Advice:
+    """Fields whose names say nothing. One piece of advice has all the flags."""
+    findings = survey(sample.named(), options)
+    doubts = [
+        f"{' or '.join(map(repr, paths))} may be the {role}"
+        for role, paths in findings.unsure.items()
+    ]
+    doubts += [f"{path!r} looks like the {role}" for role, path in findings.sure.items()]
+    problems = [f"not all is read: {', '.join(doubts)}"] if doubts else []
+    if findings.where:
+        problems.append("page views are mixed with other events, and all of them count")
+    if problems:
+        yield "names", f"{', and '.join(problems)}. If so, use {findings.flags(options)}"
+    elif findings.guessed:
+        yield (
+            "names",
+            "some fields are known only by the look of their values. `serve` does not go by "
+            f"that, so give it {findings.flags(options)}",
+        )
 
 
 def _on_queries(events: Sequence[SampledEvent], options: ReadOptions) -> Advice:
@@ -184,12 +207,10 @@ def _on_proxies(events: Sequence[SampledEvent], options: ReadOptions) -> Advice:
         )
 
 
-def _texts(value: Any, path: str = "", depth: int = 4) -> Iterator[tuple[str, str]]:
-    if isinstance(value, Mapping) and depth:
-        for name, inner in value.items():
-            yield from _texts(inner, f"{path}.{name}" if path else str(name), depth - 1)
-    elif isinstance(value, str | list):
-        yield path, str(value)[:2000]
+def _texts(record: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    for path, value in record.items():
+        if isinstance(value, str | list) and f"{path}." not in record:
+            yield path, str(value)[:2000]
 
 
 def _on_unread_address(

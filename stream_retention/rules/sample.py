@@ -12,9 +12,10 @@ import numpy as np
 
 from stream_retention.compiled.arrays import Ints
 from stream_retention.core.units import HOUR
-from stream_retention.events.clicks import Clicks, Trait
+from stream_retention.events.clicks import Clicks, Reason, Trait
 from stream_retention.events.fields import Fields
 from stream_retention.events.visitor_hash import MAX_SAMPLING_LEVEL
+from stream_retention.formats.looks import Seen
 from stream_retention.formats.scan.addresses import as_rows, choose_clients
 from stream_retention.formats.spec.options import ReadOptions
 
@@ -43,10 +44,12 @@ class InputSample:
         self._lock = threading.Lock()
         self.events: deque[SampledEvent] = deque(maxlen=size)
         self.records: deque[tuple[bytes, Mapping[str, Any]]] = deque(maxlen=_RECORDS)  # by client
+        self._named: deque[Seen] = deque(maxlen=_RECORDS)  # also those that could not be read
         self._clicks: list[Clicks] = []
-        self._rows = self._level = 0
+        self._rows = self._level = self._usual_rows = self._named_rows = self._all_rows = 0
 
     def add(self, fields: Fields, clicks: Clicks) -> None:
+        self._add_named(fields, clicks)
         if not len(kept := np.flatnonzero(clicks.reasons == 0)):
             return
         rows = _spread(kept, max(self._size - len(self.events), _ROWS_OF_A_BATCH))
@@ -74,6 +77,23 @@ class InputSample:
             self.events += events
             self.records += records
             self._follow(clicks.select(followed[clicks.pages[followed] != 0]))
+
+    def _add_named(self, fields: Fields, clicks: Clicks) -> None:
+        self._all_rows += len(clicks)
+        if fields.named_values and fields.read_from is not None:
+            self._named_rows += len(clicks)
+            rows = np.flatnonzero(clicks.reasons != Reason.NOT_A_VIEW.value)
+            # A rare shape has a batch of its own, and must not weigh as much as a common one.
+            most = max(_RECORDS - len(self._named), int(len(rows) >= self._usual_rows // 4))
+            self._usual_rows = max(len(rows), self._usual_rows * 7 // 8)
+            seen = [Seen(fields.named_values(row), fields.read_from) for row in _spread(rows, most)]
+            with self._lock:
+                self._named += seen
+
+    def named(self) -> list[Seen]:
+        """Events that are read by their names, unless those are only stray ones."""
+        with self._lock:
+            return list(self._named) if 20 * self._named_rows >= self._all_rows else []
 
     def _follow(self, clicks: Clicks) -> None:
         if not len(clicks):
@@ -109,4 +129,4 @@ class InputSample:
 
 
 def _spread(rows: Ints, most: int) -> Ints:
-    return rows if len(rows) <= most else rows[np.arange(most) * len(rows) // most]
+    return rows if len(rows) <= most else rows[np.arange(most) * len(rows) // max(most, 1)]

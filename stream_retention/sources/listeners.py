@@ -13,7 +13,7 @@ from pathlib import Path
 
 from stream_retention.core.errors import RunError
 from stream_retention.core.units import now
-from stream_retention.formats.spec.options import MAX_RECORD_BYTES
+from stream_retention.formats.spec.options import MAX_BATCH_BYTES
 
 log = logging.getLogger(__name__)
 
@@ -131,7 +131,7 @@ class SocketListener(Listener):
             data = b""
         lines = (self._unfinished[sender] + data).split(b"\n")
         if data:  # Of an endless line, only enough is kept to show that it is too large.
-            self._unfinished[sender] = lines.pop()[: MAX_RECORD_BYTES + 1]
+            self._unfinished[sender] = lines.pop()[: MAX_BATCH_BYTES + 1]
         else:
             del self._unfinished[sender]
             self._selector.unregister(sender)

@@ -8,6 +8,7 @@ import pytest
 
 from stream_retention.app.checking import check
 from stream_retention.formats.spec.options import ReadOptions
+from stream_retention.readers.documents import open_document
 from tests.support.availability import real_data
 from tests.support.events import HOUR, T0
 from tests.support.processes import get, run
@@ -27,7 +28,8 @@ SHARED = [line("203.0.113.9", n, agent=f"{BROWSER} {NAMES[n % 8]}") for n in ran
 
 
 def advice_on(lines):
-    return " ".join(check("test", iter([as_input(lines)]), ReadOptions(), 20_000).advice)
+    document = open_document("test", iter([as_input(lines)]), ReadOptions())
+    return " ".join(check([document], ReadOptions(), 20_000).advice)
 
 
 @pytest.mark.parametrize(

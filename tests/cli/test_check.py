@@ -39,7 +39,7 @@ def test_it_writes_utf8_in_any_locale():
         ([log_line()], ["--visitor-field", "uid"], 0, "have no 'uid'"),
         ([log_line(client="203.0.113.1") + ' "192.0.2.8"'], [], 0, "add --trusted-proxy"),
         ([log_line()], ["--include-host", "shop.example"], 0, "name no host"),
-        (["visitor,item,time", "a,/docs,2999-01-01 10:00"], [], 0, "set --timezone"),
+        (["visitor,item,time", "a,/docs,2999-01-01 10:00"], [], 1, "set --timezone"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

@@ -12,7 +12,7 @@ from stream_retention.formats.parse.detection import Detector
 from stream_retention.formats.scan.addresses import as_rows, choose_clients
 from stream_retention.formats.spec.options import ReadOptions
 from stream_retention.readers.documents import open_document
-from stream_retention.readers.records import events_in
+from stream_retention.readers.records import records_in
 from stream_retention.web.networks import PRIVATE
 from tests.support.availability import real_data
 from tests.support.reading import items
@@ -39,9 +39,10 @@ DIFFERENCES = {
 def our_fields(content):
     """For each event: client, target, time and status, or None if it is malformed."""
     events = []
-    for block, layout in open_document(iter([content]), ReadOptions()).pieces():
+    for block, layout in open_document("sample", iter([content]), ReadOptions()).pieces():
         found = {}
-        for rows, fields in Detector(ReadOptions()).parts(events_in(block), None, layout):
+        records, _ = records_in(block, ReadOptions())
+        for rows, fields in Detector(ReadOptions()).detect(records, None, layout).parts:
             clients, _ = choose_clients(fields.address, fields.forwarded, as_rows(PRIVATE))
             columns = (clients.values(), fields.item.values(), fields.times / 1e6, fields.status)
             for row, reason, client, item, *rest in zip(

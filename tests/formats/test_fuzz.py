@@ -23,8 +23,8 @@ FOR_SCANNERS = [
 EVERY_RULE = {"keep_query": ("id",), "exclude": Selection((), ("x.*",), PRIVATE)}
 
 
-def mangled(seeds, count):
-    generator = random.Random(0)
+def mangled(seeds, count, generator=None):
+    generator = generator or random.Random(0)
     for _ in range(count):
         line = generator.choice(seeds)
         for _ in range(generator.randrange(1, 5)):

@@ -2,7 +2,6 @@ import json
 
 import pytest
 
-from stream_retention.core.errors import RunError
 from tests.support.events import AGENT, T0, log_line
 from tests.support.reading import items, read
 
@@ -18,7 +17,7 @@ def event(**fields):
         ("[1, 2]", "malformed"),
         (event(visitor=None), "no_visitor"),
         (event(visitor="-"), "no_visitor"),
-        (event(visitor={"id": 1}), "no_visitor"),
+        (event(visitor={"a": 1}), "no_visitor"),
         (event(item=""), "no_item"),
         (event(time=None), "bad_time"),
         (event(time="yesterday"), "bad_time"),
@@ -73,9 +72,3 @@ def test_json_and_log_lines_mix_and_agree_on_the_visitor():
 def test_chosen_fields():
     line = json.dumps({"uid": "v-17", "sku": "/docs", "at": T0, "item": "other"})
     assert read([line], visitor_field="uid", item_field="SKU", time_field="at") == read([event()])
-
-
-@pytest.mark.parametrize("indent", [None, 2])
-def test_a_whole_json_document_is_named(indent):
-    with pytest.raises(RunError, match="one event a line"):
-        read(json.dumps([json.loads(event())] * 2, indent=indent))

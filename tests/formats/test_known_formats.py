@@ -37,9 +37,10 @@ def from_topic(records, keys=None):
 
 @pytest.mark.parametrize(("name", "line"), ALL, ids=[name for name, _ in ALL])
 def test_each_producers_page_view_is_the_same_click(name, line):
-    expected = read([log_line() if (name, line) in BY_ADDRESS else NATIVE])
+    agent = "-" if name == "heroku" else AGENT
+    expected = read([log_line(agent=agent) if (name, line) in BY_ADDRESS else NATIVE])
     assert read([line]) == read([line], format=name) == from_topic([line.encode()]) == expected
-    (part,) = Detector(ReadOptions()).parts(Text.of_strings([line]), None, None)
+    (part,) = Detector(ReadOptions()).detect(Text.of_strings([line]), None, None).parts
     assert part.fields.format == name
     assert items([line], keep_query=("id",)) == ["/docs?id=7"]
     if name != "haproxy":  # All the others name their zone, or always mean UTC.
@@ -71,8 +72,9 @@ def test_host_rules_find_each_formats_host():
 def test_status_method_and_agent_filter_in_each_format():
     lines = [line for _, line in BY_ADDRESS]
     assert set(items([line.replace("200", "404") for line in lines])) == {"status"}
-    assert set(items([line.replace("Firefox", "Googlebot") for line in lines])) == {"bot"}
-    posts = [line.replace("GET", "POST").replace("get", "post") for line in lines]
+    robots = [line.replace("Firefox", "Googlebot") for line in lines if "heroku" not in line]
+    assert set(items(robots)) == {"bot"}
+    posts = [line.replace("GET", "POST").replace('"get"', '"post"') for line in lines]
     assert set(items([post for post in posts if post not in lines])) == {"method"}
 
 
@@ -118,9 +120,13 @@ def test_haproxys_zone_escapes_and_ipv6():
 
 def test_a_garbled_request_is_malformed_in_each_format():
     lines = [
-        re.sub(r"GET \S+ HTTP/...", "<BADREQ>", line) for _, line in BY_ADDRESS if "HTTP/" in line
+        re.sub(r"GET \S+ HTTP/\d\.\d", "<BADREQ>", line)
+        for _, line in BY_ADDRESS
+        if "HTTP/" in line
     ]
-    assert set(items([line for line in lines if "BADREQ" in line])) == {"malformed"}
+    assert set(items([line for line in lines if "BADREQ" in line and '"uri"' not in line])) == {
+        "malformed"
+    }
 
 
 def test_w3c_columns_follow_the_latest_header_in_any_block():
@@ -161,3 +167,52 @@ def test_schema_registry_json_is_read_and_avro_is_named(caplog):
     assert "Avro or Protobuf, with a Schema Registry id" in caplog.text
     assert from_topic([b"\n\x04v-17\x12\x05/docs"]) == ["malformed"]
     assert "perhaps Avro or Protobuf" in caplog.text
+
+
+def test_what_shares_a_stream_with_requests_is_no_view():
+    events = [
+        samples.CLOUDFLARE | {"ClientRequestSource": "edgeWorkerFetch"},
+        samples.CLOUDFLARE | {"WorkerSubrequest": True},
+        samples.AZURE
+        | {"category": "FrontDoorWebApplicationFirewallLog", "properties": samples.FRONT_DOOR},
+        samples.AZURE | {"category": "FrontDoorHealthProbeLog", "properties": {"result": "x"}},
+        samples.VERCEL | {"source": "build"},
+        {"httpRequest": {"requestUrl": samples.URL, "remoteIp": "192.0.2.8"}, "timestamp": T0},
+        {"startTimeUnixNano": "1", "kind": 3, "attributes": samples.pairs(samples.OTEL)},
+        samples.GA4 | {"event_name": "scroll", "page_location": samples.URL},
+        {"event": "Signed Up", "properties": samples.MIXPANEL},
+        samples.AMPLITUDE | {"event_type": "session_start"},
+        samples.UMAMI | {"event_type": 2},
+    ]
+    lines = [
+        f'[2026-03-03T10:00:00.000Z] "- - -" 0 - - - "-" {samples.ENVOY_HEADERS} {samples.ISTIO}',
+        samples.S3.replace("WEBSITE.GET.OBJECT", "REST.GET.BUCKET"),
+        "2026-03-03T10:00:00.000000+00:00 app[web.1]: Started GET /docs",
+        f"2026-03-03T10:00:00+00:00 heroku[router]: at=error code=H27 {samples.HEROKU[8:]}",
+    ]
+    assert items([*map(json.dumps, events), *lines]) == ["not_a_view"] * 15
+
+
+def test_a_request_without_an_answer_is_no_success():
+    revalidated = samples.VERCEL | {"proxy": samples.VERCEL_PROXY | {"statusCode": -1}}
+    reset = f"{samples.ENVOY} {samples.ENVOY_HEADERS}".replace("200 -", "0 DC")
+    assert items([json.dumps(revalidated), reset]) == ["status"] * 2
+
+
+def test_cloudfronts_own_encoding_is_taken_off():
+    line = next(line for name, line in BY_ADDRESS if name == "cloudfront")
+    line = line.replace("/docs", "/caf%25C3%25A9").replace("id=7", "id=a%2520b")
+    assert items([line], keep_query=("id",)) == items(
+        [log_line("/caf%C3%A9?id=a%20b")], keep_query=("id",)
+    )
+    assert items([line], is_legacy=True) == ["/caf%25C3%25A9"]
+
+
+def test_what_pythons_syslog_handler_sends():
+    records = [f"<14>{line}\0".encode() for line in (NATIVE, f"shop: {NATIVE}", log_line())]
+    assert from_topic(records) == read([NATIVE, NATIVE, log_line()])
+
+
+def test_the_legacy_rules_know_no_later_format():
+    later = [line for name, line in ALL if name in ("cloudflare", "envoy", "s3", "ga4", "umami")]
+    assert set(items(later, is_legacy=True)) <= {"malformed", "no_visitor", "no_item", "bad_time"}

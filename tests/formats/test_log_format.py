@@ -39,6 +39,20 @@ CASES = {
     r'[%{%d/%b/%Y:%H:%M:%S %z}t] %{c}a "%r" "%{User-Agent}i"': (
         f'[{TIME}] 192.0.2.8 "{REQUEST}" "{AGENT}"'
     ),
+    r"""inline_string: "[%START_TIME%] \"%REQ(:METHOD)% %REQ(X-ENVOY-ORIGINAL-PATH?:PATH):200%\"
+        %RESPONSE_CODE% %REQ(X-FORWARDED-FOR)% \"%REQ(USER-AGENT)%\" %UPSTREAM_HOST%\n" """: (
+        f'[2026-03-03T10:00:00.000Z] "GET /docs?a=1" 200 192.0.2.8,10.0.0.9 "{AGENT}" 10.0.2.1:80'
+    ),
+    "%START_TIME(%Y/%m/%d %T.%3f)%|%DOWNSTREAM_REMOTE_ADDRESS%|%PATH%|%REQ(user-agent)%": (
+        f"2026/03/03 10:00:00.000|192.0.2.8:5050|/docs?a=1|{AGENT}"
+    ),
+    json.dumps(
+        {"t": "%START_TIME%", "p": "%REQ(:PATH)%", "f": "%REQ(X-FORWARDED-FOR)%"}
+        | {"b": "%REQ(USER-AGENT)%", "c": "%RESPONSE_CODE%"}
+    ): json.dumps({"b": AGENT, "c": 200, "f": "192.0.2.8", "p": "/docs", "t": T0}),
+    '$http_x_forwarded_for [$time_local] "$request" $status "$http_user_agent"': (
+        f'192.0.2.8, 10.0.0.9 [{TIME}] "{REQUEST}" 200 "{AGENT}"'
+    ),
     "#Fields: date time c-ip cs-uri-stem cs(User-Agent)": (
         f"2026-03-03 10:00:00 192.0.2.8 /docs {AGENT.replace(' ', '+')}"
     ),

@@ -73,7 +73,7 @@ def test_a_late_date_settles_the_order_of_all_before_it():
         (with_dates("13/04/2026", "04/13/2026"), "different orders"),
         ("visitor,item,time\nv,/a,46085.4", "day numbers"),
         (CLEAN.replace("visitor", "who"), "no column 'visitor'.*--visitor-field.*'who', 'item'"),
-        (b"PK\x03\x04...", "Excel"),
+        (b"\xd0\xcf\x11\xe0...", "Excel"),
         (CLEAN.encode("utf-16")[:-1], "is not utf-16"),
     ],
 )

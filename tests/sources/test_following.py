@@ -3,6 +3,7 @@
 import bz2
 import errno
 import gzip
+import json
 import lzma
 import os
 import random
@@ -15,12 +16,13 @@ import pytest
 from stream_retention.compiled.hashing import HashKey
 from stream_retention.events.clicks import Reason
 from stream_retention.formats.spec.options import ReadOptions
-from stream_retention.readers.files import zstd
+from stream_retention.readers.compression import zstd
 from stream_retention.readers.records import RecordReader
 from stream_retention.rules.rules import Rules
 from stream_retention.sources.following import cursor, follower, log_file
 from stream_retention.sources.following import source as file_source
 from tests.support.events import T0, log_line
+from tests.support.samples import docker_parts
 
 
 def lines(numbers):
@@ -347,3 +349,31 @@ def test_any_mix_of_rotations_and_restarts_counts_each_line_once(log, follow, se
         else:
             following.poll()
     assert sorted(following.read()) == span(written)
+
+
+def test_a_split_line_waits_for_its_last_part_also_over_a_restart(log, follow):
+    first, *others = docker_parts(lines([1]).decode().strip().replace("/1", "/1?" + "x" * 40_000))
+    append(log, "\n".join([*docker_parts(lines([0]).decode().strip()), first, ""]).encode())
+    following = follow()
+    assert following.read() == [0]
+    saved = following.stop()
+    append(log, "\n".join([*others, ""]).encode())
+    following.start(saved)
+    assert following.read() == [0, 1]
+
+
+def test_a_line_that_holds_many_events_counts_once_over_a_restart(log, follow):
+    events = [{"visitor": "v", "item": f"/{n}", "time": T0 + n, "x": "x" * 500} for n in span(4000)]
+    append(log, json.dumps({"records": events}).encode() + b"\n")
+    following = follow()
+    following.read()
+    following.start(following.stop())
+    append(log, bytes(300_000) + lines([4000]))
+    assert following.read() == span(4001)
+
+
+@pytest.mark.parametrize("content", [b"PK\x03\x04\n", b"PAR1\x15\n", b'[\n  {\n "a": 1\n'])
+def test_what_only_analyze_reads_is_named(log, follow, content, caplog):
+    append(log, content)
+    assert follow().read() == []
+    assert "`analyze` reads it" in caplog.text

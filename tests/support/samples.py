@@ -29,6 +29,68 @@ ELB = (
     f'512 "GET https://shop.example:443{TARGET} HTTP/2.0" "{AGENT}" - -'
 )
 
+REFERRER = "https://news.example/"
+ENVOY = f'[2026-03-03T10:00:00.000Z] "GET {TARGET} HTTP/2" 200 -'
+ENVOY_HEADERS = f'0 512 14 9 "{CLIENT}" "{AGENT}" "id-1" "shop.example" "10.0.2.1:80"'
+ISTIO = f"outbound|80||web 10.0.2.7:41 10.0.2.7:8080 {PROXY}:5050 - default"
+HEROKU = (
+    f'at=info method=GET path="{TARGET}" host=shop.example fwd="198.51.100.1,{CLIENT}"'
+    " dyno=web.1 connect=1ms service=8ms status=200 bytes=512 protocol=https"
+)
+S3 = (
+    f"79a5 shop.example [03/Mar/2026:10:00:00 +0000] {CLIENT} - 3E57 WEBSITE.GET.OBJECT "
+    f'docs/index.html "GET {TARGET} HTTP/1.1" 200 - 512 512 10 9 "{REFERRER}" "{AGENT}" -'
+)
+PROXY_MANAGER = f'200 - GET https shop.example "{TARGET}" [Client {CLIENT}] [Length 512] [Gzip -]'
+CLOUDFLARE = {
+    "ClientIP": CLIENT,
+    "ClientRequestHost": "shop.example",
+    "ClientRequestMethod": "GET",
+    "ClientRequestURI": TARGET,
+    "ClientRequestUserAgent": AGENT,
+    "ClientRequestReferer": REFERRER,
+    "EdgeResponseStatus": 200,
+    "EdgeStartTimestamp": T0 * 10**9,
+}
+GOOGLE = {"requestMethod": "GET", "requestUrl": URL, "status": 200, "userAgent": AGENT}
+GOOGLE |= {"remoteIp": CLIENT, "serverIp": "10.0.2.1", "referer": REFERRER}
+AZURE = {"resourceId": "/SUBSCRIPTIONS/1", "category": "FrontDoorAccessLog", "time": ISO}
+FRONT_DOOR = {"httpMethod": "GET", "requestUri": URL, "userAgent": AGENT, "clientIp": CLIENT}
+FRONT_DOOR |= {"httpStatusCode": "200", "hostName": "shop.example", "referer": REFERRER}
+VERCEL = {"deploymentId": "d1", "projectId": "p1", "source": "lambda", "path": "/[page]"}
+VERCEL |= {"host": "shop-1.vercel.example", "timestamp": T0 * 1000 + 40, "message": "done"}
+VERCEL_PROXY = {"timestamp": T0 * 1000, "method": "GET", "host": "shop.example", "path": TARGET}
+VERCEL_PROXY |= {"userAgent": [AGENT], "statusCode": 200, "clientIp": CLIENT, "referer": REFERRER}
+OTEL = {"client.address": CLIENT, "http.request.method": "GET", "url.path": "/docs"}
+OTEL |= {"url.query": "id=7", "http.response.status_code": 200, "user_agent.original": AGENT}
+OTEL |= {"server.address": "shop.example", "http.request.header.referer": [REFERRER]}
+OLD_OTEL = {"http.client_ip": CLIENT, "http.method": "GET", "http.target": TARGET}
+OLD_OTEL |= {"http.status_code": 200, "http.user_agent": AGENT, "http.host": "shop.example"}
+GA4 = {"event_name": "page_view", "event_timestamp": str(T0 * 10**6), "user_pseudo_id": "v-17"}
+MIXPANEL = {"time": T0, "distinct_id": "login", "$device_id": "v-17", "$current_url": URL}
+AMPLITUDE = {"amplitude_id": 5, "device_id": "v-17", "event_time": "2026-03-03 10:00:00.000000"}
+AMPLITUDE |= {"event_type": "[Amplitude] Page Viewed", "data": {"path": "/2/httpapi"}}
+UMAMI = {"website_id": "w", "session_id": "v-17", "visit_id": "s", "hostname": "shop.example"}
+UMAMI |= {"url_path": "/docs", "url_query": "id=7", "event_type": 1, "device": "mobile"}
+UMAMI |= {"created_at": "2026-03-03 10:00:00", "referrer_domain": "news.example"}
+
+
+def pairs(values, string="stringValue", number="intValue"):
+    """As OTLP and BigQuery write an object."""
+
+    def typed(value):
+        if isinstance(value, list):
+            return {"arrayValue": {"values": list(map(typed, value))}}
+        return {string if isinstance(value, str) else number: str(value)}
+
+    return [{"key": key, "value": typed(value)} for key, value in values.items()]
+
+
+def otlp(*records):
+    resource = {"attributes": pairs({"service.name": "web"})}
+    return {"resourceLogs": [{"resource": resource, "scopeLogs": [{"logRecords": list(records)}]}]}
+
+
 _BY_ADDRESS = [
     ("combined", log_line(TARGET, client=f"shop.example:443 {CLIENT}")),
     ("alb", f'h2 {ELB} arn:aws:x "Root=1-2" "shop.example" "-" 0'),
@@ -97,6 +159,75 @@ _BY_ADDRESS = [
         | {"remote_addr": PROXY, "http_x_forwarded_for": CLIENT, "http_user_agent": AGENT}
         | {"request": f"GET {TARGET} HTTP/1.1", "status": "200", "host": "shop.example"},
     ),
+    ("envoy", f"{ENVOY} {ENVOY_HEADERS}"),
+    ("envoy", f'{ENVOY} via_upstream - "-" {ENVOY_HEADERS} {ISTIO}'),
+    (
+        "envoy",
+        f'{ENVOY} "-" "-" {ENVOY_HEADERS.replace(CLIENT, "-")} {ISTIO.replace(PROXY, CLIENT)}',
+    ),
+    (
+        "envoy",
+        {"start_time": ISO, "method": "GET", "path": TARGET, "response_code": 200}
+        | {"x_forwarded_for": CLIENT, "user_agent": AGENT, "authority": "shop.example"}
+        | {"downstream_remote_address": f"{PROXY}:5050", "upstream_host": "10.0.2.1:80"},
+    ),
+    (
+        "envoy",
+        {"@timestamp": ISO, "method": "GET", "x-envoy-origin-path": TARGET, "response_code": "200"}
+        | {"x-forwarded-for": None, "user-agent": AGENT, ":authority": "shop.example"}
+        | {"downstream_remote_address": f"{CLIENT}:5050", "downstream_local_address": "10.0.2.7:1"},
+    ),
+    ("heroku", f"2026-03-03T10:00:00.000000+00:00 heroku[router]: {HEROKU}"),
+    ("heroku", f"231 <158>1 2026-03-03T10:00:00+00:00 host heroku router - {HEROKU}"),
+    ("s3", S3),
+    ("s3", S3.replace("shop.example", "bucket") + " aGk= - - - shop.example TLSv1.3 - -"),
+    (
+        "nginx-proxy-manager",
+        f"[03/Mar/2026:10:00:00 +0000] MISS 502, 200 {PROXY_MANAGER} [Sent-to 10.0.0.4] "
+        f'"{AGENT}" "{REFERRER}"',
+    ),
+    ("nginx-proxy-manager", f'[03/Mar/2026:10:00:00 +0000] {PROXY_MANAGER} "{AGENT}" "{REFERRER}"'),
+    ("logfmt", f'ts={ISO} method=GET url={URL} status=200 remote_ip={CLIENT} ua="{AGENT}"'),
+    ("cloudflare", CLOUDFLARE),
+    ("cloudflare", CLOUDFLARE | {"EdgeStartTimestamp": ISO, "ClientRequestSource": "eyeball"}),
+    ("cloudflare", {"time": T0 + 99, "event": CLOUDFLARE | {"WorkerSubrequest": False}}),
+    ("google-cloud", {"httpRequest": GOOGLE, "timestamp": ISO, "jsonPayload": {"cacheId": "a"}}),
+    ("azure", AZURE | {"properties": FRONT_DOOR}),
+    ("azure", {"records": [AZURE | {"properties": FRONT_DOOR}]}),
+    (
+        "azure",
+        {"timeStamp": ISO, "resourceId": "/S/1", "category": "ApplicationGatewayAccessLog"}
+        | {
+            "properties": {"clientIP": CLIENT, "httpMethod": "GET", "requestUri": "/index.php"}
+            | {"originalRequestUriWithArgs": TARGET, "userAgent": PLUS_AGENT, "httpStatus": 200}
+            | {"originalHost": "shop.example", "host": "10.0.2.1", "serverStatus": "502"}
+        },
+    ),
+    (
+        "azure",
+        {"TimeGenerated": ISO, "Category": "FrontdoorAccessLog", "ResourceId": "/S/1"}
+        | {f"{name}_s": value for name, value in FRONT_DOOR.items()},
+    ),
+    ("vercel", VERCEL | {"proxy": VERCEL_PROXY}),
+    ("opentelemetry", {"timestamp": ISO, "body": "done", "attributes": OTEL}),
+    ("opentelemetry", otlp({"timeUnixNano": str(T0 * 10**9), "attributes": pairs(OTEL)})),
+    (
+        "opentelemetry",
+        {"startTimeUnixNano": str(T0 * 10**9), "kind": 2, "attributes": pairs(OLD_OTEL)},
+    ),
+    (
+        "json",
+        {"time": T0 * 1000, "hostname": "web1", "msg": "done", "res": {"statusCode": 200}}
+        | {
+            "req": {"method": "GET", "url": TARGET, "remoteAddress": CLIENT, "query": {"page": 2}}
+            | {"headers": {"host": "shop.example", "user-agent": AGENT, "referer": REFERRER}}
+        },
+    ),
+    (
+        "json",
+        {"ts": ISO, "uri": "/index.php", "request": f"GET {TARGET} HTTP/2.0", "code": 200}
+        | {"x_forwarded_for": CLIENT, "agent": AGENT, "vhost": "shop.example", "user_id": "login"},
+    ),
 ]
 _WITHOUT_HOST = [
     ("parsed-line", PARSED | {"host": CLIENT, "code": "200", "@timestamp": T0}),
@@ -134,6 +265,36 @@ _BY_ID = [
         | {"distinct_id": "v-17", "timestamp": "2026-03-03 10:00:00.000"}
         | {"properties": json.dumps({"$current_url": URL})},
     ),
+    (
+        "ga4",
+        GA4
+        | {"device": {"category": "mobile"}, "collected_traffic_source": {"manual_source": "mail"}}
+        | {
+            "event_params": pairs(
+                {"ga_session_id": 1, "page_location": URL, "page_referrer": REFERRER},
+                "string_value",
+                "int_value",
+            )
+        },
+    ),
+    ("ga4", GA4 | {"page_location": URL}),
+    ("mixpanel", {"event": "$mp_web_page_view", "properties": MIXPANEL | {"$referrer": REFERRER}}),
+    (
+        "mixpanel",
+        {"event_name": "$mp_web_page_view", "time": T0, "distinct_id": "login", "device_id": "v-17"}
+        | {"properties": {"$current_url": URL, "$referrer": "$direct"}},
+    ),
+    (
+        "amplitude",
+        AMPLITUDE
+        | {
+            "event_properties": {"[Amplitude] Page Path": "/docs", "referrer": REFERRER}
+            | {"[Amplitude] Page Location": URL}
+        },
+    ),
+    ("umami", UMAMI),
+    ("posthog", POSTHOG | {"distinct_id": "v-17", "$current_url": URL}),
+    ("json", {"user": {"id": "v-17"}, "page": {"url": URL}, "created_at": ISO}),
 ]
 
 
@@ -151,6 +312,13 @@ WRAPPERS = {
     "syslog": lambda line: f"<190>Mar  4 01:02:03 web1.example nginx: {line}",
     "syslog without host": lambda line: f"<190>Mar 14 01:02:03 nginx: {line}",
     "rfc 5424": lambda line: f'<190>1 2026-03-04T01:02:03Z web1 app 7 - [a b="\\]"] {line}',
+    "bare priority": lambda line: f"<14>{line}",
+    "tag without colon": lambda line: f"<14>Mar  4 01:02:03 web1 nginx {line}",
+    "systemd's tag": lambda line: f"<14>Mar  4 01:02:03 web1 web@1:a.service[7]: {line}",
+    "otlp": lambda line: json.dumps(
+        otlp({"observedTimeUnixNano": "1", "body": {"stringValue": line}})
+    ),
+    "cloudwatch": lambda line: json.dumps({"logEvents": [{"timestamp": 1, "message": line}]}),
     "rsyslog": lambda line: f"2026-03-04T01:02:03.1+01:00 web1 nginx[7]: {line}",
     "compose 1": lambda line: f"\x1b[36mweb_1  |\x1b[0m {line}",
     "compose 2": lambda line: f"\x1b[36mweb-1  | \x1b[0m{line}",
@@ -170,3 +338,18 @@ WRAPPERS = {
         {"message": WRAPPERS["docker"](line), "timestamp": "2026-03-04T00:00:00Z", "host": "web1"}
     ),
 }
+
+
+def _parts(text):
+    return [text[at : at + 16384] for at in range(0, len(text), 16384)]
+
+
+def docker_parts(line, stream="stdout"):
+    return [
+        json.dumps({"log": part, "stream": stream, "time": ISO}) for part in _parts(line + "\n")
+    ]
+
+
+def cri_parts(line, stream="stdout"):
+    *parts, last = _parts(line)
+    return [*(f"{ISO} {stream} P {part}" for part in parts), f"{ISO} {stream} F {last}"]

@@ -28,10 +28,10 @@ def check(
 
     from stream_retention.app import checking
     from stream_retention.outputs.reports.check_report import write_check
-    from stream_retention.readers.files import read_blocks
+    from stream_retention.readers.documents import documents_in
 
     try:
-        checked = checking.check(name, read_blocks(file, lambda _: None), reading, lines)
+        checked = checking.check(documents_in(file, reading, lambda _: None), reading, lines)
     except RunError as error:
         raise RunError(f"{name}: {error}") from None
     if not checked.tally.events().read:
@@ -40,3 +40,5 @@ def check(
         write_check(checked, output)
     if not checked.is_readable:
         raise RunError("no line could be read")
+    if not checked.tally.events().counted:
+        raise RunError("no event was counted")

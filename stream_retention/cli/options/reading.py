@@ -11,7 +11,7 @@ import typer
 from stream_retention.cli.options.declaring import checked, one_of, option
 from stream_retention.core import defaults
 from stream_retention.formats import layouts, registry
-from stream_retention.formats.spec.options import ItemRule, ReadOptions, Selection
+from stream_retention.formats.spec.options import ItemRule, ReadOptions, Selection, Where
 from stream_retention.formats.spec.roles import ROLES
 from stream_retention.web.networks import PRIVATE, Networks
 
@@ -34,7 +34,7 @@ def reading_options(
     format: Annotated[str, option("NAME", "Allow only this one, as `check` names it.")] = "auto",
     log_format: Annotated[
         str | None,
-        option("TEXT", "An nginx log_format, an Apache LogFormat, or a W3C or CSV header."),
+        option("TEXT", "The format setting of nginx, Apache or Envoy, or a W3C or CSV header."),
     ] = None,
     visitor_field: Annotated[
         str | None, option("NAME", "The visitor's field or dotted path.")
@@ -42,6 +42,9 @@ def reading_options(
     item_field: Annotated[str | None, option("NAME", "The item's.")] = None,
     time_field: Annotated[str | None, option("NAME", "The time's.")] = None,
     field: Annotated[Repeated, option("ROLE=NAME", f"Any role's: {', '.join(ROLES)}.")] = None,
+    where: Annotated[
+        Repeated, option("FIELD=VALUE", "Count only such events; != for the others. Repeatable.")
+    ] = None,
     timezone: Annotated[str, option("ZONE", "For times that name no zone.")] = "UTC",
     date_order: Annotated[str | None, option("dmy|mdy", "For dates like 03/04/2026.")] = None,
     trusted_proxy: Annotated[
@@ -92,6 +95,7 @@ def reading_options(
         format=format if format == "auto" else one_of("--format", format, registry.format_names()),
         log_format=log_format or None,
         fields=fields | {role: name for role, name in named.items() if name},
+        where=tuple(checked("--where", Where.parse, each) for each in where or ()),
         timezone=checked("--timezone", _zone, timezone),
         date_order=date_order and one_of("--date-order", date_order, ("dmy", "mdy")),
         item_rules=tuple(checked("--item-rule", ItemRule.parse, rule) for rule in item_rule or ()),
@@ -172,6 +176,7 @@ def rule_flags(options: ReadOptions) -> dict[str, str]:
         meaning[f"{flag}-agent"] = " ".join(sorted(each.pattern for each in selection.agents))
     return meaning | {
         "--field": " ".join(f"{role}={name}" for role, name in sorted(fields.items())),
+        "--where": " ".join(sorted(map(str, options.where))),
         "--timezone": "" if options.timezone is UTC else str(options.timezone),
         "--date-order": options.date_order or "",
         "--trusted-proxy": "" if proxies == PRIVATE else " ".join(proxies.names),

@@ -1,8 +1,7 @@
 """Elastic Common Schema, with nested or dotted keys."""
 
-from stream_retention.formats.spec.format import Event, Format
+from stream_retention.formats.spec.format import Format
 
-_URLS = frozenset(["url.path", "url.original", "url.full"])
 _ROLES = {
     "item": "url.path url.original url.full",
     "time": "@timestamp",
@@ -17,10 +16,4 @@ _ROLES = {
     "referrer": "http.request.referrer",
     "content_type": "http.response.mime_type",
 }
-
-
-def _adopt(event: Event) -> Event | None:
-    return event if isinstance(event.get("url"), dict) or not _URLS.isdisjoint(event) else None
-
-
-FORMATS = (Format("ecs", _ROLES, from_json=_adopt, marks=_URLS | {"url"}),)
+FORMATS = (Format("ecs", _ROLES, ("url.",), is_unmistakable=False, is_legacy=True),)

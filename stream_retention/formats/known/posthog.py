@@ -1,9 +1,6 @@
-"""PostHog's events: as captured, inside the `data` of its intake topic, or as it stores them."""
+"""PostHog's events: as captured, inside the `data` of its intake topic, stored, or as CSV."""
 
-import json
-
-from stream_retention.formats.spec.format import Event, Format, in_utc
-from stream_retention.formats.spec.lookup import as_object
+from stream_retention.formats.spec.format import DIRECT_IS_NONE, Format, below
 
 _ROLES = {
     "visitor": "distinct_id properties.distinct_id",
@@ -14,28 +11,33 @@ _ROLES = {
     "host": "properties.$host properties.$current_url",
     "query": "properties.$current_url",
     "fragment": "properties.$current_url",
+    "referrer": "properties.$referrer",
+    "campaign": "properties.utm_source",
+    "device": "properties.$device_type",
 }
-
-
-def _adopt(record: Event) -> Event | None:
-    event = as_object(record.get("data")) | {k: v for k, v in record.items() if v is not None}
-    properties = as_object(event.get("properties"))
-    visitor = event.get("distinct_id", properties.get("distinct_id"))
-    if "event" not in event or ("distinct_id" not in record and visitor is None):
-        return None
-    if isinstance(visitor, bool | list | dict):
-        visitor = json.dumps(visitor, sort_keys=True)
-    time = in_utc(event.get("timestamp"))
-    return event | {"distinct_id": visitor, "properties": properties, "timestamp": time}
-
-
+# A query's result has a property's own name, without "properties".
+_AS_COLUMNS = {role: paths.replace("properties.", "") for role, paths in _ROLES.items()}
+_VIEWS = {"event data.event": "$pageview"}
 FORMATS = (
     Format(
         "posthog",
-        _ROLES,
-        from_json=_adopt,
-        marks=frozenset(["distinct_id", "properties"]),
-        is_view=lambda event: event["event"] == "$pageview",
+        _AS_COLUMNS,
+        ("event distinct_id timestamp $pathname|$current_url",),
+        views=_VIEWS,
+        mends={"referrer": DIRECT_IS_NONE},
         is_from_script=True,
+        is_utc=True,
+    ),
+    Format(
+        "posthog",
+        below(". data.", _ROLES),
+        ("event|data.event distinct_id|distinct_id.|properties.distinct_id",),
+        views=_VIEWS,
+        mends={"referrer": DIRECT_IS_NONE},
+        is_from_script=True,
+        is_utc=True,
+        takes_any_id=True,
+        is_unmistakable=False,
+        is_legacy=True,
     ),
 )

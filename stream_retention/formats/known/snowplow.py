@@ -1,6 +1,6 @@
 """Snowplow's enriched events: 131 columns between tabs, or JSON with the same names."""
 
-from stream_retention.formats.spec.format import Event, Format, in_utc
+from stream_retention.formats.spec.format import Event, Format
 
 _COLUMNS = {
     "app_id": 0,
@@ -12,9 +12,11 @@ _COLUMNS = {
     "network_userid": 17,
     "page_url": 29,
     "page_title": 30,
+    "page_referrer": 31,
     "page_urlhost": 33,
     "page_urlpath": 35,
     "page_urlquery": 36,
+    "mkt_source": 48,
     "useragent": 77,
     "derived_tstamp": 124,
 }
@@ -27,11 +29,9 @@ _ROLES = {
     "host": "page_urlhost",
     "query": "page_urlquery",
     "fragment": "page_url",
+    "referrer": "page_referrer",
+    "campaign": "mkt_source",
 }
-
-
-def _adopt(event: Event) -> Event:
-    return event | {name: in_utc(event.get(name)) for name in _ROLES["time"].split()}
 
 
 def _parse(line: str) -> Event | None:
@@ -39,17 +39,20 @@ def _parse(line: str) -> Event | None:
     # Editors trim the tabs of the empty last columns. Trimming the first would shift them all.
     if len(cells) <= 124 or any(cells[131:]) or not cells[5].strip('"').isidentifier():
         return None
-    return _adopt({name: cells[column].strip('"') for name, column in _COLUMNS.items()})
+    return {name: cells[column].strip('"') for name, column in _COLUMNS.items()}
 
 
 FORMATS = (
     Format(
         "snowplow",
         _ROLES,
-        from_text=_parse,
-        from_json=_adopt,
-        marks=frozenset(["collector_tstamp"]),
-        is_view=lambda event: event.get("event") == "page_view",
+        ("collector_tstamp",),
+        _parse,
+        view_mark="event",
+        views={"event": "page_view"},
         is_from_script=True,
+        is_utc=True,
+        is_unmistakable=False,
+        is_legacy=True,
     ),
 )

@@ -1,6 +1,6 @@
 """Traefik's JSON access log. Its text log is the Combined format."""
 
-from stream_retention.formats.spec.format import Format, as_it_is
+from stream_retention.formats.spec.format import Format
 
 _ROLES = {
     "item": "RequestPath",
@@ -11,11 +11,7 @@ _ROLES = {
     "method": "RequestMethod",
     "status": "DownstreamStatus",
     "host": "RequestHost RequestAddr",
-    "referrer": "request_Referer",
-    "real_ip": "request_Cf-Connecting-Ip",
-    "fetch_dest": "request_Sec-Fetch-Dest",
-    "fetch_mode": "request_Sec-Fetch-Mode",
-    "purpose": "request_Sec-Purpose request_Purpose",
     "content_type": "downstream_Content-Type origin_Content-Type",
 }
-FORMATS = (Format("traefik", _ROLES, from_json=as_it_is, marks=frozenset(["RequestPath"])),)
+_MARK = "RequestPath ClientHost|ClientAddr|DownstreamStatus|StartUTC|StartLocal|RouterName"
+FORMATS = (Format("traefik", _ROLES, (_MARK,), is_unmistakable=False, is_legacy=True),)

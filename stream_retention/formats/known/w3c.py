@@ -1,10 +1,11 @@
 """The W3C extended log, which IIS and CloudFront write. A `#Fields:` line names its columns."""
 
 import re
+from dataclasses import replace
 from functools import partial
 from urllib.parse import unquote
 
-from stream_retention.formats.spec.format import Event, Format
+from stream_retention.formats.spec.format import SPACES_AS_PLUS, Event, Format, Mend, Slot, Template
 
 HEADER = "#Fields:"
 DIRECTIVE = r"#(?:Software|Version|Date|Fields|Start-Date|End-Date|Remark):"
@@ -17,22 +18,20 @@ def _custom(*headers: str) -> str:
 
 _ROLES = {
     "item": "cs-uri-stem cs-uri",
-    "time": "moment timestamp",
+    "time": "time timestamp",
+    "date": "date",
     "address": "c-ip",
-    "agent": "cs(user-agent)",
+    "agent": "cs(user-agent) cs(User-Agent)",
     "forwarded": "x-forwarded-for cs(x-forwarded-for) originalip",
     "method": "cs-method",
     "status": "sc-status",
-    "host": "x-host-header cs-host cs(host)",
+    "host": "x-host-header cs-host cs(host) cs(Host)",
     "query": "cs-uri-query",
-    "referrer": "cs(referer) cs(referrer)",
     "real_ip": _custom("cf-connecting-ip", "true-client-ip", "x-real-ip"),
     "fetch_dest": _custom("sec-fetch-dest"),
     "fetch_mode": _custom("sec-fetch-mode"),
     "purpose": _custom("sec-purpose", "purpose"),
-    "content_type": "sc-content-type sc(content-type) content-type",
 }
-_ENCODED = ("cs(user-agent)", *_ROLES["forwarded"].split())
 _QUOTED_CELL = re.compile(r'"((?:[^"]++|"")*+)"(?!\S)|(\S++)')
 _START = re.compile(r"\d{4}-\d\d-\d\d[ \t]\d\d:")
 _SHAPES = {"cs-method": re.compile("[A-Z]+"), "sc-status": re.compile(r"\d{3}")}
@@ -53,40 +52,63 @@ _IIS_LAYOUTS = {
 _CLOUDFRONT = (
     "date time x-edge-location sc-bytes c-ip cs-method cs(host) cs-uri-stem sc-status cs(referer) "
     "cs(user-agent) cs-uri-query cs(cookie) x-edge-result-type x-edge-request-id x-host-header "
-    "cs-protocol cs-bytes time-taken x-forwarded-for"
+    "cs-protocol cs-bytes time-taken x-forwarded-for ssl-protocol ssl-cipher "
+    "x-edge-response-result-type cs-protocol-version fle-status fle-encrypted-fields c-port "
+    "time-to-first-byte x-edge-detailed-result-type sc-content-type"
 ).split()
 
+_WITH_SPACES = dict.fromkeys(["agent", "forwarded"], SPACES_AS_PLUS)
+# Old logs of CloudFront encode twice what a browser had not encoded at all.
+_DECODED = Mend(b"%", lambda value: unquote(unquote(value)))
+_WITH_TABS = dict.fromkeys(["agent", "forwarded"], _DECODED)
+# It encodes the "%" of a URL's own escapes too.
+_ESCAPES = Mend(b"%", partial(re.compile(r"%25(?=[0-9A-Fa-f]{2})").sub, "%"))
+_OF_CLOUDFRONT = _WITH_TABS | dict.fromkeys(["item", "query", "referrer"], _ESCAPES)
+_EITHER = Mend(b"%+", lambda value: (SPACES_AS_PLUS if " " in value else _DECODED).undo(value))
+_W3C = Format("w3c", _ROLES, is_utc=True, is_legacy=True)  # The format prescribes UTC.
 
-def _finish(event: Event, is_percent_encoded: bool) -> Event:
-    for name in _ENCODED:
-        if isinstance(value := event.get(name), str):
-            # CloudFront encodes twice what a browser had not encoded at all.
-            event[name] = unquote(unquote(value)) if is_percent_encoded else value.replace("+", " ")
-    if "date" in event and "time" in event:
-        event["moment"] = f"{event['date']} {event['time']}Z"  # The format prescribes UTC.
-    return event
 
-
-def _under_header(names: list[str], line: str) -> Event | None:
-    has_tabs = "\t" in line
+def _under_header(names: list[str], has_tabs: bool, line: str) -> Event | None:
+    if ("\t" in line) != has_tabs:
+        return None
     cells = line.strip(" ").split("\t") if has_tabs else line.split()
     if len(cells) != len(names) and '"' in line:
         cells = [quoted.replace('""', '"') or bare for quoted, bare in _QUOTED_CELL.findall(line)]
     if len(cells) != len(names):  # as where logs were joined
         return _iis(line)
-    return _finish(dict(zip(names, cells, strict=True)), has_tabs)
+    return dict(zip(names, cells, strict=True))
 
 
-def format_of(header: str) -> Format:
+def _template(names: list[str], has_tabs: bool) -> Template:
+    shape, between = ("tab_cell", "\t") if has_tabs else ("word", " ")
+    *slots, last = (  # Of a name that is there twice, the last counts.
+        Slot("" if name in names[number + 1 :] else name, shape, between)
+        for number, name in enumerate(names)
+    )
+    return Template("", (*slots, last._replace(behind="")), is_open=False, has_escapes=False)
+
+
+def formats_of(header: str) -> tuple[Format, ...]:
+    """For lines with spaces between their cells, and for those with tabs."""
     names = header.removeprefix(HEADER).lower().split()
     is_cloudfronts = any(name.startswith(("x-edge-", "x-host-header")) for name in names)
-    return Format("w3c", _ROLES, partial(_under_header, names), ignores_case=not is_cloudfronts)
+    with_tabs = _OF_CLOUDFRONT if is_cloudfronts else _WITH_TABS
+    return tuple(
+        replace(
+            _W3C,
+            from_text=partial(_under_header, names, has_tabs),
+            templates=(_template(names, has_tabs),),
+            mends=with_tabs if has_tabs else _WITH_SPACES,
+            ignores_case=not is_cloudfronts,
+        )
+        for has_tabs in (False, True)
+    )
 
 
-def _if_in_shape(names: list[str], cells: list[str], is_percent_encoded: bool) -> Event | None:
+def _if_in_shape(names: list[str], cells: list[str]) -> Event | None:
     event = dict(zip(names, cells, strict=False))
     fits = all(shape.fullmatch(event.get(name, "")) for name, shape in _SHAPES.items())
-    return _finish(event, is_percent_encoded) if fits else None
+    return event if fits else None
 
 
 def _iis(line: str) -> Event | None:
@@ -97,20 +119,32 @@ def _iis(line: str) -> Event | None:
     cells = line.split()
     names = _IIS_LAYOUTS.get(len(cells), [])
     has_port = bool(names) and cells[names.index("s-port")].isdecimal()
-    return _if_in_shape(names, cells, False) if has_port else None
+    return _if_in_shape(names, cells) if has_port else None
 
 
 def _cloudfront(line: str) -> Event | None:
     cells = line.split("\t") if _START.match(line) else []
-    return _if_in_shape(_CLOUDFRONT, cells, True) if len(cells) >= 19 else None
-
-
-def _from_json(event: Event) -> Event:
-    lowered = {name.lower(): value for name, value in event.items()}
-    return _finish(lowered, " " not in str(lowered.get("cs(user-agent)")))
+    return _if_in_shape(_CLOUDFRONT, cells) if len(cells) >= 19 else None
 
 
 FORMATS = (
-    Format("iis", _ROLES, _iis, is_view=bool, ignores_case=True),
-    Format("cloudfront", _ROLES, _cloudfront, _from_json, frozenset(["cs-uri-stem"]), True),
+    replace(
+        _W3C, name="iis", from_text=_iis, view_mark="date", mends=_WITH_SPACES, ignores_case=True
+    ),
+    replace(_W3C, name="cloudfront", from_text=_cloudfront, mends=_OF_CLOUDFRONT),
+    # As JSON or a table.
+    replace(
+        _W3C,
+        name="iis",
+        marks=("cs-uri-stem s-port|s-ip|s-sitename|sc-substatus",),
+        mends=_WITH_SPACES,
+        ignores_case=True,
+        is_legacy=False,
+    ),
+    replace(
+        _W3C,
+        name="cloudfront",
+        marks=("cs-uri-stem",),
+        mends=_OF_CLOUDFRONT | dict.fromkeys(_WITH_TABS, _EITHER),
+    ),
 )

@@ -6,7 +6,8 @@ from collections.abc import Iterable, Iterator
 from itertools import chain
 
 from stream_retention.core.errors import RunError
-from stream_retention.formats.spec.options import MAX_RECORD_BYTES
+from stream_retention.formats.scan.json_documents import as_lines, is_document
+from stream_retention.formats.spec.options import MAX_RECORD_BYTES, ReadOptions
 
 _MARKS = {  # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
     codecs.BOM_UTF32_LE: "utf-32",
@@ -14,6 +15,8 @@ _MARKS = {  # UTF-32's little-endian mark begins with UTF-16's, so it comes firs
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_HOLE = bytes(5)  # UTF-32 and Schema Registry begin with fewer zeros.
+_HOLES = re.compile(_HOLE + rb"\0*+")
 _STRAY_BYTES = re.compile("[\udc80-\udcff]+")
 
 
@@ -21,6 +24,8 @@ def detect_encoding(head: bytes) -> str:
     for mark, encoding in _MARKS.items():
         if head.startswith(mark):
             return encoding
+    if head.startswith(_HOLE):
+        return "utf-8"
     # Without a mark, UTF-16 shows in the zero half of each ASCII character.
     even, odd = (half.count(0) > max(len(half) / 2, 4) for half in (head[0:400:2], head[1:400:2]))
     return "utf-8" if even == odd else "utf-16-be" if even else "utf-16-le"
@@ -36,24 +41,37 @@ def _transcode(blocks: Iterable[bytes], encoding: str) -> Iterator[bytes]:
         raise RunError(f"is not {encoding} text ({error}). Name its --encoding") from None
 
 
-def line_blocks(blocks: Iterator[bytes], encoding: str | None) -> Iterator[bytearray]:
-    """Of a line over the record limit, only enough is kept to show that it is."""
+def line_blocks(blocks: Iterator[bytes], options: ReadOptions) -> Iterator[bytearray]:
+    """Of a line over the limit, only enough is kept to show that it is."""
     head = next(blocks, b"")
-    encoding = codecs.lookup(encoding or detect_encoding(head)).name
+    while head.startswith(_HOLE) and not options.is_legacy:
+        head = head.lstrip(b"\0") or next(blocks, b"")
+    encoding = codecs.lookup(options.encoding or detect_encoding(head)).name
     if encoding not in ("utf-8", "utf-8-sig"):
         blocks = _transcode(chain([head], blocks), encoding)
         head = next(blocks)
-    blocks = chain([head.removeprefix(codecs.BOM_UTF8)], blocks)
+    head = head.removeprefix(codecs.BOM_UTF8)
+    blocks = chain([head], blocks)
     if b"\r" in head[:MAX_RECORD_BYTES] and b"\n" not in head:  # as old Macs end lines
-        blocks = (block.replace(b"\r", b"\n") for block in blocks)
+        head, blocks = head.replace(b"\r", b"\n"), (b.replace(b"\r", b"\n") for b in blocks)
+    if is_document(head):
+        blocks = as_lines(head, blocks)
     rest = b""
-    for block in blocks:
+    for each in blocks:
+        block = each if options.is_legacy else without_holes(each)
         if whole := block.rfind(b"\n") + 1:
             yield bytearray().join((rest, memoryview(block)[:whole]))
             rest = b""
-        rest = (rest + block[whole:])[: MAX_RECORD_BYTES + 1]
+        rest = (rest + block[whole:])[: options.longest_record + 1]
     if rest := rest.rstrip(b"\x1a"):  # DOS's end-of-file mark
         yield bytearray(rest)
+
+
+def without_holes(block: bytes) -> bytes:
+    """Truncation and crashes leave zeros, and a new line begins behind them. The length stays."""
+    if b"\0" not in block:
+        return block
+    return _HOLES.sub(lambda hole: b"\n".rjust(len(hole[0])), block)
 
 
 def _as_windows_1252(match: re.Match[str]) -> str:

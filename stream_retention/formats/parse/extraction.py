@@ -1,21 +1,41 @@
-"""From events of one format to fields."""
+"""From the columns that a plan names to fields: Python's values, or a scanner's spans."""
 
-from collections.abc import Sequence
+import json
+from collections.abc import Callable, Mapping, Sequence
+from datetime import UTC
+from fnmatch import fnmatchcase
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from stream_retention.compiled.arrays import Bools, Ints
+from stream_retention.compiled.arrays import Ints
+from stream_retention.compiled.hashing import HashKey
 from stream_retention.compiled.text import Text
+from stream_retention.compiled.value_cache import ValueCache
 from stream_retention.events.clicks import Reason, drop
-from stream_retention.events.fields import OPTIONAL_ROLES, Fields
+from stream_retention.events.fields import (
+    BAD_TIME,
+    HEADER_ROLES,
+    NO_STATUS,
+    OPTIONAL_ROLES,
+    OTHER_METHODS,
+    TEXT_ROLES,
+    Fields,
+    Style,
+    as_string,
+    status_of,
+)
+from stream_retention.formats.parse.mending import Mender
+from stream_retention.formats.plans import Condition, Plan
+from stream_retention.formats.scan.spans import Scanned, with_dates, with_request_lines
 from stream_retention.formats.scan.times import TimeReader
-from stream_retention.formats.spec.format import Event, Format
-from stream_retention.formats.spec.lookup import column
+from stream_retention.formats.spec.flattening import is_missing
+from stream_retention.formats.spec.format import NO_VALUE, Event
 from stream_retention.formats.spec.options import ReadOptions
-from stream_retention.formats.spec.roles import find_roles
 
-_HEADERS = ("address", "agent", "forwarded", "host", *OPTIONAL_ROLES)
+_OF_ANY_NAMES = ("json", "table", "logfmt", "log-format")
+ValuesAt = Callable[[str], list[Any]]  # by path
 
 
 class Envelopes(NamedTuple):
@@ -28,54 +48,165 @@ class Envelopes(NamedTuple):
         return Envelopes(self.keys.select(rows), self.times[rows])
 
 
-def read_events(
-    format: Format,
-    events: Sequence[Event],
-    options: ReadOptions,
-    times: TimeReader,
-    envelopes: Envelopes | None,
-) -> tuple[Fields, Bools]:
-    """The fields, and which events name no item or no visitor of their own."""
-    roles = _roles(format, events, options)
-    columns = {role: column(events, paths) for role, paths in roles.items()}
-    for role in _HEADERS:
-        if list in map(type, columns.get(role, ())):
-            columns[role] = [_joined(value) for value in columns[role]]
+class Surroundings(NamedTuple):
+    """What is known of some records from outside them."""
 
-    stated = columns.get("time", [None] * len(events))
-    moments = times.read(stated)
-    if envelopes and None in stated:
-        moments = np.where([value is None for value in stated], envelopes.times, moments)
-    fields = Fields.of_columns(format.name, columns, moments)
-    has_visitor = (fields.visitor.lengths > 0) | (fields.address.lengths > 0)
-    is_lacking = ~has_visitor | (fields.item.lengths == 0)
-
-    may_use_keys = format.roles is None and "visitor" not in options.fields
-    if envelopes and may_use_keys and not has_visitor.all():
-        # The key names the visitor of an event that has no field for one, nor for an address.
-        names = {*roles.get("visitor", ()), *roles.get("address", ())}
-        visitors = columns.get("visitor", [None] * len(events))
-        rows = zip(events, visitors, envelopes.keys.values(), strict=True)
-        columns["visitor"] = [key if names.isdisjoint(e) else visitor for e, visitor, key in rows]
-        fields = Fields.of_columns(format.name, columns, moments)
-    are_views = format.is_from_script and "item" not in options.fields
-    fields = fields._replace(ignores_case=format.ignores_case, are_views=are_views)
-    # Whoever names the item's field chooses the events by it, such as all that have a product.
-    if format.is_view and "item" not in options.fields:
-        is_view = np.fromiter(map(format.is_view, events), np.bool_, len(events))
-        drop(fields.reasons, ~is_view, Reason.NOT_A_VIEW)
-    return fields, is_lacking
+    envelopes: Envelopes | None = None
+    wheres: Mapping[str, Text] = {}  # the columns of conditions, from a JSON envelope
 
 
-def _roles(format: Format, events: Sequence[Event], options: ReadOptions) -> dict[str, list[str]]:
-    found = {}
-    if format.roles is None or options.fields:
-        found = find_roles(set().union(*events), options.fields)
-    roles = found if format.roles is None else {r: p.split() for r, p in format.roles.items()}
-    chosen = {role: found.get(role, [name]) for role, name in options.fields.items()}
-    return {role: paths for role, paths in (roles | chosen).items() if options.needs(role)}
+_ALONE = Surroundings()
 
 
-def _joined(value: Any) -> Any:
-    """A header that was sent twice means its values with commas between."""
-    return ", ".join(map(str, value)) if isinstance(value, list) else value
+def values_in(events: Sequence[Event]) -> ValuesAt:
+    return lambda path: [event.get(path) for event in events]
+
+
+def column_of(plan: Plan, name: str, values_at: ValuesAt) -> list[Any]:
+    """For each event, the first value that one of the column's paths leads to."""
+    values: list[Any] = []
+    for path in plan.columns[name]:
+        others = values_at(path)
+        if name in HEADER_ROLES and list in map(type, others):  # as if sent in one line
+            others = [", ".join(map(str, v)) if type(v) is list else v for v in others]
+        if name in plan.blanked:
+            others = ["" if type(v) is str and v in NO_VALUE else v for v in others]
+        pairs = zip(values or others, others, strict=True)
+        values = (
+            [b if b is not None and is_missing(a) else a for a, b in pairs] if values else others
+        )
+        if len(plan.columns[name]) > 1 and not any(map(is_missing, values)):
+            break
+    return values
+
+
+def as_compared(value: Any) -> str:
+    return str(value).lower() if type(value) is bool else as_string(value)
+
+
+def with_date(day: Any, time: Any) -> Any:
+    is_clock = type(time) is str and ":" in time.strip()[:3]
+    return f"{day or ''} {time}" if is_clock else time
+
+
+class Extractor:
+    """It keeps caches, so each thread needs its own."""
+
+    def __init__(self, options: ReadOptions) -> None:
+        self._options, self._mender = options, Mender()
+        self.times = TimeReader(options.timezone, options.date_order)
+        self._caches: dict[object, ValueCache] = {}
+
+    def _times_of(self, plan: Plan) -> TimeReader:
+        return TimeReader(UTC, self.times.date_order) if plan.format.is_utc else self.times
+
+    def of_values(
+        self, plan: Plan, rows: int, values_at: ValuesAt, around: Surroundings = _ALONE
+    ) -> Fields:
+        columns = {name: column_of(plan, name, values_at) for name in plan.columns}
+        stated = columns.get("time", [None] * rows)
+        if "date" in columns:
+            stated = list(map(with_date, columns["date"], stated))
+        moments = self._times_of(plan).read(stated)
+        if around.envelopes and None in stated:
+            moments = np.where([value is None for value in stated], around.envelopes.times, moments)
+        if plan.format.takes_any_id and "visitor" in columns:
+            columns["visitor"] = list(map(_as_id, columns["visitor"]))
+        style = Style(plan.is_request, plan.prefers_request)
+        fields = Fields.of_columns(plan.format.name, columns, moments, style)
+        compared = {
+            name: Text.of_strings(list(map(as_compared, values)))
+            for name, values in columns.items()
+            if name.isdecimal()
+        }
+        return self._finished(plan, fields, compared, around)
+
+    def of_spans(self, scanned: Scanned, around: Surroundings = _ALONE) -> Fields:
+        """The twin of `of_values`."""
+        plan, columns, rows = scanned.plan, scanned.columns, len(scanned.rows)
+        absent = Text.absent(rows)
+        moments = self._times_of(plan).read_text(stated_times(scanned), scanned.is_numeric_time)
+        if around.envelopes and (scanned.has_no_time is not None or "time" not in columns):
+            has_none = True if scanned.has_no_time is None else scanned.has_no_time
+            np.copyto(moments, around.envelopes.times, where=has_none)
+        reasons, is_other = np.zeros(rows, np.uint8), np.zeros(rows, np.bool_)
+        drop(reasons, moments == BAD_TIME, Reason.BAD_TIME)
+        status = np.full(rows, NO_STATUS)
+        if "status" in columns:
+            judge = partial(status_of, is_request=plan.is_request)
+            status = self._judged(("status", plan.is_request), judge, columns["status"])
+        texts: dict[str, Any] = {role: columns.get(role, absent) for role in TEXT_ROLES}
+        if requests := columns.get("request"):
+            style = plan.is_request, plan.prefers_request
+            texts["item"], is_other = with_request_lines(requests, texts["item"], *style)
+            is_garbled = (texts["item"].lengths == 0) & (status != NO_STATUS)
+            if scanned.has_no_request is not None:
+                is_garbled &= ~scanned.has_no_request
+            drop(reasons, is_garbled, Reason.MALFORMED)
+        if "method" in columns:
+            is_other |= self._judged("method", _is_other_method, columns["method"]) != 0
+        optional = {role: columns[role] for role in OPTIONAL_ROLES if role in columns}
+        name = plan.format.name
+        fields = Fields(name, reasons, moments, status, is_other, **texts, optional=optional)
+        return self._finished(plan, fields, columns, around)
+
+    def choose(self, plan: Plan, fields: Fields, columns: Mapping[str, Text]) -> None:
+        """Drops the events that fail a condition."""
+        rows = len(fields.reasons)
+        is_wanted = np.full(rows, plan.is_view)
+        for number, condition in enumerate(plan.conditions):
+            text = columns.get(str(number)) or Text.absent(rows)
+            is_wanted &= self._judged(condition[1:], partial(_holds, condition), text) != 0
+        drop(fields.reasons, ~is_wanted, Reason.NOT_A_VIEW)
+
+    def _finished(
+        self, plan: Plan, fields: Fields, columns: Mapping[str, Text], around: Surroundings
+    ) -> Fields:
+        if plan.conditions or not plan.is_view:
+            self.choose(plan, fields, {**around.wheres, **columns})
+        changes: dict[str, Any] = {"optional": dict(fields.optional)}
+        for role, mend in plan.format.mends.items():
+            # The legacy rules name an item as it is logged.
+            if role in plan.roles and (
+                role in ("agent", "forwarded") or not self._options.is_legacy
+            ):
+                if role in TEXT_ROLES:
+                    changes[role] = self._mender.mended(getattr(fields, role), mend)
+                elif role in fields.optional:
+                    changes["optional"][role] = self._mender.mended(fields.optional[role], mend)
+        if around.envelopes and plan.may_use_key:
+            changes["visitor"] = around.envelopes.keys
+        return fields._replace(
+            ignores_case=plan.format.ignores_case,
+            are_views=plan.are_pages,
+            read_from=plan.roles if plan.format.name in _OF_ANY_NAMES else None,
+            **changes,
+        )
+
+    def _judged(self, kind: object, judge: Callable[[str], int], text: Text) -> Ints:
+        """Each distinct value is judged once."""
+        if kind not in self._caches:
+            self._caches[kind] = ValueCache(
+                HashKey(0, 0), lambda value: judge(value.decode("utf-8", "surrogateescape"))
+            )
+        return self._caches[kind].of(text, np.ones(len(text.starts), np.bool_))
+
+
+def stated_times(scanned: Scanned) -> Text:
+    times = scanned.columns.get("time") or Text.absent(len(scanned.rows))
+    return with_dates(scanned.columns["date"], times) if "date" in scanned.columns else times
+
+
+def _is_other_method(value: str) -> bool:
+    return value.upper() in OTHER_METHODS
+
+
+def _holds(condition: Condition, value: str) -> bool:
+    value = "" if is_missing(value) else value
+    if condition.are_patterns:
+        return any(fnmatchcase(value.lower(), each.lower()) for each in condition.values)
+    return (value in condition.values) != condition.is_negated
+
+
+def _as_id(value: Any) -> Any:
+    return json.dumps(value, sort_keys=True) if type(value) in (bool, list, dict) else value

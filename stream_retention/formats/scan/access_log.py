@@ -51,6 +51,24 @@ def read_log_lines(lines: Text, times: TimeReader) -> Fields:
     return Fields("combined", reasons, moments, found[_STATUS], is_other, *texts, optional)
 
 
+def may_be_misread(lines: Text, clients: Text) -> Bools:
+    """Lines whose client is no address, and may be just a piece of some prefix."""
+    result = np.zeros(len(lines.starts), np.bool_)
+    _mark_doubtful(lines, clients, result)
+    return result
+
+
+@kernel
+def _mark_doubtful(lines: Text, clients: Text, result: Bools) -> None:
+    data = lines.data
+    for row in range(len(result)):
+        start, client, end = lines.starts[row], clients.starts[row], clients.ends[row]
+        is_plain = start == client < end and data[start] != ord("<") and data[end + 1] == ord("-")
+        if client < end and not is_plain:
+            first, last, _ = last_hop(data, client, end)
+            result[row] = not parse_address(data, first, last)[0]
+
+
 @kernel
 def _word_start(data: Bytes, start: int, end: int) -> int:
     while end > start and data[end - 1] != _SPACE:

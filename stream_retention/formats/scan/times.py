@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_retention.compiled.arrays import Bytes, Floats, Ints
+from stream_retention.compiled.arrays import Bools, Bytes, Floats, Ints
+from stream_retention.compiled.intrinsics import find_byte
 from stream_retention.compiled.jit import kernel
 from stream_retention.compiled.text import Text
 from stream_retention.core.units import MINUTE, SECOND, from_datetime, to_datetime
@@ -21,6 +22,7 @@ from stream_retention.formats.scan.time_scanner import (
     FIRST_YEAR,
     LOCAL,
     UNREAD,
+    read_digits,
     read_times,
 )
 
@@ -48,14 +50,28 @@ def from_epoch(numbers: NDArray[Any]) -> Ints:
 @kernel
 def _scale_epochs(values: Floats, exact: Ints, micros: Ints) -> None:
     for row in range(len(values)):
-        value = values[row]
-        unit = 1e6 if value < 1e11 else 1e3 if value < 1e14 else 1.0 if value < 1e17 else 1e-3
-        if not _EARLIEST / SECOND <= value < 9e18:
-            micros[row] = BAD_TIME
-        elif unit < 1 and len(exact):
-            micros[row] = exact[row] // 1000
-        else:
-            micros[row] = np.rint(value * unit)
+        micros[row] = _scaled(values[row], exact[row] if len(exact) else 0)
+
+
+@kernel
+def _scaled(value: float, exact: int) -> int:
+    unit = 1e6 if value < 1e11 else 1e3 if value < 1e14 else 1.0 if value < 1e17 else 1e-3
+    if not _EARLIEST / SECOND <= value < 9e18:
+        return BAD_TIME
+    return exact // 1000 if unit < 1 and exact != 0 else int(np.rint(value * unit))
+
+
+@kernel
+def _read_numbers(text: Text, is_number: Bools, micros: Ints) -> None:
+    """JSON's numbers with no sign and no exponent, as `from_epoch` takes them once decoded."""
+    for row in range(len(micros)):
+        if is_number[row]:
+            start, end = text.starts[row], text.ends[row]
+            point = find_byte(text.data, ord("."), start, end)
+            whole = read_digits(text.data, start, point - start)
+            decimals = min(max(end - point - 1, 0), 15)
+            fraction = read_digits(text.data, point + 1, decimals) / 10.0**decimals
+            micros[row] = _scaled(whole + fraction, whole if point == end else 0)
 
 
 def date_orders_shown(values: Iterable[str]) -> dict[str, str]:
@@ -104,6 +120,23 @@ def _spelled_out(value: str, date_order: str | None) -> tuple[int, int]:
     return micros, ABSOLUTE if first.tzinfo else LOCAL
 
 
+def _scanned(text: Text) -> tuple[Ints, Bytes, dict[int, str]]:
+    """The scanner's result, and by row what it left that may be a time."""
+    times, kinds = np.empty(len(text.starts), np.int64), np.empty(len(text.starts), np.uint8)
+    read_times(*text.stripped(), times, kinds)
+    if kinds.all():
+        return times, kinds, {}
+    rows = np.flatnonzero((kinds == UNREAD) & (text.lengths > 0))
+    values = (value.decode("utf-8", "surrogateescape") for value in text.select(rows).values())
+    pairs = zip(rows.tolist(), values, strict=True)
+    return times, kinds, {row: value for row, value in pairs if len(value) <= _LONGEST_SPELLING}
+
+
+def spelled_out_in(text: Text) -> set[str]:
+    """The times that are not written as machines write them."""
+    return set(_scanned(text)[2].values())
+
+
 class TimeReader:
     """Reads columns of times, with a zone and a date order for those that name none."""
 
@@ -136,12 +169,18 @@ class TimeReader:
         return times
 
     def _read_strings(self, values: Sequence[str]) -> Ints:
-        times, kinds = np.empty(len(values), np.int64), np.empty(len(values), np.uint8)
-        read_times(*Text.of_strings(values).stripped(), times, kinds)
-        for row in np.flatnonzero(kinds == UNREAD).tolist():
-            if 0 < len(values[row]) <= _LONGEST_SPELLING:
-                times[row], kinds[row] = _spelled_out(values[row], self.date_order)
-        return self.resolve(times, kinds)
+        return self.read_text(Text.of_strings(values))
+
+    def read_text(self, text: Text, is_number: Bools | None = None) -> Ints:
+        """Some rows may hold a number of JSON's, and not a string."""
+        is_number = is_number if is_number is not None and is_number.any() else None
+        times, kinds, spelled = _scanned(text if is_number is None else text.only(~is_number))
+        for row, value in spelled.items():
+            times[row], kinds[row] = _spelled_out(value, self.date_order)
+        times = self.resolve(times, kinds)
+        if is_number is not None:
+            _read_numbers(text, is_number, times)
+        return times
 
     def resolve(self, times: Ints, kinds: Bytes) -> Ints:
         """Finish the scanner's result, in place. Of a repeated hour, take the first."""

@@ -1,13 +1,16 @@
-"""Makes a format of a pasted nginx `log_format` or Apache `LogFormat`.
+"""Makes a format of nginx's `log_format`, Apache's `LogFormat` or Envoy's format string.
 
 Fields get nginx's variable names, which are among the usual names.
 """
 
 import json
 import re
-from functools import partial
+from functools import cache, partial
+from typing import Any
 
-from stream_retention.formats.spec.format import Event, Format
+from stream_retention.formats.spec import envoy_operators
+from stream_retention.formats.spec.flattening import decode_object
+from stream_retention.formats.spec.format import Event, Format, Slot, Template
 
 _NGINX_VARIABLE = re.compile(r"\$(?:\{(\w+)\}|(\w+))")
 _APACHE_DIRECTIVE = re.compile(r"%[<>!\d,]*(?:\{([^}]*)\})?[<>]?(\^t[io]|[a-zA-Z%])")
@@ -25,21 +28,30 @@ _APACHE_NAMES = {
     "V": "host",
 }
 _APACHE_PREFIXES = {"i": "http_", "C": "cookie_", "o": "sent_http_", "e": "", "n": "", "x": ""}
-_LIST = r'[^\s,"]*+(?:(?:, ?| : )[^\s,"]++)*+'
-# What may hold spaces, and so needs its own shape where a space follows it.
+# Every shape is possessive, so a line costs time in proportion to its length.
 _SHAPES = {
-    "time_local": r"\S++ [-+]\d{4}",
+    "rest": ".*+",
+    "time": r"\S++ [-+]\d{4}",
     "request": r"\S++ \S++ \S++",
-    "http_x_forwarded_for": _LIST,
-    "proxy_add_x_forwarded_for": _LIST,
-    "upstream_": _LIST,
+    "list": r'[^\s,"]*+(?:(?:, ?| : )[^\s,"]++)*+',
+    "host": r'[^/\s"]*+',
+    "path": r'[^?\s"]*+',
+    "mark": r"\??+",
+    "iso": r"[0-9:.TZ+-]++",
+    "digits": r"[\d.]*+",
+}
+# What may hold spaces, and so needs its own shape where a space follows it.
+_BEFORE_A_SPACE = {
+    "time_local": "time",
+    "request": "request",
+    **dict.fromkeys(["http_x_forwarded_for", "proxy_add_x_forwarded_for", "upstream_"], "list"),
 }
 # Where a variable ends if the next one follows at once.
-_ENDINGS = {
-    **dict.fromkeys(["host", "http_host", "server_name"], r'[^/\s"]*+'),
-    **dict.fromkeys(["uri", "document_uri"], r'[^?\s"]*+'),
-    "is_args": r"\??+",
-    "clock": r"[\d.]*+",
+_BEFORE_A_VARIABLE = {
+    **dict.fromkeys(["host", "http_host", "server_name"], "host"),
+    **dict.fromkeys(["uri", "document_uri"], "path"),
+    "is_args": "mark",
+    "clock": "digits",
 }
 _ESCAPE = re.compile(rb'\\(?:x([0-9a-fA-F]{2})|(["\\]))')
 
@@ -66,7 +78,22 @@ def _template(pasted: str) -> str:
     if directive or re.fullmatch(r"\s*'.*'\s*;?\s*", pasted, re.DOTALL):
         parts = [single or double for single, double in _QUOTED.findall(pasted)]
         pasted = "".join(parts[:1] if directive and directive[1] == "LogFormat" else parts)
+    if envoy_operators.OPERATOR.search(pasted):
+        pasted = _envoys_string(pasted)
     return re.sub(r"""\\(["'\\t])""", lambda m: "\t" if m[1] == "t" else m[1], pasted).strip()
+
+
+def _envoys_string(pasted: str) -> str:
+    """Without the key, the quotes and the line feed that it has in a configuration."""
+    pasted = re.sub(r"^\s*[\w\"-]+:\s+(?:[|>][-+]?\s)?", "", pasted).strip()
+    if quoted := re.fullmatch(r"'(.*)'|\"((?:[^\"\\]|\\.)*)\"", pasted, re.DOTALL):
+        pasted = quoted[1] or quoted[2]
+    return re.sub(r"\s*\n\s*", " ", pasted.strip().removesuffix("\\n"))
+
+
+def _envoys_as_nginx(operator: re.Match[str]) -> str:
+    layout = envoy_operators.time_layout(operator)
+    return _apache_time(layout) if layout else f"${{{envoy_operators.variable_of(operator)}}}"
 
 
 def _as_nginx(match: re.Match[str]) -> str:
@@ -91,7 +118,9 @@ def _apache_time(layout: str) -> str:
 
 
 def _pieces(template: str) -> list[_Piece]:
-    if not _NGINX_VARIABLE.search(template):
+    if envoy_operators.OPERATOR.search(template):
+        template = envoy_operators.OPERATOR.sub(_envoys_as_nginx, template)
+    elif not _NGINX_VARIABLE.search(template):
         template = _APACHE_DIRECTIVE.sub(_as_nginx, template)
     parts = _NGINX_VARIABLE.split(template)
     names = [(a or b).lower() for a, b in zip(parts[1::3], parts[2::3], strict=True)]
@@ -99,58 +128,102 @@ def _pieces(template: str) -> list[_Piece]:
 
 
 def _shape(name: str, behind: str, is_last: bool) -> str:
-    """Every shape is possessive, so a line costs time in proportion to its length."""
     if not behind:
-        if is_last or name in _ENDINGS:
-            return ".*+" if is_last else _ENDINGS[name]
+        if is_last or name in _BEFORE_A_VARIABLE:
+            return "rest" if is_last else _BEFORE_A_VARIABLE[name]
         raise ValueError(f"${name} runs into the next field. Put a separator between them")
-    if behind[0] == " ":
-        if name == "http_user_agent" and not behind.strip():
-            raise ValueError("the user agent holds spaces. Put quotes around it in the server")
-        if shape := _SHAPES.get(name) or _SHAPES.get(name[: len("upstream_")]):
-            return shape
-    first, rest = re.escape(behind[0]), re.escape(behind[1:])
-    return rf"(?:[^{first}\\]++|\\.|{first}(?!{rest}))*+"
+    if behind[0] != " ":
+        return "any"
+    if name == "http_user_agent" and not behind.strip():
+        raise ValueError("the user agent holds spaces. Put quotes around it in the server")
+    return _BEFORE_A_SPACE.get(name) or _BEFORE_A_SPACE.get(name[: len("upstream_")], "any")
 
 
-def _parse(pattern: re.Pattern[str], is_json: bool, line: str) -> Event | None:
-    if not (match := pattern.fullmatch(line.strip(" "))):
-        return None
-    event = match.groupdict()
-    if "\\" in line:
-        undo = _unescape_json if is_json else unescape
-        event = {name: undo(value) for name, value in event.items()}
-    status = event.get("status", "000")
-    if len(status) != 3 or not status.isdecimal():  # The columns are not where they should be.
-        return None
-    for name in ("uid_got", "uid_set"):  # nginx's visitor cookie, as received or as first set
-        if event.get(name, "-") not in ("", "-"):
-            event.setdefault("visitor", event[name])
-    if "request_uri" in event or "request" in event:  # These are as the client sent them.
-        event["item"] = event.get("request_uri")
-        event["decoded_uri"] = event.pop("uri", None)
-    return event
+def _template_of(pasted: str) -> Template:
+    """A slot whose name is not used has none. The pieces of a time are each named "clock"."""
+    (_, start), *pieces = _pieces(_template(pasted))
+    slots, named = [], {"unused"}
+    for number, (name, behind) in enumerate(pieces, 1):
+        shape = _shape(str(name), behind, number == len(pieces))
+        is_used = name == "clock" or (name not in named and str(name).isidentifier())
+        named.add(str(name))
+        slots.append(Slot(str(name) if is_used else "", shape, behind))
+    return Template(start, tuple(slots))
+
+
+@cache
+def _pattern(template: Template) -> re.Pattern[str]:
+    clock = [number for number, slot in enumerate(template.slots) if slot.name == "clock"]
+    source = re.escape(template.start)
+    for number, (name, kind, behind) in enumerate(template.slots):
+        first, rest = re.escape(behind[:1]), re.escape(behind[1:])
+        shape = _SHAPES.get(kind, rf"(?:[^{first}\\]++|\\.|{first}(?!{rest}))*+")
+        source += "(?P<time>" * (number in clock[:1])
+        source += f"(?:{shape})" if name in ("", "clock") else f"(?P<{name}>{shape})"
+        source += ")" * (number in clock[-1:]) + re.escape(behind)
+    return re.compile(source + r"(?:\s.*)?", re.DOTALL)
+
+
+def _parse(templates: tuple[Template, ...], is_json: bool, line: str) -> Event | None:
+    line = line.strip(" ")
+    for template in templates:
+        if line.startswith(template.start) and (match := _pattern(template).fullmatch(line)):
+            event = match.groupdict()
+            if "\\" in line:
+                undo = _unescape_json if is_json else unescape
+                event = {name: undo(value) for name, value in event.items()}
+            status = event.get("status", "000")
+            # Else the columns are not where they should be. Envoy writes 0 for no answer.
+            if (len(status) == 3 and status.isdecimal()) or status == "0":
+                return event
+    return None
+
+
+def _with_strict_times(template: Template) -> Template:
+    """Unlike a pasted format, one that is detected must not take another's lines."""
+    shapes = {"time_local": "time", "time_iso8601": "iso"}
+    slots = (slot._replace(shape=shapes.get(slot.name, slot.shape)) for slot in template.slots)
+    return template._replace(slots=tuple(slots))
+
+
+def of_lines(name: str, *layouts: str, **declared: Any) -> Format:
+    """A format whose lines are like the first of these layouts that fits."""
+    templates = tuple(_with_strict_times(_template_of(each)) for each in layouts)
+    from_text = partial(_parse, templates, False)
+    return Format(name, from_text=from_text, templates=templates, has_usual_names=True, **declared)
 
 
 def format_of(pasted: str) -> Format:
     """Raises ValueError if lines of this format could not be told apart into their fields."""
-    pieces = _pieces(_template(pasted))
-    clock = [number for number, (name, _) in enumerate(pieces) if name == "clock"]
-    source, named = re.escape(pieces[0][1]), {"clock", "unused"}
-    for number, (name, behind) in enumerate(pieces[1:], 1):
-        shape = _shape(str(name), behind, number == len(pieces) - 1)
-        is_new = name not in named and str(name).isidentifier()
-        named.add(str(name))
-        source += "(?P<time>" * (number in clock[:1])
-        source += f"(?P<{name}>{shape})" if is_new else f"(?:{shape})"
-        source += ")" * (number in clock[-1:]) + re.escape(behind)
+    if keys := _envoys_keys(pasted):
+        return Format("log-format", from_text=partial(_renamed, keys), has_usual_names=True)
+    names, roles = names_in(pasted), {}
+    if names & {"uid_got", "uid_set"}:  # nginx's visitor cookie, as received or as first set
+        roles["visitor"] = "visitor uid_got uid_set visitor_id"
+    if names & {"request_uri", "request"}:  # These are as the client sent them, unlike $uri.
+        roles["item"] = "request_uri"
+    template = _template_of(pasted)
     try:
-        pattern = re.compile(source + r"(?:\s.*)?", re.DOTALL)
+        _pattern(template)
     except re.error as error:
         raise ValueError(f"cannot be used: {error.msg}") from None
-    is_json = "escape=json" in pasted or pieces[0][1].startswith("{")
-    return Format("log-format", from_text=partial(_parse, pattern, is_json))
+    from_text = partial(_parse, (template,), "escape=json" in pasted or template.start[:1] == "{")
+    return Format("log-format", roles, (), from_text, (template,), has_usual_names=True)
+
+
+def _envoys_keys(pasted: str) -> dict[str, str]:
+    """The variable of each key in Envoy's `json_format`, which writes them in any order."""
+    values = (decode_object(pasted) or {}).items()
+    operators = ((key, envoy_operators.OPERATOR.fullmatch(str(value))) for key, value in values)
+    return {key: envoy_operators.variable_of(each) for key, each in operators if each}
+
+
+def _renamed(keys: dict[str, str], line: str) -> Event | None:
+    event = decode_object(line) or {}
+    found = {variable: event[key] for key, variable in keys.items() if key in event}
+    return found if 2 * len(found) > len(keys) else None
 
 
 def names_in(pasted: str) -> set[str]:
-    return {"time" if name == "clock" else name for name, _ in _pieces(_template(pasted)) if name}
+    names = {"time" if name == "clock" else name for name, _ in _pieces(_template(pasted)) if name}
+    return set(_envoys_keys(pasted).values()) or names

@@ -15,6 +15,7 @@ JSON_FORMATS = ("json", "jsonl")
 TABLE_FORMATS = ("csv", "tsv")
 
 MAX_RECORD_BYTES = 256 * 1024
+MAX_BATCH_BYTES = 16 << 20  # of a record that holds many events
 MAX_JSON_DEPTH = 64
 
 
@@ -38,6 +39,24 @@ class ItemRule(NamedTuple):
         return cls(compiled, name)
 
 
+class Where(NamedTuple):
+    """One `--where`."""
+
+    name: str
+    value: str
+    is_negated: bool = False
+
+    @classmethod
+    def parse(cls, text: str) -> "Where":
+        name, sign, value = text.partition("=")
+        if not sign or not name.removesuffix("!").strip():
+            raise ValueError(f"{text!r} is not FIELD=VALUE or FIELD!=VALUE")
+        return cls(name.removesuffix("!").strip(), value, name.endswith("!"))
+
+    def __str__(self) -> str:
+        return f"{self.name}{'!' * self.is_negated}={self.value}"
+
+
 @dataclass(frozen=True)
 class Selection:
     """What the `--include` flags name, or the `--exclude` flags."""
@@ -55,6 +74,8 @@ class ReadOptions:
     format: str = "auto"
     log_format: str | None = None
     fields: Mapping[str, str] = field(default_factory=dict)  # chosen names, by role
+    guessed: Mapping[str, str] = field(default_factory=dict)  # by the look of a file's values
+    where: tuple[Where, ...] = ()
     timezone: tzinfo = UTC
     date_order: str | None = None  # "dmy" or "mdy"
     encoding: str | None = None
@@ -69,6 +90,18 @@ class ReadOptions:
     robot_rate: int = defaults.ROBOT_RATE
     checks_browsers: bool = True
     is_legacy: bool = False
+
+    @property
+    def wheres(self) -> dict[tuple[str, bool], tuple[str, ...]]:
+        """By field and negation. Values for one field are alternatives."""
+        values: dict[tuple[str, bool], tuple[str, ...]] = {}
+        for name, value, is_negated in self.where:
+            values[name, is_negated] = (*values.get((name, is_negated), ()), value)
+        return values
+
+    @property
+    def longest_record(self) -> int:
+        return MAX_RECORD_BYTES if self.is_legacy else MAX_BATCH_BYTES
 
     def needs(self, role: str) -> bool:
         if not self.is_legacy:

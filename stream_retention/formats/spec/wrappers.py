@@ -1,45 +1,45 @@
 """What containers, syslog and shippers put around a record."""
 
-import json
 import re
 
-from stream_retention.formats.spec.format import Event
-from stream_retention.formats.spec.lookup import as_object
-
-_STAMP = r"\d{4}-\d\d-\d\dT[\d:.]++(?:Z|[-+][\d:]++)"
-_HOST_AND_TAG = r"(?:[\w.:-]++ )??[\w./\[\]-]++"
+STAMP = r"\d{4}-\d\d-\d\dT[\d:.]++(?:Z|[-+][\d:]++)"
+_DAY_AND_TIME = r"[A-Z][a-z]{2} [ \d]\d [\d:.]++"
+_SYSLOG_TIME = rf"(?:{_DAY_AND_TIME}|{STAMP})"
+_HOST = r"[\w.:-]++"
 _COLOUR = re.compile(r"\x1b\[[\d;]*+m")
-_PREFIX = re.compile(
-    "|".join(
-        [
-            rf"{_STAMP} std(?:out|err) F ",  # CRI. A "P" there marks a part of a line.
-            # syslog, by RFC 5424 and as of old
-            r"(?:\d++ )?<\d++>1 (?:\S++ ){5}(?:-|(?:\[(?:[^\]\\]++|\\.)*+\])++) \ufeff?",
-            rf"(?:<\d++>)?(?:[A-Z][a-z]{{2}} [ \d]\d [\d:.]++|{_STAMP}) {_HOST_AND_TAG}: ",
-            rf"{_STAMP} ",  # docker logs -t
-            r"[\w.@-]++ ++\| ",  # docker compose
-            r"\[pod/[^\]]++\] ",  # kubectl logs --prefix
-        ]
-    )
+_CRI = rf"{STAMP} std(?:out|err) F "  # A "P" there marks a part of a line.
+_RFC_5424 = r"(?:\d++ )?<\d++>1 (?:\S++ ){5}(?:-|(?:\[(?:[^\]\\]++|\\.)*+\])++) \ufeff?"
+_TOOLS = [
+    rf"{STAMP} ",  # docker logs -t
+    r"[\w.@-]++ ++\| ",  # docker compose
+    r"\[pod/[^\]]++\] ",  # kubectl logs --prefix
+]
+_LEGACY_SYSLOG = rf"(?:<\d++>)?{_SYSLOG_TIME} (?:{_HOST} )??[\w./\[\]-]++: "
+_PRIORITY = r"(?:\d++ )?<\d{1,3}+>"
+_TAG = r"[A-Za-z_/(][^\s\"{=]*+"
+_TAG_AND_COLON = rf"(?:{_TAG}(?<=:) ++|[\w./@\[\]-]++:(?: |(?=\{{)))"
+_SYSLOG = [
+    rf"(?:{_PRIORITY})?{_SYSLOG_TIME} (?:{_HOST} )??{_TAG_AND_COLON}",
+    # Only here is a tag without its colon known from a line's own first words.
+    rf"(?:{_PRIORITY}{_SYSLOG_TIME}|{_DAY_AND_TIME}) {_HOST} (?:{_TAG} )?",
+    rf"{STAMP} {_HOST} (?:{_TAG} )?(?=\{{\s*+\")",
+    rf"{_PRIORITY}(?:{_TAG}(?<=:) )?",  # as Python's SysLogHandler sends it
+]
+_PREFIX = re.compile("|".join([_CRI, _RFC_5424, *_SYSLOG, *_TOOLS, "@cee: ?"]))
+_LEGACY_PREFIX = re.compile("|".join([_CRI, _RFC_5424, _LEGACY_SYSLOG, *_TOOLS]))
+
+# Where an envelope carries its record. The time beside it is that of reading.
+LEGACY_CONTENTS = (
+    *("payload", "message", "log", "MESSAGE", "textPayload", "jsonPayload", "json"),
+    "event.original",
 )
-_CONTENT_KEYS = ("payload", "message", "log", "MESSAGE", "textPayload", "jsonPayload", "json")
+CONTENTS = (*LEGACY_CONTENTS, "body.stringValue", "body", "Body", "_source", "_raw", "@message")
+CONTENT_KEYS = frozenset(path.rpartition(".")[2] for path in CONTENTS)
 
 
-def without_prefix(line: str) -> str | None:
+def without_prefix(line: str, is_legacy: bool) -> str | None:
     """The line without its outermost prefix, or None if it has none."""
     plain = _COLOUR.sub("", line) if "\x1b" in line else line
-    if match := _PREFIX.match(plain):
+    if match := (_LEGACY_PREFIX if is_legacy else _PREFIX).match(plain):
         return plain[match.end() :]
     return plain if plain != line else None
-
-
-def content_of(event: Event) -> str | None:
-    """The record that an envelope carries. The time beside it is that of reading, and no use."""
-    for key in _CONTENT_KEYS:
-        content = event.get(key)
-        if isinstance(content, dict) and key != "log":  # Filebeat's `log` describes the file.
-            return json.dumps(content)
-        if isinstance(content, str) and content:
-            return content
-    original = as_object(event.get("event")).get("original")
-    return original if isinstance(original, str) else None

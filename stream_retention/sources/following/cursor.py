@@ -4,7 +4,8 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from stream_retention.formats.layouts import split_at_headers
-from stream_retention.formats.parse.encodings import table_text
+from stream_retention.formats.parse.encodings import table_text, without_holes
+from stream_retention.formats.parse.split_lines import whole_lines_in
 from stream_retention.formats.spec.options import MAX_RECORD_BYTES, ReadOptions
 from stream_retention.readers.documents import header_in
 from stream_retention.readers.records import RecordReader
@@ -72,11 +73,13 @@ class Cursor:
         """Read whole lines. If `is_final`, nobody will finish the last one, so it is read too."""
         position = self.fetched
         before, data, is_all = self._read(file, self._block_size)
-        if not is_all and b"\n" not in data:
-            before, data, is_all = self._read(file, _BLOCK)
+        longest = self._options.longest_record
+        for size in (_BLOCK, longest + _BLOCK):
+            if not is_all and not self._whole(data) and len(data) <= longest:
+                before, data, is_all = self._read(file, size)
         self._block_size = _BLOCK
-        end = data.rfind(b"\n") + 1
-        if (is_all and is_final and not file.damage) or len(data) - end > MAX_RECORD_BYTES:
+        end = self._whole(data)
+        if (is_all and is_final and not file.damage) or len(data) - end > longest:
             end = len(data)
         # A writer that does not append leaves a hole of zeros when its file is truncated.
         skipped = len(data) - len(data.lstrip(b"\0"))
@@ -95,11 +98,16 @@ class Cursor:
             position.moved(before, memoryview(data)[:end]),
             newest=int(fetched.stream_times.max(initial=position.newest)),
             layout=layout,
-            in_long_line=is_cut and (len(lines) > MAX_RECORD_BYTES or position.in_long_line),
+            in_long_line=is_cut and (len(lines) > longest or position.in_long_line),
         )
         if len(clicks):
             self._block, self._waiting = _Block(position, before, data[:end]), fetched
             self._newest_delivered = position.newest
+
+    def _whole(self, data: bytes) -> int:
+        """The end of the last line that is finished, with all its parts."""
+        end = data.rfind(b"\n") + 1
+        return end if self._options.is_legacy else whole_lines_in(data[:end])
 
     def _read(self, file: LogFile, size: int) -> tuple[bytes, bytes, bool]:
         """The bytes before the position come in the same read, so no truncation slips between."""
@@ -112,7 +120,8 @@ class Cursor:
 
     def _lines(self, data: bytes, start: int, end: int) -> tuple[bytearray, str | None]:
         """As much from `start` on as has one layout. Headers are made blank."""
-        lines, layout = bytearray(data[start:end]), self.fetched.layout
+        text = data[start:end] if self._options.is_legacy else without_holes(data[start:end])
+        lines, layout = bytearray(text), self.fetched.layout
         if layout is None and self.fetched.offset < _FIRST_BLOCK:
             header = header_in(bytes(lines[:MAX_RECORD_BYTES]), self._options)
             if header and not header.missing:

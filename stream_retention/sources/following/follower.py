@@ -9,7 +9,9 @@ from typing import Any
 from stream_retention.core.errors import RunError
 from stream_retention.core.units import MINUTE, SECOND, WEEK, now
 from stream_retention.formats.parse.encodings import detect_encoding
+from stream_retention.formats.scan.json_documents import is_indented
 from stream_retention.readers.documents import refuse_other_files
+from stream_retention.readers.files import container_of
 from stream_retention.sources.following.cursor import Cursor, ReplacedError
 from stream_retention.sources.following.discovery import FoundFile, Inode, Kind, find
 from stream_retention.sources.following.log_file import LogFile
@@ -157,6 +159,8 @@ class Follower:
 
     def _begin(self, found: FoundFile, file: LogFile) -> _Outcome:
         refuse_other_files(file.head)
+        if kind := container_of(file.head) or (is_indented(file.head) and "indented JSON"):
+            raise RunError(f"is {kind}, and not lines. `analyze` reads it")
         if detect_encoding(file.head) != "utf-8" or (
             b"\r" in file.head[:-1] and b"\n" not in file.head
         ):

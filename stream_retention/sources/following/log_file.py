@@ -4,7 +4,7 @@ import os
 from io import BufferedIOBase, FileIO
 from typing import NamedTuple
 
-from stream_retention.readers.files import DAMAGE, opener_for
+from stream_retention.readers.compression import DAMAGE, opener_for
 from stream_retention.sources.following.positions import SAMPLE_BYTES, Position, digest
 
 _GZIP = b"\x1f\x8b"

@@ -1,0 +1,30 @@
+"""Amplitude's events: from its export API or a warehouse, or as an SDK sends them."""
+
+from stream_retention.formats.spec.format import Format, below
+
+_PROPERTIES = {
+    "item": "[Amplitude]PagePath [Amplitude]PageLocation [Amplitude]PageURL page_path path "
+    "page_location page_url url",
+    "host": "[Amplitude]PageDomain [Amplitude]PageLocation [Amplitude]PageURL page_location url",
+    "query": "[Amplitude]PageLocation page_location search",
+    "fragment": "[Amplitude]PageLocation page_location",
+    "referrer": "[Amplitude]PreviousPageLocation referrer",
+    "campaign": "utm_source",
+}
+_ROLES = below("event_properties.", _PROPERTIES) | {
+    "visitor": "device_id amplitude_id user_id",
+    "time": "event_time time client_event_time",
+    "address": "ip_address",
+    "agent": "user_agent",
+    "device": "device_family device_type",
+}
+FORMATS = (
+    Format(
+        "amplitude",
+        _ROLES,
+        ("event_type amplitude_id", "event_type device_id event_properties|event_properties."),
+        views={"event_type": "*page?viewed|page?view|pageview|loaded a page|viewed*page"},
+        is_from_script=True,
+        is_utc=True,
+    ),
+)

@@ -1,0 +1,23 @@
+"""Google Analytics 4's export to BigQuery: whole rows, or a query's columns."""
+
+from stream_retention.formats.spec.format import Format, below
+
+_PARAMETERS = {"item": "page_location page_path", "referrer": "page_referrer"}
+_ROLES = below("event_params. .", _PARAMETERS) | {
+    "visitor": "user_pseudo_id",
+    "time": "event_timestamp",
+    "host": "device.web_info.hostname event_params.page_location page_location",
+    # `traffic_source` is where the user first came from, and not this time.
+    "campaign": "collected_traffic_source.manual_source manual_source",
+    "device": "device.category device_category category",
+}
+FORMATS = (
+    Format(
+        "ga4",
+        _ROLES,
+        ("user_pseudo_id event_timestamp",),
+        views={"event_name": "page_view"},
+        is_from_script=True,
+        is_utc=True,
+    ),
+)

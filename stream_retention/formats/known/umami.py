@@ -1,0 +1,25 @@
+"""Umami's table `website_event`, as its export or a query gives it."""
+
+from stream_retention.formats.spec.format import Format, Mend
+
+_ROLES = {
+    "visitor": "session_id",  # This is its word for a visitor. A `visit_id` is one session.
+    "item": "url_path",
+    "time": "created_at",
+    "host": "hostname",
+    "query": "url_query",
+    "referrer": "referrer_domain",
+    "campaign": "utm_source",
+    "device": "device",
+}
+FORMATS = (
+    Format(
+        "umami",
+        _ROLES,
+        ("session_id url_path created_at website_id|visit_id|event_type",),
+        views={"event_type": "1"},
+        mends={"referrer": Mend(b".", "https://{}/".format)},
+        is_from_script=True,
+        is_utc=True,
+    ),
+)

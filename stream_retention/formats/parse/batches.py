@@ -1,0 +1,59 @@
+"""Takes apart a record that holds many events: an array, lines, or an object with an array."""
+
+from typing import Any
+
+import msgspec
+
+from stream_retention.formats.plans import Planner
+from stream_retention.formats.spec.flattening import (
+    decode_json,
+    encode_json,
+    is_list_of_pairs,
+)
+from stream_retention.formats.spec.format import Event
+
+_DEEPEST = 8
+_TRIED = 50  # elements of an array, to see whether it holds events
+_split_array = msgspec.json.Decoder(list[msgspec.Raw]).decode
+
+
+def split_record(record: bytes, planner: Planner) -> list[bytes]:
+    """The records inside, which may hold many again. Empty if it is no such record."""
+    value = decode_json(record) if record.lstrip()[:1] in (b"[", b"{") else None
+    if type(value) is dict:
+        return split_object(value, planner)
+    if type(value) is list:
+        if not any(type(each) is dict for each in value):
+            return [each.encode("utf-8", "replace") for each in value if type(each) is str]
+        try:
+            return list(map(bytes, _split_array(record)))
+        except (msgspec.DecodeError, UnicodeError):
+            return list(map(encode_json, value))
+    lines = [line for line in record.split(b"\n") if line.strip()]
+    return lines if len(lines) > 1 else []
+
+
+def split_object(batch: Event, planner: Planner) -> list[bytes]:
+    """Like {"records": [...]}, at any depth and under any name."""
+    if _is_event(batch, planner, may_wrap=False):
+        return []
+    return list(map(encode_json, _events_in(batch, planner, _DEEPEST)))
+
+
+def _is_event(value: Any, planner: Planner, may_wrap: bool = True) -> bool:
+    if type(value) is not dict:
+        return False
+    plan = planner.of_event(planner.flatten(value))
+    is_known = not plan.format.has_usual_names or "item" not in plan.missing
+    return is_known or (may_wrap and bool(plan.content))
+
+
+def _events_in(value: Any, planner: Planner, depth: int) -> list[Any]:
+    """All the elements of each array that has an event among them."""
+    if type(value) is list and not is_list_of_pairs(value):
+        if any(_is_event(each, planner) for each in value[:_TRIED]):
+            return value
+    elif type(value) is not dict:
+        return []
+    inner = value.values() if type(value) is dict else value
+    return [each for one in inner if depth for each in _events_in(one, planner, depth - 1)]
