@@ -22,6 +22,7 @@ OTHER_METHODS = frozenset(
     ["HEAD", "POST", "PUT", "DELETE", "CONNECT", "OPTIONS", "TRACE", "PATCH", "PROPFIND", "QUERY"]
 )
 _REQUEST_LINE = re.compile(r"([A-Z]+) ((?:[/*]|https?:).*?)(?: HTTP/[\d.]+)?", re.DOTALL)
+_NUMBER = re.compile(r"-1|0|[0-9]+[.,][0-9]+(?:[eE][-+]?[0-9]{1,2})?")
 TEXT_ROLES = ("visitor", "item", "address", "agent", "forwarded", "host")
 # Roles that most formats lack.
 OPTIONAL_ROLES = (
@@ -137,8 +138,8 @@ def _with_request_lines(columns: Columns, style: Style) -> tuple[Columns, Bools]
 def status_of(value: Any, is_request: bool) -> int:
     """000 is what logs give for a request that got no answer."""
     text = str(value).removesuffix(".0")
-    if is_request and text in ("0", "-1"):
-        return 0
+    if is_request and _NUMBER.fullmatch(text):  # also as a spreadsheet writes it, like 404.00
+        text = "000" if text in ("0", "-1") else f"{float(text.replace(',', '.')):g}".zfill(3)
     is_https = len(text) == 3 and text.isdecimal() and ("100" <= text < "600" or text == "000")
     return int(text) if is_https else NO_STATUS
 

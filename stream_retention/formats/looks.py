@@ -24,9 +24,10 @@ _LOOKS = {
     "date": re.compile(_DAY),
     "clock": re.compile(_CLOCK),
     "method": re.compile(_METHOD, re.IGNORECASE),
-    "status": re.compile(r"[1-5]\d\d|-1|0{1,3}"),
+    "status": re.compile(r"[1-5]\d\d(?:[.,]0+)?|[1-5][.,]\d*[eE]\+?0?2|-1|0{1,3}"),
     "agent": re.compile(r"(?!HTTP/)[A-Za-z][\w .!-]*+/v?\d.*|.*(?i:bot|spider|crawl).*"),
 }
+_SUCCESS = re.compile(r"200|304|2[.,]0*[eE]")
 _IS_A_MEASURE = re.compile(
     r"byte|size|len|time|dur|latency|ms$|port|count|price|amount|total|width|height|id$|cache"
     r"|upstream|origin|backend"
@@ -176,7 +177,9 @@ def _is_like(role: str, path: str, values: Sequence[str], count: int) -> bool:
         return False
     if role == "agent":
         return _share(role, values) > _MOST and any("Mozilla/" in value for value in values)
-    if role == "status" and sum(value in ("200", "304") for value in values) < 0.3 * len(values):
+    if role == "status" and sum(bool(_SUCCESS.match(value)) for value in values) < 0.3 * len(
+        values
+    ):
         return False
     is_always_there = len(values) >= _NEARLY_ALL * count or role not in ("item", "time")
     return is_always_there and _share(role, values) >= _NEARLY_ALL

@@ -12,7 +12,7 @@ from stream_retention.formats import registry
 from stream_retention.formats.spec.flattening import flatten
 from stream_retention.formats.spec.format import BY_NAMES, TABLE, Event, Format
 from stream_retention.formats.spec.options import ReadOptions
-from stream_retention.formats.spec.roles import naming_of, plain, plainest_roles
+from stream_retention.formats.spec.roles import LEGACY_ROLES, naming_of, plain, plainest_roles
 from stream_retention.formats.spec.shapes import Shape, paths_in
 from stream_retention.formats.spec.wrappers import CONTENT_KEYS, CONTENTS, LEGACY_CONTENTS
 
@@ -206,14 +206,14 @@ class Planner:
         return BY_NAMES, root, content
 
     def _roles(self, format: Format, shape: Shape, root: str) -> Roles:
-        options, roles = self._options, {}
+        options = self._options
+        roles = {} if format.is_from_script else shape.usual_roles(root)
         if options.is_legacy:
             found = plainest_roles(shape.below(root), {}) if format.has_usual_names else {}
-            roles = {role: tuple(root + name for name in names) for role, names in found.items()}
-        elif not format.is_from_script:
-            roles = shape.usual_roles(root)
-            if not format.has_usual_names:
-                roles = {role: roles[role] for role in roles.keys() - {"item", "request", "date"}}
+            roles = {role: roles[role] for role in roles.keys() - {*LEGACY_ROLES, "date"}}
+            roles |= {role: tuple(root + name for name in names) for role, names in found.items()}
+        elif not format.has_usual_names:
+            roles = {role: roles[role] for role in roles.keys() - {"item", "request", "date"}}
         for role, paths in format.roles.items():
             if (found_paths := shape.find(paths, root)) or not paths or format.has_usual_names:
                 roles[role] = found_paths

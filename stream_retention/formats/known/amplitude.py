@@ -22,7 +22,11 @@ FORMATS = (
     Format(
         "amplitude",
         _ROLES,
-        ("event_type amplitude_id", "event_type device_id event_properties|event_properties."),
+        (
+            "amplitude_id event_type|event_time",
+            "event_type device_id event_properties|event_properties.",
+        ),
+        view_mark="event_type",
         views={"event_type": "*page?viewed|page?view|pageview|loaded a page|viewed*page"},
         is_from_script=True,
         is_utc=True,

@@ -17,7 +17,7 @@ FORMATS = (
         "umami",
         _ROLES,
         ("session_id url_path created_at website_id|visit_id|event_type",),
-        views={"event_type": "1"},
+        views={"event_type": "1|1.0"},
         mends={"referrer": Mend(b".", "https://{}/".format)},
         is_from_script=True,
         is_utc=True,

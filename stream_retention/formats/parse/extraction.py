@@ -204,7 +204,7 @@ def _is_other_method(value: str) -> bool:
 def _holds(condition: Condition, value: str) -> bool:
     value = "" if is_missing(value) else value
     if condition.are_patterns:
-        return any(fnmatchcase(value.lower(), each.lower()) for each in condition.values)
+        return any(fnmatchcase(value.strip().lower(), each.lower()) for each in condition.values)
     return (value in condition.values) != condition.is_negated
 
 
