@@ -57,6 +57,6 @@ def open_spans(comparison: Comparison, window: int, most_missing: float) -> Bool
 def in_words(length: int) -> str:
     if length < HOUR:
         return format_duration(round(length, -6))
-    unit, name = (DAY, "day") if length % DAY == 0 or length > 3 * DAY else (HOUR, "hour")
-    count = round(length / unit)
-    return f"{count} {name}{'s' * (count != 1)}"
+    unit, name = (DAY, "day") if length % DAY == 0 or length > 2 * DAY else (HOUR, "hour")
+    count = round(2 * length / unit) / 2
+    return f"{count:g} {name}{'s' * (count != 1)}"

@@ -21,13 +21,14 @@ from stream_retention.signals.scores import (
     GAP,
     MISFIT,
     OUTLIER,
+    PEAK_ENDED,
     SIGNALS,
     SURGE,
     TURNOVER,
     UNFILLED,
     Scores,
 )
-from stream_retention.signals.shapes import judge_shapes
+from stream_retention.signals.shapes import OF_ROBOTS, judge_shapes
 from stream_retention.signals.surges import judge_surges
 from stream_retention.signals.turnover import judge_turnover
 from stream_retention.signals.usual import Levels
@@ -148,6 +149,11 @@ def judge(
         shape_silence = GAP
     if not shape_silence:
         scores |= judge_shapes(window.names, window.counted.histograms, figures, limit, section_of)
+        # The model is of steady traffic, so its misfit to a passing crowd is no news.
+        passing = {each.name for each in of_changes.changes if each.kind == PEAK_ENDED}
+        misfits = scores[MISFIT]
+        is_news = np.array([name not in passing for name in misfits.names], np.bool_) | (misfits.tests == OF_ROBOTS)
+        scores[MISFIT] = misfits._replace(fires=misfits.fires & is_news, holds=misfits.holds & is_news)
     reasons = {OUTLIER: shape_silence or FEW_ITEMS, MISFIT: str(shape_silence)}
     judged = {
         signal: (

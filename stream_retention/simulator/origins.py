@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from stream_retention.compiled.arrays import Codes, Ints
-from stream_retention.events.origins import CAMPAIGN, CAMPAIGN_SHIFT, MARK, SOURCE_SHIFT
+from stream_retention.compiled.arrays import Bools, Codes, Ints
+from stream_retention.events.origins import CAMPAIGN, CAMPAIGN_SHIFT, DEVICE_BITS, MARK, SOURCE_SHIFT
 from stream_retention.web.arrivals import DEVICES, SOURCES
+from stream_retention.compiled.rows import Rows
+from stream_retention.core.units import WEEK
 
 # Each one's share among regular visitors, and among one-timers.
 _SOURCES = {
@@ -16,11 +18,12 @@ _SOURCES = {
     "newsletter": (0.12, 0.02),
 }
 _DEVICES = {"desktop": 0.55, "phone": 0.4, "tablet": 0.05}
+_STAY = 26 * WEEK
 CAMPAIGNS = [MARK + name for name in _SOURCES if name not in SOURCES]
 
 
 def _draws(visitors: Ints, salt: float, shares: list[float]) -> Ints:
-    places: Ints = np.cumsum(shares)[:-1].searchsorted(visitors * salt % 1)
+    places: Ints = np.cumsum(shares)[:-1].searchsorted((visitors & 0xFFFFFFFF) * salt % 1)
     return places
 
 
@@ -43,3 +46,14 @@ def origins_of(visitors: Ints, first_campaign: int) -> Codes:
     ]
     origins: Codes = (codes[np.where(visitors % 2, once, regular)] | devices).astype(np.int32)
     return origins
+
+
+def are_on_phones(visitors: Ints) -> Bools:
+    on_phones: Bools = origins_of(visitors, 0) & DEVICE_BITS == DEVICES.index("phone")
+    return on_phones
+
+
+def with_churn(visits: Rows, start: int, stop: int) -> Rows:
+    """Now and then a regular visitor leaves, and a newcomer with the same habits comes."""
+    stays = (visits.times / _STAY + visits.visitors * 5**0.5 % 1).astype(np.int64)
+    return visits._replace(visitors=visits.visitors + (stays % 64 << 32) * (1 - visits.visitors % 2))
