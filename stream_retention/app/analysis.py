@@ -16,14 +16,13 @@ from stream_retention.core.periods import Period
 from stream_retention.engine.batch_count import count_batch
 from stream_retention.engine.by_period import read_by_period
 from stream_retention.engine.sketch import Sketch
-from stream_retention.events.clicks import UNREADABLE, Clicks, EventTotals, Reason, Tally
+from stream_retention.events.clicks import Clicks, Reason, Tally
 from stream_retention.events.identity import Identity, sample_of
 from stream_retention.events.middleware import MiddlewareRules
 from stream_retention.formats.spec.options import ReadOptions
-from stream_retention.readers.documents import read_document
-from stream_retention.readers.files import read_blocks
+from stream_retention.readers.documents import documents_in, read_document
 from stream_retention.results import advice
-from stream_retention.results.input_advice import on_sample
+from stream_retention.results.input_advice import on_names, on_sample
 from stream_retention.results.refit import Report, refit
 from stream_retention.rules.rules import Rules
 from stream_retention.rules.sample import InputSample
@@ -53,7 +52,7 @@ def analyze(
     key = HashKey(0, 0) if max_visitors else HashKey.random()  # A sampled run is repeatable.
     intake = _Intake(options, key)
     batches, tally = intake.read(paths, advance), intake.tally
-    _require_readable(tally.events())
+    advice.require_counted(tally.events(), on_names(intake.sample, options))
     intake.leave_out_posing(batches)
     sampled = sample_of(batches)
     cap = max_visitors or UNLIMITED
@@ -73,6 +72,7 @@ def analyze(
         window, robot_clicks, fast = count_batch(batches, timeout, options.robot_rate, sections)
         tally.take_back(robot_clicks, Reason.TOO_FAST)
         reading = Reading.of_one(window)
+    advice.require_counted(tally.events(), ())
     report = refit(replace(reading, events=tally.events(), posing=intake.browsers.posing), settings)
 
     def are_robots(visitors: Ints) -> Bools:
@@ -136,8 +136,8 @@ class _Intake:
         for path in paths:
             name = "standard input" if path == "-" else path
             try:
-                blocks = read_blocks(path, advance)
-                batches += read_document(name, blocks, self._rules, self._options, self._take)
+                for document in documents_in(path, self._options, advance):
+                    batches += read_document(document, self._rules, self._take)
             except RunError as error:
                 raise RunError(f"{name}: {error}") from None
         return batches
@@ -156,11 +156,3 @@ class _Intake:
             is_robot = self.browsers.are_set_aside(clicks.visitors) & (clicks.reasons == 0)
             clicks.reasons[is_robot] = Reason.POSING
             self.tally.take_back(int(is_robot.sum()), Reason.POSING)
-
-
-def _require_readable(events: EventTotals) -> None:
-    if not events.read:
-        raise RunError("no line could be read: the input holds no events")
-    if sum(events.dropped[reason.label] for reason in UNREADABLE) == events.read:
-        counts = ", ".join(f"{count:,} {label}" for label, count in events.dropped.items() if count)
-        raise RunError(f"no line could be read ({counts}). {advice.remedy(events.dropped)}")

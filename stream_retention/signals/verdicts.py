@@ -152,8 +152,12 @@ def judge(
         # The model is of steady traffic, so its misfit to a passing crowd is no news.
         passing = {each.name for each in of_changes.changes if each.kind == PEAK_ENDED}
         misfits = scores[MISFIT]
-        is_news = np.array([name not in passing for name in misfits.names], np.bool_) | (misfits.tests == OF_ROBOTS)
-        scores[MISFIT] = misfits._replace(fires=misfits.fires & is_news, holds=misfits.holds & is_news)
+        is_news = np.array([name not in passing for name in misfits.names], np.bool_) | (
+            misfits.tests == OF_ROBOTS
+        )
+        scores[MISFIT] = misfits._replace(
+            fires=misfits.fires & is_news, holds=misfits.holds & is_news
+        )
     reasons = {OUTLIER: shape_silence or FEW_ITEMS, MISFIT: str(shape_silence)}
     judged = {
         signal: (

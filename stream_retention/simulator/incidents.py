@@ -8,9 +8,9 @@ import numpy as np
 
 from stream_retention.compiled.rows import Rows
 from stream_retention.core.units import DAY, HOUR, MINUTE, WEEK
+from stream_retention.simulator.origins import are_on_phones
 from stream_retention.simulator.rhythm import exposure, moments
 from stream_retention.simulator.site import Item
-from stream_retention.simulator.origins import are_on_phones
 
 _OUTLYING_PI, _OUTLYING_Q = 0.97, 0.85
 _FLOOD = 10

@@ -3,10 +3,16 @@
 import numpy as np
 
 from stream_retention.compiled.arrays import Bools, Codes, Ints
-from stream_retention.events.origins import CAMPAIGN, CAMPAIGN_SHIFT, DEVICE_BITS, MARK, SOURCE_SHIFT
-from stream_retention.web.arrivals import DEVICES, SOURCES
 from stream_retention.compiled.rows import Rows
 from stream_retention.core.units import WEEK
+from stream_retention.events.origins import (
+    CAMPAIGN,
+    CAMPAIGN_SHIFT,
+    DEVICE_BITS,
+    MARK,
+    SOURCE_SHIFT,
+)
+from stream_retention.web.arrivals import DEVICES, SOURCES
 
 # Each one's share among regular visitors, and among one-timers.
 _SOURCES = {
@@ -56,4 +62,6 @@ def are_on_phones(visitors: Ints) -> Bools:
 def with_churn(visits: Rows, start: int, stop: int) -> Rows:
     """Now and then a regular visitor leaves, and a newcomer with the same habits comes."""
     stays = (visits.times / _STAY + visits.visitors * 5**0.5 % 1).astype(np.int64)
-    return visits._replace(visitors=visits.visitors + (stays % 64 << 32) * (1 - visits.visitors % 2))
+    return visits._replace(
+        visitors=visits.visitors + (stays % 64 << 32) * (1 - visits.visitors % 2)
+    )

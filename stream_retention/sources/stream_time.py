@@ -25,7 +25,11 @@ class Fetched(NamedTuple):
     def of(cls, clicks: Clicks, offsets: Ints, stream_time: int) -> "Fetched":
         """`stream_time` is the input's before these. A dropped event does not move it."""
         times = np.where(clicks.reasons == 0, clicks.times, LONG_AGO)
-        return cls(clicks, offsets, np.maximum.accumulate(np.maximum(times, stream_time)))
+        stream_times = np.maximum.accumulate(np.maximum(times, stream_time))
+        if (offsets[1:] == offsets[:-1]).any():
+            # A position cannot lie within a record, so all its events are handed out together.
+            stream_times = stream_times[offsets.searchsorted(offsets, "right") - 1]
+        return cls(clicks, offsets, stream_times)
 
     def split(self, horizon: int) -> tuple["Fetched | None", "Fetched | None"]:
         """Those up to that stream time, and the others."""

@@ -13,7 +13,7 @@ from contextlib import suppress
 import pytest
 from pytest import approx
 
-from stream_retention.readers.files import zstd
+from stream_retention.readers.compression import zstd
 from tests.support import retail
 from tests.support.availability import real_data
 from tests.support.events import DAY, T0, log_line, record, simulated_events
@@ -137,13 +137,6 @@ def test_a_terminal_gets_a_progress_bar_and_the_result_stays_clean(tmp_path):
     assert b"Reading" in shown
 
 
-def test_input_that_is_all_filtered_is_a_result():
-    content = log_line("/logo.png").encode()
-    report = analyze("-", stdin=content)
-    assert (report["events"]["dropped"], histograms(report)) == ({"static": 1}, {})
-    assert "1 images, scripts and styles" in run("analyze", "-", stdin=content).stdout
-
-
 @pytest.mark.parametrize(
     ("arguments", "content", "message"),
     [
@@ -152,11 +145,12 @@ def test_input_that_is_all_filtered_is_a_result():
         (["-"], b'{"user": "v", "item": "/a", "time": 1772532000}', "--visitor-field"),
         (["-"], gzip.compress(log_line().encode())[:-9], "cut short"),
         (["-"], zstd.compress(log_line().encode())[:-9], "cut short"),
+        (["-"], log_line("/logo.png").encode(), "no event was counted (1 static). All that"),
         (["missing.log"], b"", "missing.log: no such file"),
         (["."], b"", "Is a directory"),
         (["-", "-o", "missing/out"], log_line().encode(), "cannot write missing/out"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_a_failed_run_says_why(arguments, content, message):
     result = run("analyze", *arguments, stdin=content)

@@ -73,7 +73,7 @@ def test_bad_records_are_counted_and_never_stop_the_stream(broker, serve_either_
             b'{"cut',
             b"",
             None,
-            f"{log_line()}\n{log_line()}".encode(),
+            b"two lines\nof no format",
         ],
         "too_large": [b"x" * 900_000],
         "too_deep": [b'{"a":' * 9000 + b"1" + b"}" * 9000],

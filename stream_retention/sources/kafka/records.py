@@ -47,12 +47,13 @@ Decoder = Callable[[Records], Decoded]
 
 
 def event_decoder(reader: RecordReader) -> Decoder:
-    """For records that each hold one event."""
+    """For records that hold events."""
 
     def decode(records: Records) -> Decoded:
         stamps = records.stamps
         times = np.where(stamps <= 0, BAD_TIME, stamps.clip(0, 2**47) * 1000)
-        clicks = reader.read(records.values, Envelopes(records.keys, times))
-        return Decoded(clicks, records.offsets, _ROW_BYTES + int(records.values.lengths.mean()))
+        clicks, origins = reader.read_each(records.values, Envelopes(records.keys, times))
+        row_bytes = _ROW_BYTES + int(records.values.lengths.sum()) // len(clicks)
+        return Decoded(clicks, records.offsets[origins], row_bytes)
 
     return decode
