@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 LISTEN ?= 127.0.0.1:10095
-BENCHMARKS ?= analyze intake observe fitting scrape resting growth group middleware memory intervals accuracy counting alerts page
+BENCHMARKS ?= analyze intake observe fitting scrape resting growth group middleware memory intervals accuracy counting alerts everyday forecast findings page
 
 .PHONY: demo test coverage lint bench bytecode dashboards screenshot
 

@@ -14,6 +14,7 @@ from stream_retention.sketch.views.comparison import REST
 # How much a day's traffic differs by itself from its usual level, beyond counting noise.
 _COMMON_SWING = 0.06
 _BEYOND_OTHERS = 0.2  # in the logarithm
+_BY_CHANCE, _NOTABLE = 3.0, 0.42  # standard errors; a fall in the logarithm that can fire
 _LARGE, _NEARLY_ALL = 0.2, 0.9  # shares of a whole
 
 
@@ -112,7 +113,10 @@ def _settle_sections(
     whole = np.where(has_more, np.maximum(in_pages, np.array(pairs)), in_pages)
     siblings = Pairs(*np.maximum(whole[:, parents] - own, 0))
     siblings_z, siblings_size = siblings.fall(0.0, 0.0)
-    is_shared = (siblings_z >= MOVED) & (siblings_size >= size[pages] / 2)
+    # A small page that fires has often fallen further than its siblings by chance.
+    beyond_z, _ = pairs.select(pages).fall(siblings.log_ratio, siblings.log_ratio_variance)
+    is_alike = (siblings_size >= size[pages] / 2) | (beyond_z < _BY_CHANCE)
+    is_shared = (siblings_z >= MOVED) & is_alike
 
     is_a_page = np.zeros(len(size), np.bool_)
     is_a_page[parents[own[1, :, -1] >= _NEARLY_ALL * whole[1, parents, -1]]] = True
@@ -121,5 +125,5 @@ def _settle_sections(
     np.logical_or.at(is_explained, parents, has_moved[pages] & is_large & ~is_shared)
     z *= ~is_explained & ~is_a_page[:, None]
     is_the_sections = is_shared & has_moved[pages] & (z[parents] > 0)
-    z[pages] *= ~(is_the_sections & (size[parents] >= 0.8 * size[pages]))
+    z[pages] *= ~(is_the_sections & (size[parents] >= np.minimum(0.8 * size[pages], _NOTABLE)))
     return is_a_page

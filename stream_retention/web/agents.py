@@ -50,8 +50,8 @@ _FETCH_METADATA = (
 )
 
 
-def with_plain_versions(agent: str) -> str:
-    return _VERSION.sub("0", agent[:LONGEST_AGENT])
+def with_plain_versions(agent: str, version: str = "0") -> str:
+    return _VERSION.sub(version, agent[:LONGEST_AGENT])
 
 
 def is_robot(agent: str) -> bool:

@@ -121,7 +121,7 @@ def device_named(name: str) -> str:
 
 
 def device_of(agent: str) -> str:
-    return _device_of(agents.with_plain_versions(agent))
+    return _device_of(agents.with_plain_versions(agent, "1.0.0"))
 
 
 @lru_cache(4096)
@@ -135,4 +135,5 @@ def _device_of(agent: str) -> str:
     family = system.family if (system := parse_os(agent)) else ""
     if family == "Android":  # Only a browser's agent leaves "Mobile" out to say so.
         return "tablet" if agent.startswith("Mozilla") else "phone"
-    return "phone" if family == "iOS" else "desktop" if _DESKTOPS.match(family) else UNKNOWN
+    is_desktop = _DESKTOPS.match(family) or "(X11" in agent
+    return "phone" if family == "iOS" else "desktop" if is_desktop else UNKNOWN

@@ -22,6 +22,7 @@ DROP, SURGE, OUTLIER, MISFIT = (
     "one_time_outlier",
     "model_misfit",
 )
+TURNOVER = "audience_turnover"
 
 
 def clicks(*incidents, days=19, items=6, visitors=1500):
@@ -122,13 +123,13 @@ def test_signals_say_why_they_are_silent():
         assert alerts(tracker) == {}
         return tracker.snapshot().silenced
 
-    assert silenced(days=5) == dict.fromkeys([DROP, SURGE, OUTLIER, MISFIT], "unfilled")
-    assert silenced((DROP, 1, 8), days=13) == {DROP: "unfilled", SURGE: "unfilled"}
+    assert silenced(days=5) == dict.fromkeys([DROP, SURGE, OUTLIER, MISFIT, TURNOVER], "unfilled")
+    assert silenced((DROP, 1, 8), days=13) == dict.fromkeys([DROP, SURGE, TURNOVER], "unfilled")
     assert silenced(items=2) == {OUTLIER: "few_items"}
     # So small a site has too few sessions in a day for its coverage to show the outage.
     for shape in ({}, {"items": 1, "visitors": 200}):
         assert silenced(("outage", None, 17.6), **shape) == dict.fromkeys(
-            [DROP, SURGE, OUTLIER, MISFIT], "gap"
+            [DROP, SURGE, OUTLIER, MISFIT, TURNOVER], "gap"
         )
         assert DROP not in silenced(("outage", None, 15), **shape)
 

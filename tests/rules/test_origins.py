@@ -1,0 +1,104 @@
+"""Where a click came from."""
+
+import pytest
+
+from stream_retention import Tracker
+from stream_retention.web.arrivals import device_named, device_of, source_of
+from tests.support.events import T0
+from tests.support.processes import analyze
+from tests.support.web_log import BROWSER, SITE, as_input, event, line
+
+SOURCES = {
+    "-": "direct",
+    "https://www.google.co.uk/search?q=x": "search",
+    "https://duckduckgo.com/": "search",
+    "android-app://com.google.android.gm/": "e-mail",
+    "https://mail.google.com/": "e-mail",
+    "https://webmail.university.example/": "e-mail",
+    "https://gemini.google.com/app": "AI assistant",
+    "https://docs.google.com/d/1": "other site",
+    "https://l.facebook.com/l.php": "social",
+    "https://old.reddit.com/r/x": "social",
+    "https://google.com.evil.example/": "other site",
+}
+
+
+@pytest.mark.parametrize(("referrer", "source"), SOURCES.items())
+def test_a_referrers_class(referrer, source):
+    assert source_of(referrer, "", "") == source
+
+
+@pytest.mark.parametrize(
+    ("agent", "device"),
+    [
+        (BROWSER, "desktop"),
+        ("Mozilla/5.0 (Macintosh; Intel Mac OS X 10_15_7) Version/18.1 Safari/605.1.15", "desktop"),
+        ("Mozilla/5.0 (X11; CrOS x86_64 14541.0.0) Chrome/141.0.0.0 Safari/537.36", "desktop"),
+        (
+            "Mozilla/5.0 (X11; Ubuntu; Linux x86_64; rv:140.0) Gecko/20100101 Firefox/140.0",
+            "desktop",
+        ),
+        ("Mozilla/5.0 (Linux; Android 10; K) Chrome/141.0.0.0 Mobile Safari/537.36", "phone"),
+        ("Mozilla/5.0 (Linux; Android 10; K) Chrome/141.0.0.0 Safari/537.36", "tablet"),
+        ("Mozilla/5.0 (iPad; CPU OS 17_0 like Mac OS X) Mobile/15E148", "tablet"),
+        ("Dalvik/2.1.0 (Linux; U; Android 14; Pixel 8)", "phone"),
+        ("Lynx/2.9", "unknown"),
+    ],
+)
+def test_an_agents_device(agent, device):
+    assert device_of(agent) == device
+
+
+def test_a_trackers_word_for_a_device():
+    words = ("Mobile", "laptop", "Apple iPhone", "Apple iPad", "Windows", "Mac", "toaster")
+    assert (
+        list(map(device_named, words))
+        == "phone desktop phone tablet desktop desktop unknown".split()
+    )
+
+
+def sources_in(lines, *flags):
+    report = analyze("-", "--no-browser-check", *flags, stdin=as_input(lines))
+    return {row["name"]: row["visitors"] for row in report["periods"][0]["arrivals"]["source"]}
+
+
+@pytest.mark.parametrize("flags", [(), ("--legacy-rules",)])
+def test_a_log_gives_campaigns_classes_and_its_own_host(flags):
+    lines = [
+        line(1, 0, "/a?x=1&utm_source=Spring+%3Csale%3E#top", "https://www.bing.com/"),
+        line(2, 1, "/b?utm_source=chatgpt.com"),
+        line(3, 2, "/b?not_utm_source=x&utm_source=", "https://www.bing.com/"),
+        line(4, 3, "/a", f"{SITE}/b"),
+        line(5, 4, "/b", f"{SITE}/a"),
+        line(6, 5, "/b", "https://other.example/b"),
+        '192.0.2.9 - - [03/Mar/2026:10:00:00 +0000] "GET /a HTTP/1.0" 200 1',
+    ]
+    once = dict.fromkeys(["Spring <sale>", "AI assistant", "search", "other site", "unknown"], 1)
+    assert sources_in(lines, *flags) == once | {"direct": 2}
+
+
+def test_a_link_from_the_logged_host_is_direct():
+    own = event(7, 6, host="shop.example", referrer="https://www.shop.example/")
+    assert sources_in([own]) == {"direct": 1}
+
+
+def test_a_trackers_keywords():
+    tracker = Tracker()
+    tracker.observe("a", "/", T0, referrer="https://claude.ai/", agent="curl/8 (iPhone)")
+    tracker.observe("b", "/", T0, referrer="", device="tablet")
+    tracker.observe("c", "/", T0, referrer="https://t.co/", source="50% + more")
+    tracker.observe("d", "/", T0, referrer=["no text"], agent=7)
+    arrivals = tracker.snapshot().arrivals
+    assert {x.name for x in arrivals["source"]} == {
+        "AI assistant",
+        "direct",
+        "50% + more",
+        "unknown",
+    }
+    assert {x.name: x.visitors for x in arrivals["device"]} == {
+        "phone": 1,
+        "tablet": 1,
+        "unknown": 2,
+    }
+    with pytest.raises(ValueError, match="1 values of source"):
+        tracker.observe_many("a b".split(), ["/"] * 2, source=["x"])
