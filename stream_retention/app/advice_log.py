@@ -11,6 +11,7 @@ from stream_retention.results import advice
 from stream_retention.results.input_advice import on_sample
 from stream_retention.results.refit import Report
 from stream_retention.rules.sample import InputSample
+from stream_retention.signals.scene import in_words
 
 log = logging.getLogger(__name__)
 
@@ -19,6 +20,15 @@ _LEAST_EVENTS = 20
 _EVICTING = (
     "there are more items than the limits allow, so the least visited are evicted. "
     "Fold URLs that hold an id with --item-rule, or raise --max-items and --max-memory"
+)
+
+_DELAYED = (
+    "many events come up to {0} late, so the counts of the last {0} are incomplete. Alerts leave "
+    "that time out, and come that much later"
+)
+_EXPIRED = (
+    "{:,} events were older than the longest window when they came, and are dropped. Read history "
+    "before newer events, or lengthen --window"
 )
 
 Pieces = list[tuple[str, str]]
@@ -61,12 +71,16 @@ class AdviceLog:
                 *advice.on_reading(events.read - before.read, dropped),
                 *advice.on_identity(identity, self._options),
             ]
+            if dropped["expired"] >= _LEAST_EVENTS:
+                self._on_events.append(("expired", _EXPIRED.format(dropped["expired"])))
             self._events = events
         items = report.snapshots[0].items
         if len(items) >= max(2 * self._items_seen, advice.ITEMS_WORTH_A_RULE):  # It reads them all.
             self._items_seen = len(items)
             self._on_items = list(advice.on_items(items.names, items.column("visitors").tolist()))
         pieces = dict([*self._on_events, *on_input, *self._on_items])
+        if report.delay:
+            pieces["delay"] = _DELAYED.format(in_words(report.delay))
         if report.footprint.evicted_items and "evicting" not in self._said_at:
             pieces["evicting"] = _EVICTING
         for key, text in pieces.items():

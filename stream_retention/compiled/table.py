@@ -104,6 +104,12 @@ def locate(rows: Ints, key: int) -> int:
 
 
 @kernel
+def locate_all(hashes: Ints, rows: Ints, slots: Ints) -> None:
+    for row in range(len(slots)):
+        slots[row] = locate(rows, as_key(hashes[row]))
+
+
+@kernel
 def copy_row(source: Ints, row: int, target: Ints, slot: int) -> None:
     for column in range(source.shape[1]):
         target[slot, column] = source[row, column]

@@ -66,7 +66,9 @@ class AlignedSketch(Sketch):
         """Every item has its own row, as it may be large in all partitions together."""
         window, provisional = self._watched, self.counts.provisional()
         with self._ending_at(window, self.counts.end, provisional):
-            return compare(self._all_visits(), self.counts, window, span, gaps, 1)
+            return self.spoiled.marked(
+                compare(self._all_visits(), self.counts, window, span, gaps, 1)
+            )
 
     def _all_visits(self) -> Timeline:
         visits = self.counts.visits.copy()

@@ -10,6 +10,7 @@ from stream_retention.compiled.arrays import Bools, Ints
 from stream_retention.compiled.hashing import HashKey
 from stream_retention.compiled.rows import Rows
 from stream_retention.core.units import LONG_AGO
+from stream_retention.engine.misdated import misdated_in
 from stream_retention.events.clicks import Clicks, Reason, Tally
 from stream_retention.events.middleware import MiddlewareRules
 from stream_retention.signals.latches import Latches
@@ -32,6 +33,7 @@ from stream_retention.sketch.views.readings import (
     WindowReading,
     has_two_windows,
 )
+from stream_retention.sketch.views.spoiled import Spoiled
 
 
 class Sketch:
@@ -45,6 +47,7 @@ class Sketch:
         self.limits = Limits(self.counts, settings, key)
         self.coverage = Coverage(min(settings.windows), settings.max_silence)
         self.latches = Latches()
+        self.spoiled = Spoiled()
         self.middleware = MiddlewareRules()
         self.history = History(settings.watched, settings.is_live)
         self._watched = self.counts.windows[list(settings.windows).index(settings.watched)]
@@ -52,6 +55,7 @@ class Sketch:
         self._compared: tuple[int, int] | None = None  # its end, and the tests for robots then
 
     def add(self, clicks: Clicks) -> None:
+        clicks = self._without_misdated(clicks)
         self.tally.add(clicks.reasons)
         has_signs, events, noted = clicks.signs.any(), clicks, 0
         ends = np.flatnonzero(clicks.reasons == 0) + 1 if has_signs else None
@@ -71,6 +75,16 @@ class Sketch:
         if has_signs:
             self.counts.browsers.note(events.select(slice(noted, None)))
 
+    def _without_misdated(self, clicks: Clicks) -> Clicks:
+        kept, counts = np.flatnonzero(clicks.reasons == 0), self.counts
+        if not (
+            rows := misdated_in(clicks.times[kept], counts.reorderer.newest, counts.longest.length)
+        ):
+            return clicks
+        clicks = replace(clicks, reasons=clicks.reasons.copy(), signs=clicks.signs.copy())
+        clicks.reasons[kept[rows]], clicks.signs[kept[rows]] = Reason.FUTURE, 0
+        return clicks
+
     def are_robots(self, visitors: Ints) -> Bools:
         """As far as that is known now, though their first clicks passed the rules."""
         counts = self.counts
@@ -79,12 +93,15 @@ class Sketch:
     def _add_step(self, clicks: Clicks) -> None:
         counts = self.counts
         clicks, catches = self._leave_out_robots(clicks)
-        released = self._hold(clicks) if len(clicks) else Rows.blank(0)
+        released, late, delays = self._hold(clicks)
         if catches:  # Tallies never fall, so these clicks stay among the counted.
             counts.reorderer.held.rewrite(catches.remove_from)
-            released = catches.remove_from(released)
+            released, late = map(catches.remove_from, (released, late))
             counts.people.forget_unvisited(catches.visitors)
         counts.count(released)
+        if late.size:
+            counts.delays.note(delays, counts.count_late(late), counts.reorderer.newest)
+            self.coverage.note_late(late.times)
         self.coverage.forget_before(counts.longest.previous_start)
 
     def _leave_out_robots(self, clicks: Clicks) -> tuple[Clicks, Catches | None]:
@@ -97,15 +114,18 @@ class Sketch:
         catches = Catches(clicks.visitors[is_new], held_from[is_new], newest[is_new])
         return clicks.select(~is_robot), catches if is_new.any() else None
 
-    def _hold(self, clicks: Clicks) -> Rows:
-        """Returns the clicks whose turn has come."""
-        counts = self.counts
+    def _hold(self, clicks: Clicks) -> tuple[Rows, Rows, Ints]:
+        """Returns the clicks whose turn has come, the late ones, and how late they are."""
+        counts, delays = self.counts, clicks.times[:0]
+        if not len(clicks):
+            return Rows.blank(0), Rows.blank(0), delays
         newest, watermarks = counts.reorderer.judge(clicks.times)
         is_late = clicks.times < watermarks
         earliest_on_time = int(clicks.times.min(where=~is_late, initial=-LONG_AGO))
         self.coverage.note_events(counts.reorderer.newest, newest, earliest_on_time)
         if late := int(np.count_nonzero(is_late)):
             in_window = ~is_late | (clicks.times > newest - counts.longest.length)
+            delays = (newest - clicks.times)[is_late & in_window]
             clicks, watermarks = clicks.select(in_window), watermarks[in_window]
             expired = len(in_window) - len(clicks)
             self.tally.take_back(expired, Reason.EXPIRED)
@@ -115,7 +135,7 @@ class Sketch:
         counts.make_room()
         rows, level = Rows(clicks.times, clicks.visitors, items), int(counts.sampling.levels[SITE])
         counts.people.note_clicks(rows, clicks.origins, clicks.names, level)
-        return counts.reorderer.push(rows, watermarks)
+        return *counts.reorderer.push(rows, watermarks), delays
 
     def _parts(self) -> dict[str, Any]:
         counts = self.counts
@@ -126,6 +146,8 @@ class Sketch:
             "robots": counts.robots,
             "browsers": counts.browsers,
             "people": counts.people,
+            "delays": counts.delays,
+            "spoiled": self.spoiled,
             "history": self.history,
             "alerts": self.latches,
             "coverage": self.coverage,
@@ -147,7 +169,7 @@ class Sketch:
         }
 
     def restore(self, state: State, *timelines: Iterable[Segment]) -> None:
-        """The timelines are those of the held clicks, the visits set aside and the visits."""
+        """The timelines are those of `Counts.timelines`."""
         counts = self.counts
         self.tally.by_reason[:] = [state["events"].get(reason.label, 0) for reason in Reason]
         self.tally.late, self.middleware.are_current = state["late"], state["current_middleware"]
@@ -190,7 +212,7 @@ class Sketch:
         posing = counts.browsers.posing
         events = self.tally.events(posing.clicks)
         past, began = self.history.windows, self.coverage.began
-        return Reading(end, events, footprint, windows, past, posing, cohorts, began)
+        return Reading(end, events, footprint, windows, past, posing, cohorts, began, counts.delay)
 
     def _keep_history(self, before: int) -> None:
         """An event at `before` is about to take the watched window over an edge."""
@@ -210,12 +232,14 @@ class Sketch:
 
     def _compare(self) -> Comparison | None:
         counts, window = self.counts, self._watched
-        span = span_before(counts.end, window.length, self.settings.lateness)
+        span = span_before(counts.end, window.length, max(self.settings.lateness, counts.delay))
         if not span or not has_two_windows(self.coverage, counts.end, window.length):
             return None
         if self._compared != (span.end, counts.browsers.tests):
             self._compared = span.end, counts.browsers.tests
             sessions = count_sessions(counts.visits, span)
             gaps = find_gaps(sessions, self.coverage.certain_gaps(), span)
-            self._comparison = compare(counts.visits, counts, window, span, gaps)
+            self._comparison = self.spoiled.marked(
+                compare(counts.visits, counts, window, span, gaps)
+            )
         return self._comparison

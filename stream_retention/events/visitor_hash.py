@@ -6,7 +6,6 @@
     ·       ├──── scan pass ┤                                           bits 40-55
     ├──────────── bucket ───────────┤                                   bits 32-63
     ├───────────────────── rank ────────────────────┤                   bits 16-63
-     ↑ bit 62 is flipped to key a visitor's second session
 
 Sampling must not favour a partition, so those two share no bit. The others go by the top of their
 range, and may overlap below it. Stored state and a group's topics depend on all but the scan pass
@@ -17,7 +16,6 @@ from stream_retention.compiled.arrays import Bools, Ints
 from stream_retention.compiled.jit import kernel
 
 MAX_SAMPLING_LEVEL = 30
-EARLIER_SESSION = 1 << 62
 
 
 @kernel

@@ -43,6 +43,7 @@ class Report:
     refit_seconds: float
     past: list[Snapshot]  # periods side by side, oldest first
     posing: Posing
+    delay: int = 0  # of late clicks
     is_by_period: bool = False
     advice: Sequence[str] = ()
 
@@ -87,6 +88,7 @@ def refit(reading: Reading, settings: Settings, latches: Latches | None = None) 
         perf_counter() - began,
         [replace(snapshot, events=reading.events) for snapshot, _ in past],
         reading.posing,
+        reading.delay,
     )
 
 

@@ -109,7 +109,8 @@ def judge_drops(scene: Scene) -> Drops:
         PEAK_ENDED: scores(PEAK_ENDED, was_peak, _LEAST_TOLD, LOOKS**0.5),
     }
     smallest = _smallest_drops(scene, returns.select(rows), falls, swings)
-    return Drops(told, dict(zip(names, smallest.tolist(), strict=True)))
+    unwatched = dict.fromkeys(comparison.spoiled, np.nan)
+    return Drops(told, dict(zip(names, smallest.tolist(), strict=True)) | unwatched)
 
 
 def _return_visits(sums: Floats) -> Pairs:

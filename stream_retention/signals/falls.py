@@ -45,8 +45,11 @@ def judge_falls(
     # An item that came, or came back from eviction, has no full past to compare with.
     has_past = comparison.oldest >= comparison.length * 6 // 7
     is_judged = has_past & (volume[:, -1] >= 2 * LEAST_COUNT)
+    spoiled = set(comparison.spoiled)
+    is_sound = np.array([name not in spoiled for name in comparison.names])
+    is_judged &= is_sound
     is_judged[[SITE, REST, -1]] = False
-    others, every = _others(scene, pairs)
+    others, every = _others(scene, Pairs(*(column * is_sound[:, None] for column in pairs)))
     items, larger = sharper or (pairs, 0 * volume)
     page_noise, site_noise = map(noise_of, swings)
     noise = np.where(are_sections[:, None], site_noise, page_noise)
@@ -73,7 +76,9 @@ def judge_falls(
     # And what one large page or section explains is its own.
     own_z[SITE], size[SITE] = pairs.select(slice(SITE, SITE + 1)).fall(0.0, site_noise)
     explains = has_moved & (others.large < (1 - _LARGE) * every) & ~is_the_site[:, None]
-    own_z[SITE] *= ~np.any(explains & ~(is_shared & (others_size >= size[SITE] / 2)), axis=0)
+    own_z[SITE] *= is_sound[SITE] & ~np.any(
+        explains & ~(is_shared & (others_size >= size[SITE] / 2)), axis=0
+    )
     rows = np.insert(np.flatnonzero(is_judged), 0, SITE)
     names = list(map(comparison.names.__getitem__, rows.tolist()))
     return Falls(rows, names, own_z[rows], size[rows], int(np.sum(~is_a_page[rows])))

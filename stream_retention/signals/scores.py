@@ -17,7 +17,7 @@ DROP, SURGE, OUTLIER, MISFIT, TURNOVER = SIGNALS = (
 )
 # Falls of traffic that are no loss of loyalty. They are shown, and raise no alert.
 DIP, PEAK_ENDED = EVERYDAY = ("dip", "peak_ended")
-UNFILLED, GAP, FEW_ITEMS = SILENCES = ("unfilled", "gap", "few_items")
+UNFILLED, GAP, FEW_ITEMS, NEW_RULES = SILENCES = ("unfilled", "gap", "few_items", "new_rules")
 SITE_NAME = ""
 
 EVIDENCE_TO_FIRE = 3.0

@@ -20,6 +20,7 @@ from stream_retention.signals.scores import (
     FEW_ITEMS,
     GAP,
     MISFIT,
+    NEW_RULES,
     OUTLIER,
     PEAK_ENDED,
     SIGNALS,
@@ -37,6 +38,7 @@ from stream_retention.sketch.store.keys import SITE
 from stream_retention.sketch.store.sections import SectionOf, is_section, sections_by
 from stream_retention.sketch.views.comparison import SPANS, Comparison
 from stream_retention.sketch.views.readings import WindowReading
+from stream_retention.sketch.views.spoiled import EVERYTHING
 
 # Of a span. A calendar period has its holidays, and no later look to wait for.
 _MOST_MISSING, _MOST_MISSING_OF_A_PERIOD = 0.05, 0.25
@@ -141,7 +143,9 @@ def judge(
     change_silence, of_changes = UNFILLED, Verdicts()
     if comparison := watch.comparison:
         is_open, change_silence = open_spans(comparison, watch.length, most_missing), GAP
-        if is_open[-1] or (watch.is_sliding and is_open.any()):
+        if EVERYTHING in comparison.spoiled:
+            change_silence = NEW_RULES
+        elif is_open[-1] or (watch.is_sliding and is_open.any()):
             fits, kin = _fits(window.names, figures, comparison), _kin(comparison, section_of)
             scene = Scene(comparison, watch.length, is_open, *fits, past, *kin)
             scores, of_changes = _judge_changes(scene, watch.is_sliding)

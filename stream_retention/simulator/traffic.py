@@ -22,6 +22,8 @@ _SESSION_LENGTH = 3 * MINUTE
 # A visit that follows sooner waits, or the default timeout would join the two and bias q.
 _VISIT_SPACING = _SESSION_LENGTH + 21 * MINUTE
 
+Change = Callable[[Rows, int, int], Rows]  # of the visits between two times
+
 
 class _Population:
     """The LSD users seen so far. Their number grows with the logarithm of time."""
@@ -76,7 +78,7 @@ def traffic(
     random: np.random.Generator,
     start: int,
     end: int | None = None,
-    changes: Sequence[Callable[[Rows, int, int], Rows]] = (),
+    changes: Sequence[Change] = (),
 ) -> Iterator[Rows]:
     """Clicks in time order, from `start` until `end`. Each day's visits go through `changes`."""
     population = _Population(site, random)

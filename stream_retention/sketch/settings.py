@@ -28,9 +28,7 @@ class Settings:
     robot_rate: int = 0  # pages a minute; 0: no limit
     sections: Sequence[str] = ()  # rules, as REGEX=NAME
     cohorts: int = 0  # the periods for which visitors are remembered, if that is over two windows
-    # Ended sessions are remembered for this many more clicks, for late clicks to join them.
-    recent_clicks: int = 1 << 16
-    # False for one batch of sorted clicks, which needs neither ended sessions nor past windows.
+    # False for one batch of sorted clicks, which needs no past windows and forgets nobody.
     is_live: bool = True
 
     def stored(self) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """What a checkpoint holds: a sketch, and the source's positions at that same moment."""
 
 from collections.abc import Iterator, Mapping
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,9 @@ from stream_retention.sketch.settings import Settings
 from stream_retention.sketch.store.timeline import Segment
 from stream_retention.state import container
 from stream_retention.state.meaning import LEGACY, as_saved, meaning_of, require_same_meaning
+from stream_retention.state.rule_changes import adapt
+
+_SEGMENTS = ("held_segments", "set_aside_segments", "ended_segments")  # The rest are visits.
 
 
 def capture(sketch: Sketch, positions: Any, reading: Mapping[str, str]) -> list[Any]:
@@ -21,8 +24,7 @@ def capture(sketch: Sketch, positions: Any, reading: Mapping[str, str]) -> list[
 
     `reading` names the settings that decide what an event means, as flag and value.
     """
-    counts = sketch.counts
-    held, set_aside = counts.reorderer.held.segments, counts.set_aside.segments
+    timelines = [each.segments for each in sketch.counts.timelines]
     head = {
         "saved_at": now(),
         "settings": sketch.settings.stored(),
@@ -30,10 +32,9 @@ def capture(sketch: Sketch, positions: Any, reading: Mapping[str, str]) -> list[
         "key": sketch.key,
         "positions": positions,
         "sketch": sketch.state(),
-        "held_segments": len(held),
-        "set_aside_segments": len(set_aside),
+        **{name: len(each) for name, each in zip(_SEGMENTS, timelines, strict=False)},
     }
-    return [head, *held, *set_aside, *counts.visits.segments]
+    return [head, *chain(*timelines)]
 
 
 def _migrate(head: dict[str, Any]) -> None:
@@ -42,8 +43,16 @@ def _migrate(head: dict[str, Any]) -> None:
         robots = {"visitors": np.zeros((0, 5), np.int64)}
         sketch |= {"history": {"windows": []}, "alerts": {}, "robots": robots}
     if "browsers" not in sketch:  # format 2
-        sketch |= {"browsers": {}, "people": {}, "current_middleware": False}
-        head["set_aside_segments"], head["reading"][LEGACY] = 0, "set"
+        sketch |= {
+            "browsers": {},
+            "people": {},
+            "delays": {},
+            "spoiled": {},
+            "current_middleware": False,
+        }
+        head |= {"set_aside_segments": 0, "ended_segments": 0}
+        head["reading"][LEGACY] = "set"
+        del head["settings"]["recent_clicks"]
 
 
 class Checkpoint:
@@ -72,13 +81,14 @@ class Checkpoint:
         )
         return reading
 
-    def restore(self, settings: Settings) -> Sketch:
-        return self.restore_into(Sketch(settings, HashKey(*self._head["key"])))
+    def restore(self, settings: Settings, reading: Mapping[str, str] | None = None) -> Sketch:
+        return self.restore_into(Sketch(settings, HashKey(*self._head["key"])), reading)
 
-    def restore_into(self, sketch: Sketch) -> Sketch:
+    def restore_into(self, sketch: Sketch, reading: Mapping[str, str] | None = None) -> Sketch:
+        """`reading` has the flags to go on with, if they may be others."""
         segments = (Segment(*frame) for frame in self._frames)
-        held, set_aside = (
-            islice(segments, self._head[f"{x}_segments"]) for x in ("held", "set_aside")
-        )
-        sketch.restore(self._head.pop("sketch"), held, set_aside, segments)
+        counted = [islice(segments, self._head[name]) for name in _SEGMENTS]
+        sketch.restore(self._head.pop("sketch"), *counted, segments)
+        saved = self._head["reading"]
+        adapt(sketch, self.settings, saved, saved if reading is None else reading)
         return sketch

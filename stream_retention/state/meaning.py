@@ -9,19 +9,27 @@ from stream_retention.sketch.settings import Settings
 
 log = logging.getLogger(__name__)
 
-_WINDOW, _TIMEOUT = "the longest --window", "--session-timeout"
+_TIMEOUT = "--session-timeout"
+_WINDOW = "the longest --window"  # A group of format 2 lists it. Windows may change now.
 LEGACY = "--legacy-rules"
-_NO_RULES = {_WINDOW, _TIMEOUT, "--topic", "--repartition"}
+_NO_RULES = {_TIMEOUT, "--topic", "--repartition"}
 
 
 def meaning_of(settings: Settings, reading: Mapping[str, str]) -> dict[str, str]:
-    # Shorter windows can be rebuilt from the visits that the longest one keeps.
     return {
-        _WINDOW: format_duration(max(settings.windows)),
         _TIMEOUT: format_duration(settings.session_timeout),
         "--section": " ".join(settings.sections),
         **reading,
     }
+
+
+def _changed(before: Mapping[str, str], after: Mapping[str, str]) -> list[str]:
+    flags = sorted({*before, *after} - {_WINDOW})
+    return [flag for flag in flags if before.get(flag, "") != after.get(flag, "")]
+
+
+def changed_rules(before: Mapping[str, str], after: Mapping[str, str]) -> list[str]:
+    return [flag for flag in _changed(before, after) if flag not in _NO_RULES]
 
 
 def as_saved(
@@ -47,7 +55,7 @@ def require_same_meaning(
     places: tuple[str, str],
 ) -> bool:
     """`places` names the old state and where to start anew. Returns whether rules changed."""
-    changed = [f for f in sorted({*before, *after}) if before.get(f, "") != after.get(f, "")]
+    changed = _changed(before, after)
     changes = "; ".join(
         f"{flag} was {before.get(flag) or 'not set'} and is now {after.get(flag) or 'not set'}"
         for flag in changed

@@ -38,7 +38,7 @@ def demo(
         from stream_retention.simulator.incidents import Incident, Staging, with_outliers
         from stream_retention.simulator.origins import CAMPAIGNS, origins_of, with_churn
         from stream_retention.simulator.site import make_site
-        from stream_retention.simulator.traffic import traffic
+        from stream_retention.simulator.traffic import Change, traffic
         from stream_retention.sources.simulated import SimulatedSource
 
         settings = Settings(
@@ -58,7 +58,7 @@ def demo(
             Incident(kind, names.index(name), now() - incidents.age) for kind, name in _STAGED
         ]
         site = with_outliers(site, staged)
-        changes = [Staging(site, staged, random), with_churn]
+        changes: list[Change] = [Staging(site, staged, random), with_churn]
         clicks = traffic(site, random, now() - history, None, changes)
         origins = partial(origins_of, first_campaign=len(names))
         source = SimulatedSource(clicks, names + CAMPAIGNS, sketch.key, origins)

@@ -25,7 +25,8 @@ def next_barrier(clock: ClockTopic, settings: Settings, interval: float) -> Barr
     assignment_ids = {number: each.assignment_id for number, each in ready.items()}
     furthest = clock.furthest.values()
     end = max(each.newest for each in furthest) + 1
-    span = span_before(end, settings.watched, settings.lateness)
+    lateness = max(settings.lateness, *(each.delay for each in furthest))
+    span = span_before(end, settings.watched, lateness)
     offsets = sum(each.offset for each in ready.values())
     by_reason = np.sum([Tally.of(each.by_reason).by_reason for each in furthest], axis=0).tolist()
     late = sum(each.late for each in furthest)

@@ -65,6 +65,7 @@ class Merge:
             Posing.pooled(each.posing for each in summaries),
             pool_cohorts([each.cohorts for each in summaries]),
             coverage.began,
+            max(each.delay for each in summaries),
         )
 
     def _comparison(self, frames: list[bytes], listed: Listed) -> Compared:

@@ -37,6 +37,7 @@ class Progress(Struct, frozen=True):
     is_save_failing: bool
     save_failures: int
     census: Ints | None = None
+    delay: int = 0
 
 
 class Upstream(Struct, frozen=True):
@@ -88,6 +89,7 @@ class Summary(Struct, frozen=True):
     posing: Posing = Posing()
     arrivals: dict[int, Arrivals] = {}  # by window
     cohorts: Cohorts | None = None
+    delay: int = 0
 
 
 Compared = Comparison | None

@@ -42,7 +42,7 @@ class PartitionState:
         self._visitor_sample = EMPTY_SAMPLE
         if frames := state.frames():
             checkpoint = Checkpoint(state.name, map(container.decode, frames))
-            checkpoint.restore_into(self.sketch)
+            checkpoint.restore_into(self.sketch, self._reading)
             self.positions, self.saved_at = checkpoint.positions, checkpoint.saved_at / 1e6
             self._visitor_sample = self.positions.pop("witnesses")
         self.saved_positions = self.positions
@@ -100,6 +100,7 @@ class PartitionState:
             self.is_save_failing,
             self.save_failures,
             self.sketch.counts.browsers.census(),
+            self.sketch.counts.delay,
         )
 
     def is_caught_up(self, clock: ClockTopic) -> bool:
@@ -145,6 +146,7 @@ class PartitionState:
             if people
             else {},
             people.cohorts() if people else None,
+            sketch.counts.delay,
         )
         return [summary, self._compared(barrier), sketch.past_at(barrier.end)]
 

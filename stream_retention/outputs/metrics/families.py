@@ -152,6 +152,9 @@ def health_families(report: Report, events: EventTotals) -> Iterator[Metric]:
     )
     yield gauge("advice", "Pieces of advice that the page and the log give", len(report.advice))
     yield gauge("last_event_timestamp_seconds", "Time of the newest event", report.last_event_time)
+    yield gauge(
+        "late_delay_seconds", "How far back late events are still coming", report.delay / 1e6
+    )
     coverage = (([str(each.window)], each.coverage) for each in report.snapshots)
     yield labelled_gauge(
         "window_coverage_ratio", "Share of the window observed", ["window"], coverage

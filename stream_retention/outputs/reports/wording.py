@@ -4,11 +4,16 @@ import numpy as np
 
 from stream_retention.compiled.arrays import Floats
 from stream_retention.results.snapshot import Snapshot
-from stream_retention.signals.scores import DROP, GAP
+from stream_retention.signals.scores import DROP, GAP, NEW_RULES, UNFILLED
 
 PI = "the share of visitors who came just once, beyond those whom the regulars' own habits explain"
 NO_FINDINGS = "Nothing stands out from chance yet."
 UNFINISHED = "One-timers, loyalty and return all read too low, so do not compare it with full ones."
+_SILENCES = {
+    UNFILLED: "that takes two full periods",
+    GAP: "the data has a gap",
+    NEW_RULES: "the rules have changed within the last two periods",
+}
 _TOO_WIDE, _NARROW_ENOUGH, _ENOUGH_REPEATERS = 0.6, 0.4, 25
 
 
@@ -23,8 +28,7 @@ def describe_watch(snapshot: Snapshot) -> str:
     """What a lack of alerts is worth."""
     verdicts = snapshot.items.verdicts
     if reason := snapshot.silenced.get(DROP):
-        why = "the data has a gap" if reason == GAP else "that takes two full periods"
-        return f"Nothing is watched for a loss of visitors: {why}."
+        return f"Nothing is watched for a loss of visitors: {_SILENCES[reason]}."
     if not verdicts.judged:
         return "This period is not watched for a loss of visitors."
     counts = (
@@ -39,7 +43,7 @@ def describe_watch(snapshot: Snapshot) -> str:
             f" The site's smallest drop that would be seen is {snapshot.site.smallest_drop:.0%}."
         )
     else:
-        text += " The site as a whole has too few return visits for that."
+        text += " The site as a whole is not: it has too few return visits, or new rules."
     if verdicts.earlier_periods == 0:
         text += (
             " With no earlier period to go by, the end of a peak among regulars looks like a loss, "

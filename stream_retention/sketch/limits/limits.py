@@ -21,7 +21,7 @@ _NEVER = -LONG_AGO
 _NO_ITEMS: Ints = np.zeros(0, np.int64)
 # Shares of the memory limit.
 _ACT_ABOVE, _THIN_TO, _RECOVER_TO = 0.85, 0.7, 0.55
-_FOR_ITEMS, _FOR_HELD, _FOR_RECENT_CLICKS, _FOR_ROBOTS = 0.3, 0.2, 0.1, 0.03
+_FOR_ITEMS, _FOR_HELD, _FOR_ROBOTS = 0.3, 0.2, 0.03
 # A level is lowered only if that leaves the sample this far under the cap: no flapping.
 _HEADROOM = 0.75
 # A recount scans all visits, so it waits until they have grown by this share.
@@ -47,10 +47,6 @@ class Limits:
         # Between reviews, even the longest new names take no more than the memory left spare.
         by_memory = settings.max_memory >> 16
         self._step = min(32768, by_memory, max(256, min(settings.max_visitors, settings.max_items)))
-        self._recent_clicks = min(
-            settings.recent_clicks if settings.is_live else 0,
-            int(settings.max_memory * _FOR_RECENT_CLICKS) // memory.RECENT_CLICK,
-        )
         self.until_review = self._step
         self.review_time = _NEVER
         self.since_recount = 0
@@ -125,8 +121,7 @@ class Limits:
     def _prune_sessions(self) -> None:
         counts = self._counts
         watermark, tracked = counts.reorderer.watermark, counts.items.tracked()
-        recent = self._recent_clicks, counts.longest.previous_start
-        counts.sessions.prune(watermark, recent, counts.sampling.levels, tracked, 2 * self._step)
+        counts.sessions.prune(watermark, counts.sampling.levels, tracked, 2 * self._step)
         self.prune_above = 2 * counts.sessions.size + 2 * self._step
 
     def _rebalance(self) -> None:

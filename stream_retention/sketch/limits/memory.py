@@ -13,8 +13,6 @@ from stream_retention.sketch.store.items import size_of_name
 _PAIR = 16 / 0.8 + 16 / 0.55
 _VISIT = 20
 _SESSION_ROW = 160
-# A session and a use, and as many again that wait for the next pruning.
-RECENT_CLICK = 4 * _SESSION_ROW
 # A held click is copied and counted provisionally at each refit.
 HELD_CLICK = 400
 ROBOT_ROW = 200
@@ -42,7 +40,7 @@ def bytes_of_items(counts: Counts, names: list[str]) -> Ints:
 def sampled_bytes(counts: Counts) -> int:
     """The part that sampling shrinks."""
     pairs = sum(window.pairs.used + window.tail.used for window in counts.windows)
-    visits = counts.visits.size + counts.set_aside.size
+    visits = counts.visits.size + counts.set_aside.size + counts.sessions.ended.size
     rows = int(pairs * _PAIR + counts.people.table.used * _PERSON)
     return rows + visits * _VISIT + counts.sessions.size * _SESSION_ROW
 

@@ -10,9 +10,12 @@ import numpy as np
 
 from stream_retention.compiled.arrays import Bools, Codes, Ints
 from stream_retention.compiled.rows import Rows
+from stream_retention.compiled.table import Table
 from stream_retention.events.visitor_hash import are_sampled
 from stream_retention.sketch.settings import Settings
+from stream_retention.sketch.store import late
 from stream_retention.sketch.store.browsers import Browsers
+from stream_retention.sketch.store.delays import Delays
 from stream_retention.sketch.store.items import Items
 from stream_retention.sketch.store.keys import NO_ITEM, SITE
 from stream_retention.sketch.store.people import People
@@ -20,7 +23,7 @@ from stream_retention.sketch.store.reorder import Reorderer
 from stream_retention.sketch.store.robots import Robots
 from stream_retention.sketch.store.sampling import Sampling
 from stream_retention.sketch.store.sections import sections_by
-from stream_retention.sketch.store.sessions import Sessions
+from stream_retention.sketch.store.sessions import Sessions, Spans
 from stream_retention.sketch.store.timeline import Segment, Timeline
 from stream_retention.sketch.store.window import (
     LEVEL,
@@ -46,6 +49,7 @@ class Counts:
         self.sessions = Sessions(settings.session_timeout)
         self.robots = Robots(settings.robot_rate)
         self.browsers = Browsers(int(settings.max_memory * _FOR_BROWSERS) // BROWSER_ROW_BYTES)
+        self.delays = Delays(settings.watched)
         self.visits = Timeline()
         self.set_aside = Timeline()
         self.slack = 0  # Visits are kept this much longer, so that windows can move back.
@@ -61,6 +65,16 @@ class Counts:
     def oldest(self) -> int:
         """The time from which visits are kept."""
         return self.longest.previous_start - self.slack
+
+    @property
+    def timelines(self) -> tuple[Timeline, ...]:
+        """In the order of a checkpoint."""
+        return self.reorderer.held, self.set_aside, self.sessions.ended, self.visits
+
+    @property
+    def delay(self) -> int:
+        """For how long back late clicks are still to be expected."""
+        return self.delays.delay(self.reorderer.newest, self.visits.size // 2)
 
     def provisional(self) -> Rows:
         """The visits that the held clicks would make."""
@@ -97,16 +111,14 @@ class Counts:
         for window in self.windows:
             window.make_room(len(self.sampling.levels))
 
-    def rebuild(
-        self, held: Iterable[Segment], set_aside: Iterable[Segment], visits: Iterable[Segment]
-    ) -> None:
-        """Fill the empty timelines and windows, once the other parts are restored."""
+    def rebuild(self, *timelines: Iterable[Segment]) -> None:
+        """Fill the empty `timelines` and windows, once the other parts are restored."""
         self.make_room()
         self._set_window_levels()
-        for segment in held:
-            self.reorderer.held.append(segment)
-        for segment in set_aside:
-            self.set_aside.append(segment)
+        *others, visits = timelines
+        for timeline, segments in zip(self.timelines, others, strict=False):
+            for segment in segments:
+                timeline.append(segment)
         for window in self.windows:
             window.move(self.end, self.visits)
         for segment in visits:
@@ -120,13 +132,39 @@ class Counts:
         for window in self.windows:
             window.move(self.end, self.visits)
         visits = self.sessions.visits(clicks, self.sampling.levels, self.items.sections)
+        self._add_or_set_aside(visits)
+        for timeline in self.timelines[1:]:
+            timeline.drop_before(self.oldest)
+
+    def count_late(self, clicks: Rows) -> int:
+        """Returns by how many the visits have grown."""
+        sessions, reach = self.sessions, late.reach_of(self.sessions.timeout)
+        keys, wanted = np.unique(clicks.visitors), Table(0)
+        wanted.refill(np.where(keys == 0, 1, keys)[:, None], 3 * len(keys))
+        around = int(clicks.times.min()) - reach, int(clicks.times.max()) + reach, wanted
+        aside, ended, counted = (each.of_visitors(*around) for each in self.timelines[1:])
+        visits, latest = Rows.join(aside.parts + counted.parts), sessions.latest(keys)
+        known = Spans.join([Spans.of_rows(Rows.join(ended.parts)), latest])
+        candidates = late.candidates_of(clicks, self.sampling.levels, self.items.sections)
+        repair = late.Repair.of(clicks, candidates, visits, known, sessions.timeout)
+
+        of_aside, of_counted = np.split(repair.is_gone, [sum(part.size for part in aside.parts)])
+        aside.remove(of_aside)
+        counted.remove(of_counted)
+        gone = Rows.join(counted.parts).select(of_counted)
+        for window in self.windows:
+            window.add(gone, -1)
+        self._add_or_set_aside(repair.added)
+        self.people.note_joined(repair.sessions)
+        repair.renew(sessions, ended, latest, self.reorderer.watermark)
+        return repair.added.size - int(repair.is_gone.sum())
+
+    def _add_or_set_aside(self, visits: Rows) -> None:
         self.people.note_visits(visits)
         if (are_robots := self.browsers.are_set_aside(visits.visitors)).any():
             self.set_aside.insert(visits.select(are_robots))
             visits = visits.select(~are_robots)
         self._add(visits)
-        for timeline in (self.visits, self.set_aside):
-            timeline.drop_before(self.oldest)
 
     def _add(self, visits: Rows) -> None:
         for window in self.windows:
@@ -185,6 +223,9 @@ class Counts:
 
         self.visits.rewrite(take_back)
         self.set_aside.rewrite(still_stored)
+        # Or sampling could not shrink them. A small item's late clicks may then add visits.
+        site_level = self.sampling.levels[SITE]
+        self.sessions.ended.rewrite(lambda x: x.select(are_sampled(x.visitors, site_level)))
         if len(evicted):
             self.reorderer.held.rewrite(without_evicted)
             self.people.forget_entries(is_evicted)

@@ -16,6 +16,7 @@ from stream_retention.compiled.table import (
     Table,
     as_key,
     locate,
+    locate_all,
     prefetch,
     remove,
 )
@@ -25,6 +26,7 @@ from stream_retention.events.visitor_hash import MAX_SAMPLING_LEVEL, is_sampled
 from stream_retention.sketch.settings import Settings
 from stream_retention.sketch.store.keys import SITE, State
 from stream_retention.sketch.store.sections import shown
+from stream_retention.sketch.store.sessions import Spans
 
 # A visitor's row. Bit k of `periods` stands for a session k periods after the first.
 #     | visitor | first click | second session | last click | arrival | periods |
@@ -72,10 +74,20 @@ class People:
     def note_visits(self, visits: Rows) -> None:
         _note_sessions(visits, self.period, self._timeout, self.table.rows)
 
+    def note_joined(self, sessions: Spans) -> None:
+        """A late click may have made a second session a part of the first."""
+        slots = np.empty(len(sessions.starts), np.int64)
+        locate_all(sessions.visitors, self.table.rows, slots)
+        first, second = self.table.rows[slots, FIRST], self.table.rows[slots, SECOND]
+        is_joined = (sessions.starts <= first) & (first < second) & (second <= sessions.ends)
+        has_next = np.append(sessions.visitors[1:] == sessions.visitors[:-1], False)
+        following = np.where(has_next, np.roll(sessions.starts, -1), NEVER)
+        self.table.rows[slots[is_joined], SECOND] = following[is_joined]
+
     def rows_with(self, provisional: Rows) -> Ints:
         """A copy of the newcomers' rows, as they would be with these visits."""
         rows, slots = self.table.rows, np.empty(provisional.size, np.int64)
-        _locate_all(provisional.visitors, rows, slots)
+        locate_all(provisional.visitors, rows, slots)
         before = rows[slots]
         self.note_visits(provisional)
         try:
@@ -206,12 +218,6 @@ def _note_sessions(visits: Rows, period: int, timeout: int, rows: Ints) -> None:
         own[PERIODS] |= 1 << later if later < _BITS else 0
         if time - own[FIRST] > timeout:
             own[SECOND] = min(own[SECOND], time)
-
-
-@kernel
-def _locate_all(visitors: Ints, rows: Ints, slots: Ints) -> None:
-    for row in range(len(slots)):
-        slots[row] = locate(rows, as_key(visitors[row]))
 
 
 @kernel

@@ -27,18 +27,13 @@ class Reorderer:
         _judge(times, self.newest, self.watermark, self.lateness, newest, watermarks)
         return newest, watermarks
 
-    def push(self, clicks: Rows, watermarks: Ints) -> Rows:
-        """The clicks whose turn has come. A late click's turn is the moment that it arrives."""
-        if not clicks.size:
-            return clicks
-        self.newest = max(self.newest, int(clicks.times.max()))
+    def push(self, clicks: Rows, watermarks: Ints) -> tuple[Rows, Rows]:
+        """The clicks whose turn has come, and the late ones."""
+        self.newest = max(self.newest, int(clicks.times.max(initial=self.newest)))
         is_late = clicks.times < watermarks
-        if not is_late.any():
-            return self._release(clicks, int(watermarks[-1]))
-        due = self._release(clicks.select(~is_late), int(watermarks[-1]))
-        merged = Rows.blank(due.size + int(is_late.sum()))
-        _interleave(due, clicks.select(is_late), watermarks[is_late], merged)
-        return merged
+        on_time = clicks.select(~is_late) if is_late.any() else clicks
+        due = self._release(on_time, int(watermarks[-1])) if clicks.size else clicks
+        return due, clicks.select(is_late)
 
     def release_early(self, keep: int) -> Rows:
         """Raise the watermark until at most `keep` clicks are held."""
@@ -63,18 +58,3 @@ def _judge(
         newest = max(newest, times[row])
         newests[row] = newest
         watermarks[row] = max(watermark, newest - lateness)
-
-
-@kernel
-def _interleave(due: Rows, late: Rows, late_turns: Ints, merged: Rows) -> None:
-    next_due = next_late = 0
-    for row in range(len(merged.times)):
-        late_first = next_late < len(late_turns) and (
-            next_due == len(due.times) or late_turns[next_late] <= due.times[next_due]
-        )
-        source, index = (late, next_late) if late_first else (due, next_due)
-        merged.times[row] = source.times[index]
-        merged.visitors[row] = source.visitors[index]
-        merged.items[row] = source.items[index]
-        next_late += late_first
-        next_due += not late_first

@@ -2,6 +2,9 @@
 and the site.
 """
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 
 from stream_retention.compiled.arrays import Bools, Codes, Ints
@@ -13,27 +16,55 @@ from stream_retention.compiled.table import (
     as_key,
     copy_row,
     locate,
+    locate_all,
     prefetch,
 )
-from stream_retention.events.visitor_hash import EARLIER_SESSION, is_sampled
+from stream_retention.events.visitor_hash import is_sampled
 from stream_retention.sketch.store.keys import NO_ITEM, SITE, State, pair_key
+from stream_retention.sketch.store.timeline import Timeline
 
 # A row of `sessions`. The serial number of its first click names the session.
-#     | visitor | start time | last time | first click | last click |
-# Late clicks from before a visitor's current session have a second row, under EARLIER_SESSION.
-_START, _LAST, _FIRST_CLICK, _LAST_CLICK = range(1, 5)
+#     | visitor | start time | last time | first click |
+_START, _LAST, _FIRST_CLICK = range(1, 4)
 # A row of `uses`, which names the session that last had the item.
 #     | key of the pair | session | visitor | item |
 _SESSION, _VISITOR, _ITEM = range(1, 4)
+# In the timeline of ended sessions, a row has the last click's time, and for an item the length.
+_LENGTH_UNIT, _LONGEST = 1000, 2**31 - 1
+
+
+class Spans(NamedTuple):
+    """Stretches of time in which a visitor made no long pause."""
+
+    visitors: Ints
+    starts: Ints
+    ends: Ints
+
+    @classmethod
+    def join(cls, parts: Sequence["Spans"]) -> "Spans":
+        return cls(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+
+    @classmethod
+    def of_rows(cls, rows: Rows) -> "Spans":
+        return cls(
+            rows.visitors, rows.times - rows.items.astype(np.int64) * _LENGTH_UNIT, rows.times
+        )
+
+    def select(self, rows: Bools) -> "Spans":
+        return Spans(*(column[rows] for column in self))
 
 
 class Sessions:
-    """Each visitor's latest session, and the items that it has had."""
+    """Each visitor's latest session with the items that it has had, and the earlier ones' lengths.
+
+    Clicks come here in time order. `sketch.store.late` takes the others.
+    """
 
     def __init__(self, timeout: int, room: int = 0) -> None:
         self.timeout = timeout
-        self.sessions = Table(4, room)
-        self.uses = Table(3, room)
+        self.sessions = Table(_FIRST_CLICK, room)
+        self.uses = Table(_ITEM, room)
+        self.ended = Timeline()
         self.clicks = 0
 
     @property
@@ -44,34 +75,55 @@ class Sessions:
         """The visits in `clicks` of the visitors whom each item's level keeps."""
         self.sessions.reserve(clicks.size)
         self.uses.reserve(2 * clicks.size)
-        visits, tables = Rows.blank(3 * clicks.size), (self.sessions.rows, self.uses.rows)
-        count, new_sessions, new_uses = _sessionise(
+        visits, ended = Rows.blank(3 * clicks.size), np.empty((clicks.size, _FIRST_CLICK), np.int64)
+        tables = self.sessions.rows, self.uses.rows, ended
+        count, new_sessions, new_uses, replaced = _sessionise(
             clicks, (levels, sections), self.timeout, self.clicks, tables, visits
         )
         self.clicks += clicks.size
         self.sessions.used += new_sessions
         self.uses.used += new_uses
+        if replaced:
+            self.note_ended(Spans(*ended[:replaced].T))
         return visits.select(slice(count)).in_time_order()
 
     def preview(self, clicks: Rows, levels: Ints, sections: Codes) -> Rows:
-        """What `visits` would give for clicks that are not late, with nothing changed."""
+        """What `visits` would give, with nothing changed."""
         scratch = Sessions(self.timeout, 4 * clicks.size)
         scratch.clicks = self.clicks
         tables = self.sessions.rows, self.uses.rows, scratch.sessions.rows, scratch.uses.rows
-        for items in (clicks.items, sections[clicks.items]):
+        for items in (clicks.items, sections[np.maximum(clicks.items, SITE)]):
             _copy_known(clicks._replace(items=items), *tables)
         return scratch.visits(clicks, levels, sections)
 
-    def prune(
-        self, watermark: int, recent: tuple[int, int], levels: Ints, tracked: Bools, spare: int
-    ) -> None:
-        """Forget what no visit depends on. Ended sessions stay for late clicks if they are
-        `recent`: within so many clicks, and not before that time.
-        """
+    def note_ended(self, spans: Spans) -> None:
+        """A session of one moment is known by its visits."""
+        visitors, starts, ends = spans.select(spans.ends > spans.starts)
+        lengths = np.minimum((ends - starts) // _LENGTH_UNIT, _LONGEST).astype(np.int32)
+        self.ended.insert(Rows(ends, visitors, lengths).in_time_order())
+
+    def latest(self, visitors: Ints) -> Spans:
+        """Of those who have one in the table."""
+        slots = np.empty(len(visitors), np.int64)
+        locate_all(visitors, self.sessions.rows, slots)
+        rows = self.sessions.rows[slots]
+        return Spans(*rows[rows[:, 0] != 0, :_FIRST_CLICK].T)
+
+    def reopen(self, spans: Spans, visits: Rows) -> None:
+        """Makes these their visitors' latest sessions, with those visits in them."""
+        self.sessions.reserve(len(spans.starts))
+        self.uses.reserve(visits.size)
+        added = _reopen(spans, visits, self.clicks, self.sessions.rows, self.uses.rows)
+        self.clicks += len(spans.starts)
+        self.sessions.used += added[0]
+        self.uses.used += added[1]
+
+    def prune(self, watermark: int, levels: Ints, tracked: Bools, spare: int) -> None:
+        """Forget what no click that is still to come depends on."""
         rows, uses = self.sessions.rows, self.uses.rows
         needed, kept_uses = np.empty(len(rows), np.bool_), np.empty(len(uses), np.bool_)
-        limits = watermark - self.timeout, self.clicks - recent[0], recent[1]
-        _mark_needed(rows, uses, limits, levels, tracked, needed, kept_uses)
+        _mark_needed(rows, uses, watermark - self.timeout, levels, tracked, needed, kept_uses)
+        self.note_ended(Spans(*rows[~needed & (rows[:, _LAST] > rows[:, _START]), :_FIRST_CLICK].T))
         self.sessions.refill(rows.compress(needed, axis=0), spare)
         self.uses.refill(uses.compress(kept_uses, axis=0), spare)
 
@@ -81,7 +133,8 @@ class Sessions:
 
     def restore(self, state: State) -> None:
         self.clicks = state["clicks"]
-        self.sessions.refill(state["sessions"])
+        # Formats 1 and 2 have one column more.
+        self.sessions.refill(state["sessions"][:, : _FIRST_CLICK + 1].copy())
         uses = np.insert(state["uses"], 0, 0, axis=1)
         _key_uses(uses)
         self.uses.refill(uses)
@@ -99,11 +152,11 @@ def _sessionise(
     by_item: tuple[Ints, Codes],
     timeout: int,
     serial: int,
-    tables: tuple[Ints, Ints],
+    tables: tuple[Ints, Ints, Ints],
     visits: Rows,
-) -> tuple[int, int, int]:
-    (levels, sections), (sessions, uses) = by_item, tables
-    count = new_sessions = new_uses = 0
+) -> tuple[int, int, int, int]:
+    (levels, sections), (sessions, uses, ended) = by_item, tables
+    count = new_sessions = new_uses = replaced = 0
     for row in range(len(clicks.times)):
         ahead = row + PREFETCH_DISTANCE
         if ahead < len(clicks.times):
@@ -119,21 +172,19 @@ def _sessionise(
 
         key = as_key(visitor)
         slot = locate(sessions, key)
-        if sessions[slot, 0] != 0 and time < sessions[slot, _START] - timeout:
-            key = as_key(visitor ^ EARLIER_SESSION)
-            slot = locate(sessions, key)
         is_unknown = sessions[slot, 0] == 0
         if is_unknown and not (for_item or for_section or for_site):
             continue  # Until a session has a visit in a sample, its start decides nothing.
         start, last = sessions[slot, _START], sessions[slot, _LAST]
-        if is_unknown or not start - timeout <= time <= last + timeout:
+        if is_unknown or time > last + timeout:
+            ended[replaced, 0], ended[replaced, _START], ended[replaced, _LAST] = key, start, last
+            replaced += last > start
             new_sessions += is_unknown
             start = last = time
             sessions[slot, 0], sessions[slot, _FIRST_CLICK] = key, serial
             if for_site:
                 count = _emit(visits, count, time, visitor, SITE)
-        sessions[slot, _START], sessions[slot, _LAST] = min(start, time), max(last, time)
-        sessions[slot, _LAST_CLICK] = serial
+        sessions[slot, _START], sessions[slot, _LAST] = start, max(last, time)
 
         for number, is_wanted in ((item, for_item), (section, for_section)):
             if not is_wanted:
@@ -144,7 +195,25 @@ def _sessionise(
                 uses[use, 0], uses[use, _SESSION] = pair_key(key, number), session
                 uses[use, _VISITOR], uses[use, _ITEM] = key, number
                 count = _emit(visits, count, time, visitor, number)
-    return count, new_sessions, new_uses
+    return count, new_sessions, new_uses, replaced
+
+
+@kernel
+def _reopen(spans: Spans, visits: Rows, serial: int, sessions: Ints, uses: Ints) -> tuple[int, int]:
+    new_sessions = new_uses = 0
+    for row in range(len(spans.starts)):
+        own = sessions[locate(sessions, as_key(spans.visitors[row]))]
+        new_sessions += own[0] == 0
+        own[0], own[_FIRST_CLICK] = as_key(spans.visitors[row]), serial + row + 1
+        own[_START], own[_LAST] = spans.starts[row], spans.ends[row]
+    for row in range(len(visits.times)):
+        key, item = as_key(visits.visitors[row]), visits.items[row]
+        if item != SITE:
+            use = uses[locate(uses, pair_key(key, item))]
+            new_uses += use[0] == 0
+            use[0], use[_VISITOR], use[_ITEM] = pair_key(key, item), key, item
+            use[_SESSION] = sessions[locate(sessions, key), _FIRST_CLICK]
+    return new_sessions, new_uses
 
 
 @kernel
@@ -157,19 +226,16 @@ def _copy_known(clicks: Rows, sessions: Ints, uses: Ints, to_sessions: Ints, to_
 
 
 @kernel
-def _is_wanted(sessions: Ints, slot: int, limits: tuple[int, int, int]) -> bool:
+def _is_open(sessions: Ints, slot: int, open_from: int) -> bool:
     """With no branches, which the processor could not foresee."""
-    open_from, recent_after, oldest = limits
-    last = sessions[slot, _LAST]
-    is_recent = (sessions[slot, _LAST_CLICK] > recent_after) & (last >= oldest)
-    return bool((sessions[slot, 0] != 0) & ((last >= open_from) | is_recent))
+    return bool((sessions[slot, 0] != 0) & (sessions[slot, _LAST] >= open_from))
 
 
 @kernel
 def _mark_needed(
     sessions: Ints,
     uses: Ints,
-    limits: tuple[int, int, int],
+    open_from: int,
     levels: Ints,
     tracked: Bools,
     needed: Bools,
@@ -178,14 +244,14 @@ def _mark_needed(
     """An empty row of `uses` finds an empty row of `sessions`, which is never wanted."""
     for slot in range(len(sessions)):
         for_site = is_sampled(sessions[slot, 0], levels[SITE])
-        needed[slot] = for_site & _is_wanted(sessions, slot, limits)
+        needed[slot] = for_site & _is_open(sessions, slot, open_from)
     for use in range(len(uses)):
         prefetch(sessions, uses[min(use + PREFETCH_DISTANCE, len(uses) - 1), _VISITOR])
         key, item = uses[use, _VISITOR], uses[use, _ITEM]
         slot = locate(sessions, key)
         is_current = sessions[slot, _FIRST_CLICK] == uses[use, _SESSION]
         for_item = tracked[item] & is_sampled(key, levels[item])
-        kept_uses[use] = for_item & is_current & _is_wanted(sessions, slot, limits)
+        kept_uses[use] = for_item & is_current & _is_open(sessions, slot, open_from)
         needed[slot] |= kept_uses[use]
 
 

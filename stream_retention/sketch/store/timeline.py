@@ -13,7 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stream_retention.compiled.arrays import Bools, Ints
+from stream_retention.compiled.jit import kernel
 from stream_retention.compiled.rows import Rows
+from stream_retention.compiled.table import Table, as_key, locate
 
 _SEGMENT_ROWS = 8192
 _FIRST, _LAST = attrgetter("first"), attrgetter("last")
@@ -120,6 +122,16 @@ class Timeline:
             else:
                 self.insert(changed)
 
+    def of_visitors(self, start: int, end: int, visitors: Table) -> "Found":
+        """Their rows in the segments that reach into that span."""
+        found, first = Found(self, [], []), bisect_left(self.segments, start, key=_LAST)
+        for index in range(first, bisect_right(self.segments, end, key=_FIRST)):
+            places = np.empty(len((segment := self.segments[index]).steps), np.int64)
+            if len(places := places[: _find(segment.visitors, visitors.rows, places)]):
+                found.places.append((index, places))
+                found.parts.append(segment.unpack().select(places))
+        return found
+
     def take(self, start: int, chooses: Callable[[Rows], Bools]) -> Rows:
         """Removes and returns the chosen rows. None of them lies before `start`."""
         first = bisect_left(self.segments, start, key=_LAST)
@@ -133,3 +145,30 @@ class Timeline:
             else:
                 self.append(segment)
         return Rows.join(taken)
+
+
+class Found(NamedTuple):
+    """Rows of a timeline, and where they are for as long as it does not change."""
+
+    timeline: Timeline
+    places: list[tuple[int, Ints]]
+    parts: list[Rows]
+
+    def remove(self, is_gone: Bools) -> None:
+        """`is_gone` goes by the joined parts."""
+        segments, end = self.timeline.segments, len(is_gone)
+        for index, places in reversed(self.places):
+            end -= len(places)
+            if len(gone := places[is_gone[end : end + len(places)]]):
+                rows = Rows(*(np.delete(column, gone) for column in segments[index].unpack()))
+                segments[index : index + 1] = [Segment.pack(rows)] if rows.size else []
+                self.timeline.size -= len(gone)
+
+
+@kernel
+def _find(visitors: Ints, wanted: Ints, places: Ints) -> int:
+    count = 0
+    for row in range(len(visitors)):
+        places[count] = row
+        count += wanted[locate(wanted, as_key(visitors[row])), 0] != 0
+    return count

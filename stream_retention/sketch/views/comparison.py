@@ -67,6 +67,7 @@ class Comparison(Struct, frozen=True):
     counts: Codes = field(default_factory=lambda: np.zeros(0, np.int32))  # like `sums`
     # Return visits by row, span, how their visitors first came (`ORIGINS`), and side.
     by_origin: Codes = field(default_factory=lambda: np.zeros(0, np.int32))
+    spoiled: list[str] = []  # the names that a change of rules has made incomparable
 
     def counted(self, kind: int) -> tuple[Floats, Floats]:
         """By row and span, now and before."""

@@ -37,6 +37,25 @@ class Coverage:
         if len(jumps):
             self._silences = np.vstack([self._silences, np.c_[edges[jumps], edges[jumps + 1]]])
 
+    def note_late(self, times: Ints) -> None:
+        """They fill silences, and the time before the first event."""
+        silences = np.vstack([self._silences, [[min(times.min(), self._first), self._first]]])
+        self._first, times = int(silences[-1, 0]), np.sort(times)
+        firsts, lasts = (
+            times.searchsorted(silences[:, 0], "right"),
+            times.searchsorted(silences[:, 1]),
+        )
+        parts = [silences[firsts >= lasts]]
+        for row in np.flatnonzero(firsts < lasts).tolist():
+            edges = np.insert(silences[row], 1, times[firsts[row] : lasts[row]])
+            parts.append(np.c_[edges[:-1], edges[1:]])
+        silences = np.vstack(parts)
+        self._silences = silences[silences[:, 1] - silences[:, 0] > self._notable]
+
+    def begin_at(self, time: int) -> None:
+        """What came before is no longer held."""
+        self._first = max(self._first, time)
+
     def note_gap(self, start: int, end: int) -> None:
         """The source lost events from this span."""
         self._gaps = np.vstack([self._gaps, [[start, end]]])

@@ -77,5 +77,8 @@ def pool_comparisons(parts: Sequence[Comparison], large: set[str]) -> Comparison
         weighted += np.bincount(rows, size * part.weights, len(sums))
         sizes += np.bincount(rows, size, len(sums))
     weights = np.where(sizes > 0, weighted / np.maximum(sizes, 1e-12), 1)
+    spoiled = sorted({name for part in parts for name in part.spoiled})
     pooled = {"sums": sums, "counts": counts, "weights": weights, "oldest": oldest}
-    return structs.replace(parts[0], names=["", "", *own], by_origin=by_origin, **pooled)
+    return structs.replace(
+        parts[0], names=["", "", *own], by_origin=by_origin, spoiled=spoiled, **pooled
+    )

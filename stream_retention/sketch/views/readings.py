@@ -94,6 +94,7 @@ class Reading:
     posing: Posing = field(default_factory=Posing)
     cohorts: Cohorts | None = None
     began: int = LONG_AGO  # the first event's time
+    delay: int = 0  # For so long back, late clicks are still to be expected.
 
     @classmethod
     def of_one(cls, window: WindowReading | None) -> "Reading":
