@@ -6,6 +6,7 @@ from typing import Any
 from .core.encoder import Facts
 from .core.outbox import flush_at_exit
 from .core.recorder import Recorder
+from .core.script import REPORTED, answer_to
 
 __all__ = ["RetentionMiddleware"]
 
@@ -16,7 +17,7 @@ Send = Callable[[Message], Awaitable[None]]
 
 _SEQUENCES = (list, tuple)
 # The headers of `Facts`, in its order.
-_FORWARDED, _AGENT, _HOST, _COOKIE, _FETCH_DEST, _FETCH_MODE, _PURPOSE = range(7)
+_FORWARDED, _AGENT, _HOST, _COOKIE, _FETCH_DEST, _FETCH_MODE, _PURPOSE, _REFERRER = range(8)
 _PLACES = {
     b"user-agent": _AGENT,
     b"host": _HOST,
@@ -25,6 +26,7 @@ _PLACES = {
     b"sec-fetch-mode": _FETCH_MODE,
     b"sec-purpose": _PURPOSE,
     b"purpose": _PURPOSE,
+    b"referer": _REFERRER,
 }
 _SEPARATORS = {_FORWARDED: ",", _COOKIE: ";"}  # HTTP/2 sends each cookie by itself.
 
@@ -38,7 +40,7 @@ class _AsgiRecorder(Recorder):
         return name.lower().encode()
 
     def facts(self, request: Scope) -> Facts:
-        values, places = [""] * (_PURPOSE + 1), self._places
+        values, places = [""] * (_REFERRER + 1), self._places
         for name, value in request["headers"]:
             if name in places:
                 place, text = places[name], value.decode("latin-1")
@@ -103,6 +105,9 @@ class RetentionMiddleware:
         if scope["type"] == "websocket":
             await self._app(scope, receive, send)
             return
+        if self._recorder.reported_views and scope["type"] == "http":
+            await self._beside_script(scope, receive, send)
+            return
 
         async def noting(message: Message) -> None:
             kind = message.get("type")
@@ -113,3 +118,20 @@ class RetentionMiddleware:
             await send(message)
 
         await self._app(scope, receive, noting)
+
+    async def _beside_script(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if not (answer := answer_to(scope.get("method"), scope["path"])):
+            await self._app(scope, receive, send)
+            return
+
+        async def noting(message: Message) -> None:
+            if message.get("type") == "http.response.start":
+                self._recorder.report(scope)
+
+        if answer is REPORTED and self._recorder.has_hooks:
+            await self._app(scope, receive, noting)  # The hook may need the application's session.
+        elif answer is REPORTED:
+            self._recorder.report(scope)
+        headers = [(name.lower().encode(), value.encode()) for name, value in answer.headers]
+        await send({"type": "http.response.start", "status": answer.status, "headers": headers})
+        await send({"type": "http.response.body", "body": answer.body})

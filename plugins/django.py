@@ -7,9 +7,11 @@ from typing import Any
 from asgiref.sync import iscoroutinefunction, markcoroutinefunction, sync_to_async
 from django.conf import settings
 from django.core.exceptions import ImproperlyConfigured
+from django.http import HttpResponse
 
 from .core.encoder import Facts
 from .core.recorder import Recorder, facts_in
+from .core.script import REPORTED, Answer, answer_to
 
 __all__ = ["RetentionMiddleware"]
 
@@ -47,7 +49,6 @@ class RetentionMiddleware:
 
     Hooks get the request, once the response is made.
 
-    >>> from django.http import HttpResponse
     >>> from django.test import RequestFactory
     >>> from stream_retention import Tracker
     >>> from stream_retention_plugins import flush
@@ -74,15 +75,29 @@ class RetentionMiddleware:
     def __call__(self, request: Any) -> Any:
         if self._is_async:
             return self._call_async(request)
-        response = self._get_response(request)
-        self._recorder.record(request, response, request.method, response.status_code)
-        return response
+        answer = self._own_answer(request)
+        response = self._get_response(request) if self._needs_app(answer) else None
+        return self._noted(request, response, answer)
 
     async def _call_async(self, request: Any) -> Any:
-        response = await self._get_response(request)
-        arguments = (request, response, request.method, response.status_code)
+        answer = self._own_answer(request)
+        response = await self._get_response(request) if self._needs_app(answer) else None
         if self._recorder.has_hooks:  # They may use the database, as request.user does.
-            await sync_to_async(self._recorder.record)(*arguments)
-        else:
-            self._recorder.record(*arguments)
-        return response
+            return await sync_to_async(self._noted)(request, response, answer)
+        return self._noted(request, response, answer)
+
+    def _own_answer(self, request: Any) -> Answer | None:
+        return answer_to(request.method, request.path) if self._recorder.reported_views else None
+
+    def _needs_app(self, answer: Answer | None) -> bool:
+        """For a report too, a hook may need what the other middleware adds to the request."""
+        return not answer or (answer is REPORTED and self._recorder.has_hooks)
+
+    def _noted(self, request: Any, response: Any, answer: Answer | None) -> Any:
+        if not self._recorder.reported_views:
+            self._recorder.record(request, response, request.method, response.status_code)
+        elif answer is REPORTED:
+            self._recorder.report(request)
+        if not answer:
+            return response
+        return HttpResponse(answer.body, status=answer.status, headers=dict(answer.headers))

@@ -1,12 +1,14 @@
 """For Flask and any other WSGI application."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from http import HTTPStatus
 from typing import Any
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
 from .core.encoder import Click, Facts
 from .core.outbox import log
 from .core.recorder import Recorder, facts_in
+from .core.script import REPORTED, answer_to
 
 __all__ = ["RetentionMiddleware"]
 
@@ -55,12 +57,14 @@ class RetentionMiddleware:
 
     def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
         recorder, method = self._recorder, environ.get("REQUEST_METHOD")
-        click: Click | None = None
-        has_returned = False
         if self._checks_workers:
             self._checks_workers = False
             if environ.get("wsgi.multiprocess"):
                 log.error("with tracker=, each worker sees a part of each visitor. Use socket=")
+        if recorder.reported_views:
+            return self._beside_script(environ, start_response)
+        click: Click | None = None
+        has_returned = False
 
         def noting(status: str, headers: Any, *arguments: Any, **named: Any) -> Any:
             nonlocal click
@@ -76,3 +80,33 @@ class RetentionMiddleware:
         if click:  # Until now, an error could have replaced the status.
             recorder.outbox.put(click)
         return body
+
+    def _beside_script(
+        self, environ: WSGIEnvironment, start_response: StartResponse
+    ) -> Iterable[bytes]:
+        answer = answer_to(environ.get("REQUEST_METHOD"), environ.get("PATH_INFO", ""))
+        if not answer:
+            return self._app(environ, start_response)
+        if answer is REPORTED and self._recorder.has_hooks:
+            self._report_within_app(environ)
+        elif answer is REPORTED:
+            self._recorder.report(environ)
+        start_response(f"{answer.status} {HTTPStatus(answer.status).phrase}", [*answer.headers])
+        return [answer.body]
+
+    def _report_within_app(self, environ: WSGIEnvironment) -> None:
+        """The hook may need the application's session. Its own answer is thrown away."""
+        has_started = False
+
+        def noting(*_: Any, **__: Any) -> Callable[[bytes], None]:
+            nonlocal has_started
+            if not has_started:
+                self._recorder.report(environ)
+            has_started = True
+            return lambda _: None
+
+        body = self._app(environ, noting)
+        try:
+            next(iter(body), None)  # A generator starts its response only then.
+        finally:
+            getattr(body, "close", lambda: None)()

@@ -3,15 +3,17 @@
 from functools import lru_cache
 from hashlib import blake2b, sha256
 from typing import Any, NamedTuple
-from urllib.parse import quote
+from urllib.parse import quote, unquote_to_bytes
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from stream_retention.web import agents, pages
+from stream_retention.web.beacons import view_in
 from stream_retention.web.ids import PLACEHOLDER_IDS
 from stream_retention.web.networks import Networks, client_of, subscriber_of
 from stream_retention.web.pages import Hint, Kind, Verdict
-from stream_retention.web.paths import one_name
+from stream_retention.web.paths import decode, hash_route, one_name
 
 _LONGEST = 8193  # one more than the service takes for an item
 _CACHED = 1024
@@ -32,6 +34,7 @@ class Facts(Struct, gc=False):
     fetch_dest: str
     fetch_mode: str
     purpose: str
+    referrer: str
 
 
 class Click(Struct, gc=False):
@@ -45,6 +48,7 @@ class Click(Struct, gc=False):
     status: int
     content_type: str
     facts: Facts
+    is_report: bool = False  # of the browser script, whose query says what was viewed
 
 
 class SentEvent(Struct, gc=False):
@@ -118,6 +122,23 @@ def _judged(
     return " ".join(str(each.name).lower() for each in hints), pages.judge(kind, hints)
 
 
+def _as_viewed(report: Click) -> tuple[Click | None, str]:
+    """As the request for that page would have been, and the route behind its "#"."""
+    page, referrer, visitor = view_in(report.facts.query.encode("latin-1", "replace"))
+    path, _, query = page.partition(b"#")[0].partition(b"?")
+    if not path:
+        return None, ""
+    facts = replace(
+        report.facts,
+        path=unquote_to_bytes(path),
+        query=decode(query),
+        referrer=decode(referrer),
+        fetch_dest="document",
+    )
+    click = replace(report, visitor=report.visitor or decode(visitor), facts=facts)
+    return click, hash_route(decode(page))
+
+
 class Encoder:
     """Filters clicks and hashes their visitors, on the outbox's thread."""
 
@@ -135,6 +156,12 @@ class Encoder:
 
     def event(self, click: Click) -> SentEvent | None:
         """None for what no release has ever counted. The service never sees the agent."""
+        route = ""
+        if click.is_report:
+            viewed, route = _as_viewed(click)
+            if not viewed:
+                return None
+            click = viewed
         item, facts = click.item, click.facts
         page, agent = _page(facts.path[:_LONGEST]), _agent(facts.agent[: agents.LONGEST_AGENT])
         seen_as = ""
@@ -145,7 +172,7 @@ class Encoder:
             if not self._is_wanted(is_counted, was_counted):
                 return None
         visitor, stable = self._hashes(click, agent)
-        name = page.name if self._renames else page.as_logged
+        name = (page.name if self._renames else page.as_logged) + route
         if item is not None:
             name = _utf8(item.rstrip("/") or item if item[:1] == "/" else item).decode()[:_LONGEST]
         host = facts.host[:300] if facts.host.isascii() else ""

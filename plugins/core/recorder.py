@@ -32,6 +32,7 @@ def facts_in(environ: Mapping[str, Any], path: str | bytes, forwarded_key: str) 
         get("HTTP_SEC_FETCH_DEST", ""),
         get("HTTP_SEC_FETCH_MODE", ""),
         get("HTTP_SEC_PURPOSE") or get("HTTP_PURPOSE", ""),
+        get("HTTP_REFERER", ""),
     )
 
 
@@ -52,6 +53,7 @@ class Recorder(ABC):
         trusted_proxies: str | Iterable[str] = "private",
         forwarded_header: str = "X-Forwarded-For",
         item: str | Hook = "path",
+        reported_views: bool = False,
         filter: bool = True,
         max_queue: int = 10_000,
     ) -> None:
@@ -64,6 +66,8 @@ class Recorder(ABC):
             )
         if item not in ("path", "route") and not callable(item):
             raise ValueError(f"item must be 'path', 'route' or a function, not {item!r}")
+        if reported_views and item != "path":
+            raise ValueError("a reported view has only a path: name items with --item-rule")
         if visitor is not None and not callable(visitor):
             raise ValueError("visitor must be a function. For a cookie's name, use cookie=")
         if inspect.iscoroutinefunction(visitor) or inspect.iscoroutinefunction(item):
@@ -74,6 +78,7 @@ class Recorder(ABC):
         encoder = Encoder(secret or "", Networks.parse(proxies), filter, callable(item), tracker)
 
         self.has_hooks = callable(visitor) or callable(item)
+        self.reported_views = reported_views
         self.is_in_process = tracker is not None
         self.forwarded_header = self.header_key(forwarded_header)
         self._visitor, self._filter = visitor, filter
@@ -141,6 +146,21 @@ class Recorder(ABC):
             if match := cookie.match(each):
                 return match[1], True
         return None, False
+
+    def report(self, request: Any) -> None:
+        """For a request by which the browser script reports a view."""
+        try:
+            facts = self.facts(request)
+            visitor = self._visitor(request) if self._visitor else None
+            if self._cookie and (visitor is None or visitor == ""):
+                visitor = (match := self._cookie.search(facts.cookie)) and match[1]
+            visitor = visitor if visitor is None or isinstance(visitor, bytes) else str(visitor)
+        except Exception as error:
+            self.outbox.note_failure(error)
+        else:
+            self.outbox.put(
+                Click(time(), visitor, False, None, "GET", 200, "text/html", facts, True)
+            )
 
     def record(self, request: Any, response: Any, method: Any, status: Any) -> None:
         if click := self.note(request, response, method, status):

@@ -20,9 +20,10 @@ class Nginx:
 
 
 @contextmanager
-def running(folder, snippets, syslog="", http="", server=""):
+def running(folder, snippets, syslog="", http="", server="", pages='return 200 "page";'):
     for snippet in (ROOT / "plugins/nginx").glob("*.conf"):
         text = snippet.read_text().replace("/var/log/nginx", str(folder))
+        text = text.replace("/etc/nginx/stream-retention", str(ROOT / "plugins/browser"))
         (folder / snippet.name).write_text(text.replace("127.0.0.1:10096", syslog))
     address = f"127.0.0.1:{free_port()}"
     (folder / "nginx.conf").write_text(f"""
@@ -35,7 +36,7 @@ def running(folder, snippets, syslog="", http="", server=""):
                 {" ".join(f"include {name}.conf;" for name in snippets)}
                 location = /up {{ access_log off; return 200; }}
                 location /missing {{ return 404; }}
-                location / {{ return 200 "page"; }}
+                location / {{ {pages} }}
             }}
         }}""")
     command = [debian.program("nginx", ["nginx"]), "-p", folder, "-c", "nginx.conf", "-e", "errors"]

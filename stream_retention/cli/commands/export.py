@@ -9,7 +9,7 @@ import typer
 from stream_retention.cli.options.declaring import option
 from stream_retention.core.errors import RunError
 
-_FOLDERS = ("nginx", "prometheus", "grafana", "compose")
+_FOLDERS = ("browser", "nginx", "prometheus", "grafana", "compose")
 
 
 def export(
