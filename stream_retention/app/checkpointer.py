@@ -10,6 +10,7 @@ from typing import Any
 from stream_retention.compiled.hashing import HashKey
 from stream_retention.engine.sketch import Sketch
 from stream_retention.sketch.settings import Settings
+from stream_retention.sources.kafka.positions import with_named_topic
 from stream_retention.sources.source import Source
 from stream_retention.state.checkpoint import capture
 from stream_retention.state.folder import StateFolder
@@ -50,10 +51,15 @@ class Checkpointer:
         if checkpoint is None:
             log.info("no checkpoint in %s yet", self._folder.path)
             return Sketch(settings, HashKey.random()), None
-        self._reading = checkpoint.reading_for(settings, self._reading, accept_new_rules)
+        # A topic may be added. To leave one out would lose its positions, and its visitors.
+        asked, saved = self._reading.get("--topic", ""), checkpoint.topics
+        is_kept = set(saved.split(",")) <= set(asked.split(","))
+        compared = {**self._reading, "--topic": saved if is_kept else asked}
+        reading = checkpoint.reading_for(settings, compared, accept_new_rules)
+        self._reading = reading | {"--topic": asked}
         log.info("restoring %s", checkpoint.path)
         self.status = CheckpointStatus(checkpoint.saved_at / 1e6, damaged=self._folder.damaged)
-        return checkpoint.restore(settings), checkpoint.positions
+        return checkpoint.restore(settings), with_named_topic(checkpoint.positions or {}, saved)
 
     def checkpoint(self, sketch: Sketch, source: Source) -> None:
         """Call between batches, from the sketch's writer. Does nothing while one is being written.

@@ -32,9 +32,9 @@ class Fetched(NamedTuple):
         count = int(self.stream_times.searchsorted(horizon, "right"))
         if count in (0, len(self.clicks)):
             return (self, None) if count else (None, self)
-        return self._select(slice(count)), self._select(slice(count, None))
+        return self.select(slice(count)), self.select(slice(count, None))
 
-    def _select(self, rows: slice) -> "Fetched":
+    def select(self, rows: slice) -> "Fetched":
         return Fetched(self.clicks.select(rows), self.offsets[rows], self.stream_times[rows])
 
 

@@ -21,7 +21,7 @@ FIXTURES = Path(__file__).parents[1] / "fixtures"
 
 def test_a_proof_from_before_a_rebalance_writes_nothing(broker):
     topic, target = broker.create_topic(2), (broker.create_topic(), 0)
-    clients = Clients(Connection((broker.address,), topic), topic, threading.Event())
+    clients = Clients(Connection((broker.address,), (topic,)), topic, threading.Event())
     members, assigned = [], []
 
     def join():

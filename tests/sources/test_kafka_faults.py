@@ -1,5 +1,6 @@
 """`serve --kafka` against a real broker that does not behave."""
 
+import os
 import signal
 import time
 
@@ -7,6 +8,7 @@ from kafka import TopicPartition
 from pytest import approx
 
 from tests.support.events import DAY, T0, record, simulated_events
+from tests.support.intake import connection_to, reading
 from tests.support.processes import free_port, histograms, run, samples, wait_for
 from tests.support.reference_sketch import expected_histograms
 
@@ -27,16 +29,31 @@ def test_no_broker_at_all(start):
     assert "cannot send to topic 'clicks'" in result.stderr
 
 
-def test_a_broker_that_is_down_at_the_start(broker, serve):
-    topic = broker.create_topic(2)
+def test_a_broker_that_is_down_at_the_start_and_comes_back_with_a_shorter_log(broker, serve):
+    """That is how an unclean election looks. The log grows past the old offset unseen."""
+    topic, cut = broker.create_topic(2), broker.create_topic()
     broker.send(topic, clicks(100))
+    broker.send(cut, clicks(2, "/kept"))
+    (segment,) = (broker.folder / "data" / f"{cut}-0").glob("*.log")
+    size = segment.stat().st_size
+    broker.send(cut, clicks(3, "/cut", 10))
+    with reading(connection_to(broker.address, cut)) as intake:
+        intake.having_read(5)
+        saved = intake.source.positions()
     broker.stop()
     try:
+        os.truncate(segment, size)
         service = serve(topic)
         service.wait(lambda: "Retrying" in service.log, "a retry")
     finally:
         broker.start()
     assert histograms(service.having_read(100)) == {"/docs": {"1": 100}}
+
+    broker.send(cut, clicks(4, "/new", 100))
+    with reading(connection_to(broker.address, cut), saved) as intake:
+        intake.until(lambda: ("/new", 103) in intake.events, "the last record")
+        assert intake.events == [("/new", second) for second in range(100, 104)]
+        assert (intake.gaps, intake.source.status().gaps) == ([(12, 100)], 1)
 
 
 def test_a_topic_that_comes_later_and_then_grows(broker, serve):

@@ -1,13 +1,17 @@
 """A real Apache Kafka on loopback: one KRaft node, with a plain, a TLS and a SASL listener."""
 
 import itertools
+import json
 import shutil
 import subprocess
 import tempfile
+import time
+from base64 import urlsafe_b64encode
 from pathlib import Path
 
 import trustme
-from cryptography.hazmat.primitives import serialization
+from cryptography.hazmat.primitives import hashes, serialization
+from cryptography.hazmat.primitives.asymmetric import padding, rsa
 from kafka import KafkaAdminClient, KafkaProducer, TopicPartition
 
 from tests.support.availability import fetching, unavailable
@@ -59,16 +63,22 @@ def _key_pem(certificate, encryption):
     )
 
 
+def _base64(data):
+    return urlsafe_b64encode(data).rstrip(b"=").decode()
+
+
 class Broker:
     def __init__(self, folder):
         self.folder = folder
         self._java = ["java", "-Xmx768m", "-XX:TieredStopAtLevel=1", "-cp", f"{_jars()}/*"]
+        self._java.append(f"-Dorg.apache.kafka.sasl.oauthbearer.allowed.urls=file:{folder}/jwks")
         self._ports = {name: free_port() for name in ("PLAINTEXT", "SSL", "SASL_SSL", "CONTROLLER")}
         self.address, self.tls_address, self.sasl_address, _ = (
             f"127.0.0.1:{port}" for port in self._ports.values()
         )
         self._topics = itertools.count()
         self._write_certificates()
+        self._write_signing_key()
         self._config = folder / "server.properties"
         self._config.write_text(self._properties())
         scram = f"SCRAM-SHA-512=[name={USER},password={PASSWORD}]"
@@ -89,10 +99,27 @@ class Broker:
         locked = serialization.BestAvailableEncryption(KEY_PASSWORD.encode())
         (self.folder / "client.key").write_bytes(_key_pem(client, locked))
 
+    def _write_signing_key(self):
+        self._signing_key = rsa.generate_private_key(65537, 2048)
+        modulus = _base64(self._signing_key.public_key().public_numbers().n.to_bytes(256))
+        key = {"kty": "RSA", "kid": "1", "alg": "RS256", "n": modulus, "e": "AQAB"}
+        (self.folder / "jwks").write_text(json.dumps({"keys": [key]}))
+
+    def token(self, seconds=600, audience="kafka"):
+        """A signed JWT, which the broker checks as it would an identity provider's."""
+        now = int(time.time())
+        claims = {"sub": USER, "iss": "tests", "aud": audience, "iat": now, "exp": now + seconds}
+        parts = {"alg": "RS256", "kid": "1"}, claims
+        text = ".".join(_base64(json.dumps(part).encode()) for part in parts)
+        signature = self._signing_key.sign(text.encode(), padding.PKCS1v15(), hashes.SHA256())
+        return f"{text}.{_base64(signature)}"
+
     def _properties(self):
         listeners = ",".join(f"{name}://127.0.0.1:{port}" for name, port in self._ports.items())
         security = "org.apache.kafka.common.security"
         jaas = "listener.name.sasl_ssl.{}.sasl.jaas.config".format
+        oauth = "listener.name.sasl_ssl.oauthbearer"
+        validator = f"{security}.oauthbearer.OAuthBearerValidatorCallbackHandler"
         return f"""
 process.roles=broker,controller
 node.id=1
@@ -117,7 +144,17 @@ ssl.keystore.location={self.folder}/server.pem
 ssl.truststore.type=PEM
 ssl.truststore.location={self.folder}/ca.pem
 listener.name.ssl.ssl.client.auth=required
-sasl.enabled.mechanisms=PLAIN,SCRAM-SHA-512
+sasl.enabled.mechanisms=PLAIN,SCRAM-SHA-512,OAUTHBEARER
+{jaas("oauthbearer")}={security}.oauthbearer.OAuthBearerLoginModule required;
+{oauth}.sasl.server.callback.handler.class={validator}
+{oauth}.connections.max.reauth.ms=3600000
+sasl.oauthbearer.jwks.endpoint.url=file:{self.folder}/jwks
+sasl.oauthbearer.expected.audience=kafka
+sasl.oauthbearer.expected.issuer=tests
+sasl.oauthbearer.clock.skew.seconds=0
+authorizer.class.name=org.apache.kafka.metadata.authorizer.StandardAuthorizer
+allow.everyone.if.no.acl.found=true
+super.users=User:ANONYMOUS
 {jaas("plain")}={security}.plain.PlainLoginModule required user_{USER}="{PASSWORD}";
 {jaas("scram-sha-512")}={security}.scram.ScramLoginModule required;
 """

@@ -13,7 +13,7 @@ from stream_retention.cli.options.config import Config
 from stream_retention.cli.options.declaring import checked, option, with_options
 from stream_retention.cli.options.group import GroupRole, role_options
 from stream_retention.cli.options.inputs import Inputs, input_options, open_source
-from stream_retention.cli.options.kafka import kafka_options
+from stream_retention.cli.options.kafka import Registry, kafka_options, registry_options
 from stream_retention.cli.options.reading import (
     CensorAbove,
     MinVisits,
@@ -38,6 +38,7 @@ log = logging.getLogger(__name__)
 
 @with_options(
     connection=kafka_options,
+    registry=registry_options,
     role=role_options,
     inputs=input_options,
     serving=serving_options,
@@ -45,6 +46,7 @@ log = logging.getLogger(__name__)
 )
 def serve(
     connection: Connection | None,
+    registry: Registry | None,
     role: GroupRole | None,
     inputs: Inputs,
     serving: Serving,
@@ -85,6 +87,8 @@ def serve(
         raise typer.BadParameter(
             "name a source: --kafka HOST:PORT --topic NAME, --file, --socket or --syslog"
         )
+    if registry:
+        connection = registry.added_to(connection)
     if connection and inputs.files:
         raise typer.BadParameter("cannot be merged by time with --kafka", param_hint="--file")
     if reading.format in TABLE_FORMATS and not inputs.files:
@@ -140,7 +144,7 @@ def serve(
         from stream_retention.state.folder import StateFolder
 
         if state_dir:
-            meaning = rule_flags(reading) | {"--topic": connection.topic if connection else ""}
+            meaning = rule_flags(reading) | {"--topic": connection.topic_list if connection else ""}
             checkpointer = Checkpointer(StateFolder(state_dir), meaning)
             sketch, positions = checkpointer.restore(settings, accept_new_rules)
         else:

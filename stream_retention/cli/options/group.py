@@ -33,6 +33,12 @@ class GroupRole:
                 "needs --kafka, and keeps its state there: it takes no other source or --state-dir",
                 param_hint="--role",
             )
+        if len(connection.topics) > 1 and not self.repartition:
+            raise typer.BadParameter(
+                "a group reads several only with --repartition N, which brings each visitor's "
+                "clicks together",
+                param_hint="--topic",
+            )
         if connection.mechanism in ("GSSAPI", "AWS_MSK_IAM"):
             raise typer.BadParameter(
                 f"cannot log in by {connection.mechanism}", param_hint="--role"

@@ -61,7 +61,8 @@ class _GroupSettings:
 
 def join(plan: Plan, stop: threading.Event) -> Group:
     clients, name = Clients(plan.connection, plan.name, stop), plan.name
-    source = clients.insist(lambda: shape_of(clients.admin, plan.connection.topic))
+    first_topic = plan.connection.topics[0]  # There are others only behind --repartition.
+    source = clients.insist(lambda: shape_of(clients.admin, first_topic))
     one, each = Shape(1, source.replicas), Shape(plan.repartition or source.partitions, source[1])
 
     def provided(shapes: dict[str, Shape], compacted: bool = True) -> list[Topic]:
@@ -70,7 +71,7 @@ def join(plan: Plan, stop: threading.Event) -> Group:
 
     (settings,) = provided({"settings": one})
     plan, key = _agree(plan, clients, settings, each.partitions)
-    clicks = Topic(plan.connection.topic, 0)
+    clicks = Topic(first_topic, 0)
     if plan.repartition:
         (clicks,) = provided({"repartitioned": each}, compacted=False)
     others = provided({"clock": one, "state": each, "summaries": each})
@@ -89,7 +90,7 @@ def require_same_partitions(topic: str, before: int, now: int) -> None:
 
 def _agree(plan: Plan, clients: Clients, topic: Topic, partitions: int) -> tuple[Plan, HashKey]:
     """The plan comes back with the legacy rules, if the group counts by those."""
-    layout = {"--topic": plan.connection.topic, "--repartition": str(plan.repartition or "")}
+    layout = {"--topic": plan.connection.topic_list, "--repartition": str(plan.repartition or "")}
     meaning = meaning_of(plan.settings, {**plan.reading, **layout})
     while not (agreed := _read(clients, topic)):
         proposal = _GroupSettings(container.VERSION, False, HashKey.random(), partitions, meaning)
@@ -99,7 +100,7 @@ def _agree(plan: Plan, clients: Clients, topic: Topic, partitions: int) -> tuple
     plan = replace(plan, reading=as_saved(saved, plan.reading, places))
     meaning = meaning_of(plan.settings, {**plan.reading, **layout})
     is_new = require_same_meaning(saved, meaning, plan.accept_new_rules, places)
-    require_same_partitions(plan.connection.topic, agreed.partitions, partitions)
+    require_same_partitions(plan.connection.topic_list, agreed.partitions, partitions)
     if is_new:
         _write(
             clients, topic, _GroupSettings(container.VERSION, True, agreed.key, partitions, meaning)

@@ -8,7 +8,7 @@ from stream_retention.core.units import LONG_AGO
 from stream_retention.events.clicks import Clicks
 from stream_retention.sources.kafka.connection import Connection
 from stream_retention.sources.kafka.fetcher import EndOffsets, OffsetReset
-from stream_retention.sources.kafka.records import Decoder
+from stream_retention.sources.kafka.records import Decoder, Place
 from stream_retention.sources.kafka.source import KafkaSource
 from stream_retention.sources.source import Delivery
 
@@ -22,49 +22,53 @@ class AssignedSource(KafkaSource):
         """`saved` has the positions of each partition to read, or None for its beginning."""
         known = {number: each for number, each in saved.items() if each}
         states = {number: each["partitions"][number] for number, each in known.items()}
-        self._ids = {number: each["topic_id"] for number, each in known.items()}
-        self._expected = partitions
+        self._ids: dict[int, str | None] = {
+            number: each["topic_id"] for number, each in known.items()
+        }
+        self._topic, self._expected = connection.topic, partitions
         self._targets: dict[int, tuple[int, float]] = {}
         self.drained_at: dict[int, float] = {}  # All that was there at this time is delivered.
         self.losses = dict.fromkeys(saved, (0, 0))
-        super().__init__(connection, None, decode, {"partitions": states}, frozenset(saved))
+        topics = {self._topic: {"topic_id": None, "partitions": states}}
+        super().__init__(connection, None, decode, {"topics": topics}, frozenset(saved))
 
-    def _topic_ids(self) -> Mapping[int, str | None]:
+    def _saved_topic_id(self, place: Place) -> str | None:
         """Partitions were saved at different times, and the topic may have been made anew."""
-        return self._ids
+        return self._ids[place[1]]
 
     def deliveries(self) -> Iterator[tuple[int, Delivery]]:
         if not self._receive():
             return
         gaps, self._gaps = self._gaps, []
-        for number, partition in self._partitions.items():
+        for (_, number), partition in self._partitions.items():
             taken = [part.clicks for part in partition.take(-LONG_AGO)]
-            own_gaps = tuple(gap for owner, gap in gaps if owner == number)
+            own_gaps = tuple(gap for (_, owner), gap in gaps if owner == number)
             if taken or own_gaps:
                 yield number, Delivery(Clicks.join(taken) if taken else None, own_gaps)
             if number in self._targets and partition.fetched >= self._targets[number][0]:
                 self.drained_at[number] = self._targets.pop(number)[1]
 
     def _on_end_offsets(self, seen: EndOffsets) -> None:
-        if seen.partition_count:
-            require_same_partitions(self._topic, self._expected, seen.partition_count)
+        if count := seen.partition_counts.get(self._topic):
+            require_same_partitions(self._topic, self._expected, count)
         super()._on_end_offsets(seen)
-        for number, end in seen.ends.items():
+        for (_, number), end in seen.ends.items():
             self._targets.setdefault(number, (end, seen.began))
 
     def _on_offset_reset(self, reset: OffsetReset) -> None:
         gaps, records = self._gap_count, self._lost_records
         super()._on_offset_reset(reset)
-        self._targets.pop(reset.partition, None)
-        own_gaps, own_records = self.losses[reset.partition]
-        self.losses[reset.partition] = (
+        _, number = reset.place
+        self._targets.pop(number, None)
+        own_gaps, own_records = self.losses[number]
+        self.losses[number] = (
             own_gaps + self._gap_count - gaps,
             own_records + self._lost_records - records,
         )
 
     def positions_of(self, number: int) -> Any:
         """None until it is known where the partition begins."""
-        if number not in self._partitions:
+        if not (partition := self._partitions.get((self._topic, number))):
             return None
-        topic_id = self._topic_id or self._ids.get(number)
-        return {"topic_id": topic_id, "partitions": {number: self._partitions[number].state()}}
+        topic_id = self._topic_ids[self._topic] or self._ids.get(number)
+        return {"topic_id": topic_id, "partitions": {number: partition.state()}}

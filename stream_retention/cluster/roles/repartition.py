@@ -1,4 +1,4 @@
-"""The repartitioning role: reads a topic in time order, and writes its clicks keyed by visitor.
+"""The repartitioning role: reads topics in time order, and writes their clicks keyed by visitor.
 
 One process works at a time, as only one can put all partitions into time order. Others stand by:
 the group gives the work to whoever gets the one partition of the clock topic.
@@ -28,6 +28,7 @@ from stream_retention.events.middleware import MiddlewareRules
 from stream_retention.formats.spec.options import ReadOptions
 from stream_retention.readers.records import RecordReader
 from stream_retention.rules.rules import Rules
+from stream_retention.sources.kafka.positions import offsets_in, with_named_topic
 from stream_retention.sources.kafka.records import event_decoder
 from stream_retention.sources.kafka.source import KafkaSource
 from stream_retention.sources.source import SourceStatus
@@ -56,7 +57,7 @@ class Repartitioner(Worker):
         self._adviser = InputAdviser(self._options)
 
         def positions_topic() -> Any:
-            shape = Shape(1, shape_of(admin, plan.connection.topic).replicas)
+            shape = Shape(1, shape_of(admin, plan.connection.topics[0]).replicas)
             return provide(admin, {f"{plan.name}-positions": shape})[0]
 
         self._positions_topic = group.clients.insist(positions_topic)
@@ -96,7 +97,7 @@ class Repartitioner(Worker):
         self._changelog = ChangelogWriter((topic.name, 0), topic.value_bytes, found)
         saved: dict[str, Any] = next(map(container.decode, found.frames() or ()), {})
         self._middleware = MiddlewareRules(saved.pop("current_middleware", None))
-        self._saved: Any = saved
+        self._saved: Any = with_named_topic(saved, plan.connection.topics[0])
         self._assignment_id = secrets.randbits(62)
         log.info("repartitioning into topic %r", self._group.topics.clicks.name)
         rules = Rules(self._group.key, self._options, self._middleware, self._adviser.sample)
@@ -128,7 +129,7 @@ class Repartitioner(Worker):
             batches += [delivery.clicks] if delivery.clicks else []
             gaps += delivery.gaps
         positions = source.positions()
-        if positions == self._saved or not positions["partitions"]:
+        if positions == self._saved or not positions["topics"]:
             return True
         clicks, topics = Clicks.join(batches), self._group.topics
         values = encode_batches(clicks, gaps, topics.partitions, topics.clicks.value_bytes)
@@ -136,9 +137,7 @@ class Repartitioner(Worker):
         writes += self._changelog.writes(
             [positions | {"current_middleware": self._middleware.are_current}]
         )
-        states = positions["partitions"].items()
-        offsets = {(self._plan.connection.topic, n): each["offset"] for n, each in states}
-        group_metadata = self._membership.group_metadata()
+        offsets, group_metadata = offsets_in(positions), self._membership.group_metadata()
         if not group_metadata or not self._transactions.write(writes, offsets, group_metadata):
             return False
         self._changelog.committed()
@@ -147,9 +146,9 @@ class Repartitioner(Worker):
 
     def _report(self, status: SourceStatus) -> None:
         if monotonic() >= self._next_heartbeat or status.is_caught_up != self.status.is_ready:
-            lag = {partition: count for (_, partition), count in status.lag.items()}
+            lags = [(*place, count) for place, count in status.lag.items()]
             state = status.is_up, status.is_caught_up, status.stalled_seconds
             losses = status.gaps, status.lost_records
-            self._clock.say("upstream", Upstream(self._assignment_id, *state, lag, losses))
+            self._clock.say("upstream", Upstream(self._assignment_id, *state, {}, losses, lags))
             self._clock.advise(0, self._adviser.pieces())
             self._next_heartbeat = monotonic() + heartbeat_seconds(self._plan)

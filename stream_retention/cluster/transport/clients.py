@@ -44,7 +44,20 @@ class Clients:
             "log_level": 0,
             "error_cb": self._on_error,
         }
-        self.admin = AdminClient(self._settings)
+        self._tokens = connection.tokens
+        self.admin = self._made(AdminClient, {})
+
+    def _made(self, kind: Callable[[dict[str, Any]], Result], settings: dict[str, Any]) -> Result:
+        """A client that gets no token fails to start, so this waits until there is one."""
+        while self._tokens:
+            try:
+                self._tokens.current()
+                break
+            except OSError as error:
+                log.warning("%s. Retrying", error)
+            if self.stop.wait(1):
+                raise StoppedError
+        return kind(self._settings | settings)
 
     def _on_error(self, error: KafkaError) -> None:
         log.warning("Kafka at %s: %s", self._servers, error.str().partition(" (after ")[0])
@@ -55,11 +68,11 @@ class Clients:
             "enable.auto.commit": False,
             "isolation.level": "read_committed",
         }
-        return Consumer(self._settings | usual | settings)
+        return self._made(Consumer, usual | settings)
 
     def producer(self, settings: dict[str, Any]) -> Producer:
         usual = {"enable.idempotence": True, "compression.type": "zstd", "compression.level": 1}
-        return Producer(self._settings | usual | settings)
+        return self._made(Producer, usual | settings)
 
     def insist(self, work: Callable[[], Result]) -> Result:
         """Repeat `work` until Kafka lets it succeed."""
@@ -76,8 +89,8 @@ class Clients:
         raise StoppedError
 
 
-def raise_if_refused(error: KafkaError) -> None:
+def raise_if_refused(error: KafkaError, what: str = "") -> None:
     if error.code() in _REFUSALS:
         raise RunError(
-            f"Kafka refuses: {error.str()}. See what a group needs of it in docs/scaling.md"
+            f"Kafka refuses{what}: {error.str()}. See what a group needs of it in docs/scaling.md"
         )

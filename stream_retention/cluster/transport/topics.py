@@ -3,10 +3,14 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from confluent_kafka import KafkaError, KafkaException
+from confluent_kafka import KafkaError, KafkaException, TopicCollection
 from confluent_kafka.admin import AdminClient, ConfigResource, NewTopic, ResourceType
 
-from stream_retention.cluster.transport.clients import REQUEST_SECONDS, NotYetError
+from stream_retention.cluster.transport.clients import (
+    REQUEST_SECONDS,
+    NotYetError,
+    raise_if_refused,
+)
 from stream_retention.core.errors import RunError
 
 _LARGEST_VALUE, _RECORD_OVERHEAD = 512 << 10, 1024
@@ -47,8 +51,17 @@ class Shape(NamedTuple):
 def shape_of(admin: AdminClient, name: str) -> Shape:
     found = admin.list_topics(timeout=REQUEST_SECONDS).topics.get(name)
     if not found or not found.partitions:
+        _raise_if_hidden(admin, name)
         raise NotYetError(f"waiting for topic {name!r}, which does not exist")
     return Shape(len(found.partitions), max(len(p.replicas) for p in found.partitions.values()))
+
+
+def _raise_if_hidden(admin: AdminClient, name: str) -> None:
+    """The list of all topics leaves out those that this login may not see."""
+    asked = admin.describe_topics(TopicCollection([name]), request_timeout=REQUEST_SECONDS)
+    error = asked[name].exception()
+    if isinstance(error, KafkaException):
+        raise_if_refused(error.args[0], f" topic {name!r}")
 
 
 def provide(admin: AdminClient, shapes: dict[str, Shape], compacted: bool = True) -> list[Topic]:

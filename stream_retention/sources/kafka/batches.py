@@ -11,7 +11,7 @@ from kafka.record.util import calc_crc32c
 from stream_retention.compiled.arrays import Bytes, Ints
 from stream_retention.compiled.jit import kernel
 from stream_retention.compiled.text import Text, as_bytes
-from stream_retention.sources.kafka.records import Records
+from stream_retention.sources.kafka.records import Place, Records
 
 # Skips the producer's id, epoch and sequence.
 _HEADER = struct.Struct(">qiibIhiqq14xi")
@@ -34,7 +34,6 @@ class Batches(NamedTuple):
     records: Records
     end: int  # in the fetched bytes
     next_offset: int
-    leader_epoch: int
 
 
 def has_batch(fetched: bytes, start: int) -> bool:
@@ -43,7 +42,7 @@ def has_batch(fetched: bytes, start: int) -> bool:
     return end + int.from_bytes(fetched[end - 4 : end], signed=True) <= len(fetched)
 
 
-def read_batches(partition: int, fetched: bytes, start: int, first_offset: int) -> Batches:
+def read_batches(place: Place, fetched: bytes, start: int, first_offset: int) -> Batches:
     """Reads at least one batch. Raises if one is damaged, or in an older format."""
     view, bodies, table, size = memoryview(fetched), [], [], 0
     while True:
@@ -75,9 +74,9 @@ def read_batches(partition: int, fetched: bytes, start: int, first_offset: int) 
     offsets, stamps, *spans = columns[:, :rows]
     # The offsets wait until their clicks are counted, and must not keep the other columns alive.
     records = Records(
-        partition, offsets.copy(), stamps, Text(data, *spans[:2]), Text(data, *spans[2:])
+        place, offsets.copy(), stamps, Text(data, *spans[:2]), Text(data, *spans[2:]), epoch
     )
-    return Batches(records, start, offset + last + 1, epoch)
+    return Batches(records, start, offset + last + 1)
 
 
 @kernel

@@ -6,8 +6,11 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from stream_retention.sources.kafka.endpoint import Endpoint
+from stream_retention.sources.kafka.oauth import Tokens
+
 PROTOCOLS = ("PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL")
-MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "GSSAPI", "AWS_MSK_IAM")
+MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER", "GSSAPI", "AWS_MSK_IAM")
 PASSWORD_MECHANISMS = MECHANISMS[:3]
 
 
@@ -22,8 +25,21 @@ class Tls:
     @cached_property
     def context(self) -> ssl.SSLContext:
         """Made once, so that a wrong file is an error at the start and not at each reconnection."""
-        context = ssl.create_default_context(cafile=self.cafile)
+        context = self._completed(ssl.create_default_context(cafile=self.cafile))
         context.check_hostname = self.check_hostname
+        return context
+
+    @cached_property
+    def web_context(self) -> ssl.SSLContext:
+        """For a registry or an issuer of tokens, which may be public where the brokers are not."""
+        context = ssl.create_default_context()
+        if self.cafile:
+            context.load_verify_locations(self.cafile)
+        return self._completed(context)
+
+    def _completed(self, context: ssl.SSLContext) -> ssl.SSLContext:
+        # Python 3.13 sets this. It refuses many private authorities that Kafka's own clients take.
+        context.verify_flags &= ~ssl.VERIFY_X509_STRICT
         if self.certfile:  # Without a password it would prompt for one.
             context.load_cert_chain(self.certfile, self.keyfile, self.password or "")
         return context
@@ -32,14 +48,28 @@ class Tls:
 @dataclass(frozen=True)
 class Connection:
     servers: tuple[str, ...]
-    topic: str
+    topics: tuple[str, ...]
     protocol: str = "PLAINTEXT"
     tls: Tls | None = None
     mechanism: str | None = None
     username: str | None = None
     password: str | None = field(default=None, repr=False)
+    tokens: Tokens | None = None
+    registry: Endpoint | None = None
+
+    @property
+    def topic(self) -> str:
+        """For the jobs that take only one."""
+        (topic,) = self.topics
+        return topic
+
+    @property
+    def topic_list(self) -> str:
+        """As a saved state names them."""
+        return ",".join(sorted(self.topics))
 
     def client_settings(self) -> dict[str, Any]:
+        """For kafka-python. Raises OSError if a token is needed and cannot be had."""
         return {
             "bootstrap_servers": list(self.servers),
             "client_id": "stream-retention",
@@ -48,6 +78,7 @@ class Connection:
             "sasl_mechanism": self.mechanism,
             "sasl_plain_username": self.username,
             "sasl_plain_password": self.password,
+            "sasl_oauth_token_provider": _provider_of(self.tokens) if self.tokens else None,
             "bootstrap_timeout_ms": 10_000,
             "reconnect_backoff_ms": 250,
             "reconnect_backoff_max_ms": 2000,
@@ -73,4 +104,21 @@ class Connection:
                 "ssl.key.password": tls.password,
                 "ssl.endpoint.identification.algorithm": "https" if tls.check_hostname else "none",
             }
-        return {name: str(value) for name, value in settings.items() if value is not None}
+        settings = {name: str(value) for name, value in settings.items() if value is not None}
+        if tokens := self.tokens:
+            settings["oauth_cb"] = lambda _: (*tokens.current(), "", tokens.extensions)
+        return settings
+
+
+def _provider_of(tokens: Tokens) -> Any:
+    from kafka.net.sasl.oauth import AbstractTokenProvider
+
+    class Provider(AbstractTokenProvider):  # type: ignore[misc]
+        def token(self) -> str:
+            return tokens.current().value
+
+        def extensions(self) -> dict[str, str]:
+            return tokens.extensions
+
+    tokens.current()  # Within the client, the reason for a failure would be lost.
+    return Provider()

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from stream_retention.compiled.arrays import Ints
 from stream_retention.core.units import LONG_AGO
 from stream_retention.events.clicks import Clicks, Reason, drop
+from stream_retention.sources.kafka.records import NO_EPOCH
 from stream_retention.sources.stream_time import Fetched, merge_by_time
 
 _UNBOUNDED = -LONG_AGO
@@ -26,8 +27,10 @@ class Partition:
         newest: int = LONG_AGO,
         gap_from: int | None = None,
         replayed_until: int = LONG_AGO,
+        epoch: int = NO_EPOCH,
     ) -> None:
         self.fetched = offset
+        self.epoch = epoch  # of the leader that wrote the last record fetched
         self.end = _UNBOUNDED  # as last asked for
         self.earlier_end = 0  # as asked for the time before
         self.waiting_bytes = 0
@@ -58,6 +61,7 @@ class Partition:
             "newest": self.newest_delivered,
             "gap_from": self.gap_from,
             "replayed_until": self.replayed_until,
+            "epoch": self.epoch,
         }
 
     def append(self, clicks: Clicks, offsets: Ints, row_bytes: int) -> tuple[int, int] | None:
@@ -82,6 +86,16 @@ class Partition:
         self._waiting.clear()
         self.waiting_bytes, self.earlier_end, self.end = 0, 0, _UNBOUNDED
         self.replayed_until = self.newest_fetched = self.newest_delivered
+
+    def cut_back(self, offset: int) -> None:
+        """Other records have the offsets from there on now, so those that wait have no position."""
+        for _ in range(len(self._waiting)):
+            fetched, row_bytes = self._waiting.popleft()
+            count = int(fetched.offsets.searchsorted(offset))
+            self.waiting_bytes -= (len(fetched.offsets) - count) * row_bytes
+            if count:
+                self._waiting.append(_Waiting(fetched.select(slice(count)), row_bytes))
+        self.earlier_end, self.end = 0, _UNBOUNDED
 
     def first_fresh_time(self) -> int:
         """The stream time of the first record that may be newer than `earlier_end`."""

@@ -12,25 +12,29 @@ from stream_retention.events.fields import BAD_TIME
 from stream_retention.formats.parse.extraction import Envelopes
 from stream_retention.readers.records import RecordReader
 
+Place = tuple[str, int]  # topic and partition
+NO_EPOCH = -1
 _ROW_BYTES = 40
 
 
 class Records(NamedTuple):
-    partition: int
+    place: Place
     offsets: Ints
     stamps: Ints  # in milliseconds
     keys: Text
     values: Text
+    epoch: int = NO_EPOCH  # of the leader that wrote the last one
 
     @classmethod
-    def of(cls, partition: int, records: Sequence[Any]) -> "Records":
+    def of(cls, place: Place, records: Sequence[Any]) -> "Records":
         """From the client's objects."""
         return cls(
-            partition,
+            place,
             np.array([record.offset for record in records], np.int64),
             np.array([record.timestamp or -1 for record in records], np.int64),
             Text.of_bytes([record.key or b"" for record in records]),
             Text.of_bytes([record.value or b"" for record in records]),
+            NO_EPOCH if records[-1].leader_epoch is None else records[-1].leader_epoch,
         )
 
 

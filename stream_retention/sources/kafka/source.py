@@ -1,17 +1,20 @@
-"""A Kafka topic as a source: reads what the fetcher sends, and keeps the positions."""
+"""Kafka topics as a source: reads what the fetcher sends, and keeps the positions."""
 
 import logging
 import queue
-from collections.abc import Collection, Mapping
+from collections import Counter
+from collections.abc import Collection
 from time import monotonic
 from typing import Any
 
 from stream_retention.core.errors import RunError
 from stream_retention.core.units import LONG_AGO
+from stream_retention.sources.kafka.committer import Committer
 from stream_retention.sources.kafka.connection import Connection
-from stream_retention.sources.kafka.fetcher import EndOffsets, Fetcher, OffsetReset
+from stream_retention.sources.kafka.fetcher import EndOffsets, Fetcher, OffsetReset, Start
 from stream_retention.sources.kafka.partitions import Partition, merge
-from stream_retention.sources.kafka.records import Decoder, Records
+from stream_retention.sources.kafka.positions import offsets_in, partitions_in
+from stream_retention.sources.kafka.records import NO_EPOCH, Decoder, Place, Records
 from stream_retention.sources.source import Delivery, SourceStatus
 
 log = logging.getLogger(__name__)
@@ -20,7 +23,7 @@ _MAX_WAITING_BYTES = 64 << 20  # over all partitions
 
 
 class KafkaSource:
-    """Delivers a topic's clicks, merged over its partitions by event time."""
+    """Delivers the clicks of some topics, merged over all their partitions by event time."""
 
     def __init__(
         self,
@@ -30,22 +33,30 @@ class KafkaSource:
         saved: Any,
         only: Collection[int] | None = None,
     ) -> None:
-        self._topic, self._decode = connection.topic, decode
-        saved = {"topic_id": None, "partitions": {}} | saved
-        self._topic_id = saved["topic_id"]
-        self._partitions = {
-            number: Partition(**each) for number, each in saved["partitions"].items()
+        """`group` receives the offsets that are committed, and is not joined."""
+        self._decode, self._saved = decode, saved
+        self._topic_ids: dict[str, str | None] = {
+            topic: each["topic_id"] for topic, each in saved.get("topics", {}).items()
         }
-        self._first_ends: dict[int, int] | None = None
+        self._partitions = {place: Partition(**state) for place, state in partitions_in(saved)}
+        self._first_ends: dict[Place, int] | None = None
+        self._topics_seen: set[str] = set()
         self._is_up = self._is_caught_up = False
         self._last_progress = monotonic()
-        self._gaps: list[tuple[int, tuple[int, int]]] = []  # each with its partition
+        self._gaps: list[tuple[Place, tuple[int, int]]] = []
         self._gap_count = self._lost_records = 0
-        self._fetcher = Fetcher(connection, group, _offsets(saved), self._topic_ids(), only)
+        starts = {
+            place: Start(each.fetched, each.epoch, self._saved_topic_id(place))
+            for place, each in self._partitions.items()
+        }
+        self._fetcher = Fetcher(connection, starts, only)
         self._fetcher.start()
+        self._committer = Committer(connection, group) if group else None
+        if self._committer:
+            self._committer.start()
 
-    def _topic_ids(self) -> Mapping[int, str | None]:
-        return dict.fromkeys(self._partitions, self._topic_id)
+    def _saved_topic_id(self, place: Place) -> str | None:
+        return self._topic_ids[place[0]]
 
     def _receive(self) -> bool:
         """Waits briefly for one message."""
@@ -61,6 +72,8 @@ class KafkaSource:
             self._on_end_offsets(message)
         elif isinstance(message, OffsetReset):
             self._on_offset_reset(message)
+        elif isinstance(message, RunError):
+            raise message
         else:
             self._is_up = False
         return True
@@ -71,40 +84,47 @@ class KafkaSource:
         clicks = merge(self._partitions.values())
         most = _MAX_WAITING_BYTES / max(len(self._partitions), 1)
         self._fetcher.paused = frozenset(
-            n for n, p in self._partitions.items() if p.waiting_bytes > most
+            place for place, each in self._partitions.items() if each.waiting_bytes > most
         )
         if self._first_ends is not None and not self._is_caught_up:
             self._is_caught_up = all(
-                each.position >= min(self._first_ends.get(number, 0), each.end)
-                for number, each in self._partitions.items()
+                each.position >= min(self._first_ends.get(place, 0), each.end)
+                for place, each in self._partitions.items()
             )
         gaps, self._gaps = tuple(gap for _, gap in self._gaps), []
         return Delivery(clicks, gaps)
 
     def _on_records(self, records: Records) -> None:
         clicks, offsets, row_bytes, gaps = self._decode(records)
-        partition = self._partitions[records.partition]
+        partition = self._partitions[records.place]
         closed = partition.append(clicks, offsets, row_bytes) if len(clicks) else None
-        partition.fetched = int(records.offsets[-1]) + 1
-        self._gaps += [(records.partition, gap) for gap in (*gaps, closed) if gap]
+        partition.fetched, partition.epoch = int(records.offsets[-1]) + 1, records.epoch
+        self._gaps += [(records.place, gap) for gap in (*gaps, closed) if gap]
         self._last_progress = monotonic()
 
     def _on_end_offsets(self, seen: EndOffsets) -> None:
         self._is_up = True
-        if seen.topic_id not in (
-            None,
-            self._topic_id,
-        ):  # A new topic may have fewer partitions.
-            self._partitions = {n: p for n, p in self._partitions.items() if n in seen.ends}
-            self._topic_id = seen.topic_id
-        for number, end in seen.ends.items():
-            partition = self._partitions[number]
-            if seen.positions[number] > partition.fetched:
-                self._last_progress = monotonic()
-            partition.note_end_offset(seen.positions[number], end)
+        for topic, found in seen.topic_ids.items():
+            if found != self._topic_ids.get(topic):  # A new topic may have fewer partitions.
+                self._topic_ids[topic] = found
+                self._partitions = {
+                    place: each
+                    for place, each in self._partitions.items()
+                    if place[0] != topic or place in seen.ends
+                }
+        for place, partition in self._partitions.items():
+            if place in seen.ends:
+                if seen.positions[place] > partition.fetched:
+                    self._last_progress = monotonic()
+                partition.note_end_offset(seen.positions[place], seen.ends[place])
+            elif seen.ends:  # A topic that is gone must not hold the others back.
+                partition.note_end_offset(partition.fetched, partition.fetched)
         if seen.ends and self._first_ends is None:
             self._first_ends = seen.ends
-            log.info("reading topic %r, partitions: %d", self._topic, len(seen.ends))
+        for topic, count in Counter(topic for topic, _ in seen.ends).items():
+            if topic not in self._topics_seen:
+                self._topics_seen.add(topic)
+                log.info("reading topic %r, partitions: %d", topic, count)
         if not seen.ends or all(each.is_drained for each in self._partitions.values()):
             self._last_progress = monotonic()
             self._close_quiet_gaps()
@@ -112,15 +132,15 @@ class KafkaSource:
     def _close_quiet_gaps(self) -> None:
         """With no later record in its own partition, a gap reaches to the newest of any."""
         newest = max((each.newest_fetched for each in self._partitions.values()), default=LONG_AGO)
-        for number, partition in self._partitions.items():
+        for place, partition in self._partitions.items():
             if partition.gap_from is not None and partition.gap_from < newest:
                 if partition.gap_from != LONG_AGO:  # Else it has simply been quiet for long.
-                    self._gaps.append((number, (partition.gap_from, newest)))
+                    self._gaps.append((place, (partition.gap_from, newest)))
                 partition.gap_from = None
 
     def _on_offset_reset(self, reset: OffsetReset) -> None:
-        partition = self._partitions.setdefault(reset.partition, Partition())
-        where = f"partition {reset.partition} of {self._topic!r}"
+        partition = self._partitions.setdefault(reset.place, Partition())
+        where = f"partition {reset.place[1]} of {reset.place[0]!r}"
         if reset.cause == "replaced":
             log.error(
                 "%s was replaced or cut back, so offset %d means nothing now. Reading it again "
@@ -128,6 +148,13 @@ class KafkaSource:
                 *(where, partition.fetched, reset.offset),
             )
             partition.restart()
+        elif reset.cause == "truncated":
+            log.error(
+                "gap in %s: a new leader has cut it back to offset %d, and %d were read. "
+                "Reading what was written there since",
+                *(where, reset.offset, partition.fetched),
+            )
+            partition.cut_back(reset.offset)
         elif reset.cause != "start":
             what = (
                 "were deleted before they were read" if reset.cause == "aged_out" else "are corrupt"
@@ -140,21 +167,25 @@ class KafkaSource:
         if reset.cause != "start" or reset.offset > 0:
             self._gap_count += reset.cause != "start" and partition.gap_from is None
             partition.open_gap()
-        partition.fetched = reset.offset
+        partition.fetched, partition.epoch = reset.offset, NO_EPOCH
 
     def status(self) -> SourceStatus:
-        lag = {(self._topic, n): p.lag for n, p in self._partitions.items() if p.lag is not None}
+        lag = {place: each.lag for place, each in self._partitions.items() if each.lag is not None}
         stalled = monotonic() - self._last_progress
         losses = (self._gap_count, self._lost_records)
         is_absent = self._is_up and self._first_ends is None
         return SourceStatus(self._is_up, self._is_caught_up, stalled, lag, *losses, None, is_absent)
 
     def positions(self) -> Any:
-        partitions = {number: each.state() for number, each in self._partitions.items()}
-        return {"topic_id": self._topic_id, "partitions": partitions}
+        topics: dict[str, Any] = {}
+        for (topic, number), partition in self._partitions.items():
+            topics.setdefault(topic, {"topic_id": self._topic_ids.get(topic), "partitions": {}})
+            topics[topic]["partitions"][number] = partition.state()
+        return self._saved | {"topics": topics}
 
     def commit(self, positions: Any) -> None:
-        self._fetcher.to_commit = _offsets(positions)
+        if self._committer:
+            self._committer.commit(offsets_in(positions))
 
     def finish(self) -> list[Delivery]:
         return []
@@ -162,11 +193,11 @@ class KafkaSource:
     def abandon(self) -> None:
         """Close without waiting."""
         self._fetcher.stopping.set()
+        if self._committer:
+            self._committer.stop()
 
     def close(self) -> None:
         self.abandon()
-        self._fetcher.join(3)
-
-
-def _offsets(positions: Any) -> dict[int, int]:
-    return {number: each["offset"] for number, each in positions["partitions"].items()}
+        deadline = monotonic() + 3
+        for thread in filter(None, (self._committer, self._fetcher)):
+            thread.join(max(deadline - monotonic(), 0))
