@@ -1,12 +1,15 @@
 """For FastAPI, Starlette and any other ASGI application."""
 
+import asyncio
+import sys
 from collections.abc import Awaitable, Callable, Iterable, MutableMapping
 from typing import Any
 
 from .core.encoder import Facts
-from .core.outbox import flush_at_exit
+from .core.outbox import flush_at_exit, log
 from .core.recorder import Recorder
 from .core.script import REPORTED, answer_to
+from .core.stopping import StopWatcher
 
 __all__ = ["RetentionMiddleware"]
 
@@ -80,12 +83,19 @@ class _AsgiRecorder(Recorder):
         return found
 
 
+def _may_be_serving() -> bool:
+    """Starlette builds middleware at its first call. An error there would fail every request."""
+    try:
+        return bool(asyncio.get_running_loop())
+    except RuntimeError:
+        return "trio" in sys.modules
+
+
 class RetentionMiddleware:
     """`app.add_middleware(RetentionMiddleware, socket=..., secret=...)`
 
     Hooks get the scope when the response starts. WebSockets pass untouched and uncounted.
 
-    >>> import asyncio
     >>> from stream_retention import Tracker
     >>> from stream_retention_plugins import flush
     >>> async def app(scope, receive, send):
@@ -99,10 +109,23 @@ class RetentionMiddleware:
     """
 
     def __init__(self, app: Callable[..., Awaitable[None]], **settings: Any) -> None:
-        self._app, self._recorder = app, _AsgiRecorder(**settings)
+        self._app, self._stop_watcher = app, StopWatcher()
+        self._mistake: Exception | None = None
+        try:
+            self._recorder = _AsgiRecorder(**settings)
+        except Exception as error:
+            if not _may_be_serving():
+                raise
+            self._mistake = error
+            log.error("no clicks are counted, as a setting is wrong: %s", error)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope["type"] == "websocket":
+        if self._mistake and scope["type"] == "lifespan":
+            await receive()
+            message = f"RetentionMiddleware: {self._mistake}"
+            await send({"type": "lifespan.startup.failed", "message": message})
+            raise self._mistake
+        if self._mistake or scope["type"] == "websocket":
             await self._app(scope, receive, send)
             return
         if self._recorder.reported_views and scope["type"] == "http":
@@ -113,6 +136,7 @@ class RetentionMiddleware:
             kind = message.get("type")
             if kind == "http.response.start":
                 self._recorder.record(scope, message, scope.get("method"), message.get("status"))
+                self._stop_watcher.after_request()
             elif kind == "lifespan.shutdown.complete":
                 flush_at_exit()  # uvicorn then ends by a signal, and exit handlers do not run.
             await send(message)
@@ -132,6 +156,7 @@ class RetentionMiddleware:
             await self._app(scope, receive, noting)  # The hook may need the application's session.
         elif answer is REPORTED:
             self._recorder.report(scope)
+        self._stop_watcher.after_request()
         headers = [(name.lower().encode(), value.encode()) for name, value in answer.headers]
         await send({"type": "http.response.start", "status": answer.status, "headers": headers})
         await send({"type": "http.response.body", "body": answer.body})

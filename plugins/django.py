@@ -12,6 +12,7 @@ from django.http import HttpResponse
 from .core.encoder import Facts
 from .core.recorder import Recorder, facts_in
 from .core.script import REPORTED, Answer, answer_to
+from .core.stopping import StopWatcher
 
 __all__ = ["RetentionMiddleware"]
 
@@ -67,7 +68,7 @@ class RetentionMiddleware:
             self._recorder = _DjangoRecorder(**getattr(settings, "STREAM_RETENTION", {}))
         except (TypeError, ValueError) as error:
             raise ImproperlyConfigured(f"STREAM_RETENTION: {error}") from None
-        self._get_response = get_response
+        self._get_response, self._stop_watcher = get_response, StopWatcher()
         self._is_async = iscoroutinefunction(get_response)
         if self._is_async:
             markcoroutinefunction(self)
@@ -83,8 +84,11 @@ class RetentionMiddleware:
         answer = self._own_answer(request)
         response = await self._get_response(request) if self._needs_app(answer) else None
         if self._recorder.has_hooks:  # They may use the database, as request.user does.
-            return await sync_to_async(self._noted)(request, response, answer)
-        return self._noted(request, response, answer)
+            response = await sync_to_async(self._noted)(request, response, answer)
+        else:
+            response = self._noted(request, response, answer)
+        self._stop_watcher.after_request()
+        return response
 
     def _own_answer(self, request: Any) -> Answer | None:
         return answer_to(request.method, request.path) if self._recorder.reported_views else None

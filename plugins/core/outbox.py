@@ -146,6 +146,11 @@ def stats() -> dict[str, int]:
     return {name: sum(counts[name] for counts in each) for name in names}
 
 
+def flush_briefly() -> None:
+    """For each request that ends while its process is stopping."""
+    flush(0 if any(outbox.problem for outbox in _own()) else _EXIT_SECONDS[0])
+
+
 def flush_at_exit() -> None:
     """A worker that waits here is not yet replaced. So it waits little for what is known down."""
     if not flush(_EXIT_SECONDS[0]) and not any(outbox.problem for outbox in _own()):

@@ -17,6 +17,12 @@ Batch = Sequence[SentEvent]
 
 _RECONNECT_SECONDS = 0.5
 _LONGEST_SOCKET_PATH = 107
+_NOT_THE_RECORDS_FAULT = (
+    "_FATAL",
+    "_PURGE_QUEUE",
+    "_PURGE_INFLIGHT",
+    "OUT_OF_ORDER_SEQUENCE_NUMBER",
+)
 _json = Encoder()
 
 
@@ -89,37 +95,74 @@ class KafkaSink(Sink):
     """Uses librdkafka, whose work stays off the interpreter that serves the requests."""
 
     def __init__(self, config: Mapping[str, Any], topic: str) -> None:
-        from confluent_kafka import Producer
-
         super().__init__()
-        self._topic, self._accepted = topic, 0
-        callbacks = {"on_delivery": self._on_failure, "error_cb": self._on_error}
-        self._producer = Producer({**config, **callbacks, "delivery.report.only.error": True})
+        self._config, self._topic, self._accepted = config, topic, 0
+        self._unsent: list[tuple[bytes, str | bytes]] = []  # values and keys
+        self._is_dead, self._next_producer = False, 0.0
+        self._producer = self._new_producer()
         # Freed in a forked child, it would wait for ever for threads that the child does not have.
         os.register_at_fork(
-            after_in_child=partial(ctypes.pythonapi.Py_IncRef, ctypes.py_object(self._producer))
+            after_in_child=lambda: ctypes.pythonapi.Py_IncRef(ctypes.py_object(self._producer))
         )
 
+    def _new_producer(self) -> Any:
+        from confluent_kafka import Producer
+
+        callbacks = {"on_delivery": self._on_failure, "error_cb": self._on_error}
+        return Producer({**self._config, **callbacks, "delivery.report.only.error": True})
+
     def send(self, events: Batch) -> None:
-        produce, topic, encode = self._producer.produce, self._topic, _json.encode
-        for event in events:
-            try:
-                produce(topic, encode(event), event.visitor)
-            except Exception as error:
-                self._on_failure(error, None)
+        encode = _json.encode
+        self._unsent += [(encode(event), event.visitor) for event in events]
         self._accepted += len(events)
-        self._producer.poll(0)
+        if self._is_dead and not len(self._producer) and monotonic() >= self._next_producer:
+            self._next_producer = monotonic() + _RECONNECT_SECONDS
+            self._producer, self._is_dead = self._new_producer(), False
+        if not self._is_dead:
+            self._produce()
+        try:
+            self._producer.poll(0)
+        except Exception as error:  # The client raises a fatal error here, and reports the others.
+            self._on_fatal(error)
         unsettled = self._accepted - self.refused - self.sent
-        self.waiting = min(len(self._producer), unsettled)  # Its length counts error reports too.
+        # The producer's length counts error reports too.
+        self.waiting = min(len(self._producer) + len(self._unsent), unsettled)
         if self.waiting < unsettled:
             self.sent, self.problem = self.sent + unsettled - self.waiting, ""
 
+    def _produce(self) -> None:
+        produce, topic = self._producer.produce, self._topic
+        records, self._unsent = self._unsent, []
+        for value, key in records:
+            try:
+                produce(topic, value, key)
+            except Exception as error:
+                if _name_of(error.args[0] if error.args else None) == "_FATAL":
+                    self._unsent.append((value, key))
+                else:
+                    self._refuse(error)
+
+    def _on_fatal(self, error: Exception) -> None:
+        """An idempotent producer never recovers. It gives back what it holds, for the next one."""
+        self._is_dead, self.problem = True, f"Kafka: {error}"
+        self._producer.purge(blocking=False)
+
     def _on_failure(self, error: Any, message: Any) -> None:
+        if _name_of(error) in _NOT_THE_RECORDS_FAULT:
+            self._unsent.append((message.value(), message.key()))
+        else:
+            self._refuse(error)
+
+    def _refuse(self, error: Any) -> None:
         self.refused += 1
         self.problem = f"topic {self._topic!r} refused a click: {error}"
 
     def _on_error(self, error: Any) -> None:
         self.problem = f"Kafka: {error.str()}"
+
+
+def _name_of(error: Any) -> str | None:
+    return error.name() if hasattr(error, "fatal") else None
 
 
 def sink_maker(
