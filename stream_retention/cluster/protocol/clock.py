@@ -6,6 +6,8 @@ costs one refit at most, and needs no transaction.
 """
 
 import logging
+from contextlib import suppress
+from functools import partial
 from time import monotonic, time
 from typing import Any, NamedTuple
 
@@ -47,15 +49,19 @@ class ClockTopic:
         self.furthest: dict[int, Progress] = {}  # A new owner reads some records again.
         self.up_to_date_at: dict[int, float] = {}
         self._heard_at: dict[bytes, float] = {}
-        self._producer = group.clients.producer(
-            {"message.timeout.ms": 10_000, "batch.size": value_bytes}
-        )
+        settings = {"message.timeout.ms": 10_000, "batch.size": value_bytes}
+        self._new_producer = partial(group.clients.producer, settings)
+        self._producer = self._new_producer()
         self._reader = TopicReader(group.clients, [(self._topic, 0)])
         for record in self._reader.backlog():
             self._hear(record, max(time() - record.time, 0))
 
     def poll(self, seconds: float = 0) -> None:
-        self._producer.poll(0)
+        try:
+            self._producer.poll(0)
+        except KafkaException as error:  # Only a fatal one is raised, and the producer stays dead.
+            log.warning("replacing the writer of topic %r: %s", self._topic, error.args[0].str())
+            self._producer = self._new_producer()
         while records := self._reader.poll(seconds):
             for record in records:
                 self._hear(record, 0)
@@ -119,5 +125,6 @@ class ClockTopic:
         return {n: self.progress[n] for n in self.fresh() if self.progress[n].is_caught_up}
 
     def close(self) -> None:
-        self._producer.flush(2)
+        with suppress(KafkaException):
+            self._producer.flush(2)
         self._reader.close()

@@ -43,19 +43,27 @@ class ChangelogReader:
         self.records: dict[bytes, bytes] = {}
 
     def take(self, record: Record) -> bool:
-        """Returns whether a new document is whole."""
+        """Returns whether a new document is whole. Compaction may leave an old one in part."""
         if record.value is None:
             self.records.pop(record.key, None)
         else:
             self.records[record.key] = record.value
-        return record.key == _ROOT and record.value is not None
+        if record.key != _ROOT or record.value is None:
+            return False
+        try:
+            return all(key in self.records for keys in self._index() for key in _split(keys))
+        except container.DamagedError:
+            return False
 
     def frames(self) -> Iterator[bytes] | None:
-        if _ROOT not in self.records:
-            return None
+        return map(self._joined, self._index()) if _ROOT in self.records else None
+
+    def _index(self) -> list[bytes]:
+        """The joined keys of each frame."""
         version, index = container.decode(self.records[_ROOT], tuple[int, bytes])
         require_known(version, self.name)
-        return map(self._joined, container.decode(self._joined(index), list[bytes]))
+        frames: list[bytes] = container.decode(self._joined(index), list[bytes])
+        return frames
 
     def _joined(self, keys: bytes) -> bytes:
         chunks = [self.records.get(key, b"") for key in _split(keys)]
