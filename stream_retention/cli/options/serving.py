@@ -5,6 +5,7 @@ import signal
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from stream_retention.cli.options.addresses import parse_host_port
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from stream_retention.app.service import Service
     from stream_retention.cluster.roles.merger import Merger
     from stream_retention.cluster.roles.worker import Worker
+    from stream_retention.outputs.http.web_config import WebConfig
 
 log = logging.getLogger(__name__)
 
@@ -28,10 +30,14 @@ class Serving:
     windows: dict[int, str]
     refit_interval: int
     top: int
+    web_config: "WebConfig | None"
 
 
 def serving_options(
     listen: Annotated[str, option("HOST:PORT", "Where to serve HTTP.")] = "127.0.0.1:10095",
+    web_config_file: Annotated[
+        Path | None, option("FILE", "TLS and passwords for it, as Prometheus exporters take them.")
+    ] = None,
     window: Annotated[
         list[str] | None,
         option("DURATION", f"The sliding window. Repeatable.  [default: {defaults.WINDOW}]"),
@@ -45,7 +51,14 @@ def serving_options(
         checked("--window", parse_windows, windows),
         checked("--refit-interval", parse_duration, refit_interval),
         top,
+        checked("--web-config-file", _web_config, web_config_file) if web_config_file else None,
     )
+
+
+def _web_config(path: Path) -> "WebConfig":
+    from stream_retention.outputs.http.web_config import WebConfig
+
+    return WebConfig(path)
 
 
 def run_service(serving: Serving, start: Callable[[], "Service | Merger | Worker"]) -> None:
@@ -55,9 +68,10 @@ def run_service(serving: Serving, start: Callable[[], "Service | Merger | Worker
         signal.signal(number, lambda *_: stop.set())
 
     from stream_retention.app.service import Publisher
-    from stream_retention.outputs.http.routes import Routes, Server
+    from stream_retention.outputs.http.routes import Routes, starting
+    from stream_retention.outputs.http.server import Server
 
-    with Server(*serving.address) as server:
+    with Server(serving.address, starting, serving.web_config) as server:
         try:
             log.info("listening on %s (metrics at %s/metrics)", server.url, server.url)
             service = start()

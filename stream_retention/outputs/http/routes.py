@@ -1,30 +1,22 @@
 """The service's HTTP routes."""
 
 import io
-import logging
-import socket
-import sys
 import threading
 import weakref
 from collections.abc import Iterable
-from socketserver import TCPServer, ThreadingMixIn
 from typing import Any
-from wsgiref.simple_server import WSGIRequestHandler, WSGIServer
 from wsgiref.types import StartResponse, WSGIEnvironment
 from zlib import crc32
 
 from prometheus_client import CollectorRegistry, ProcessCollector, make_wsgi_app
 
 from stream_retention.app.service import Published, Publisher
-from stream_retention.core.errors import RunError
 from stream_retention.outputs.metrics.service_collector import ServiceCollector
 from stream_retention.outputs.page import page_with
 from stream_retention.outputs.page.page_data import page_data
 from stream_retention.outputs.reports.json_report import json_chunks
 from stream_retention.outputs.reports.table_report import write_table
 from stream_retention.results.refit import Report
-
-log = logging.getLogger(__name__)
 
 _TEXT = "text/plain; charset=utf-8"
 _HTML, _JSON = "text/html; charset=utf-8", "application/json"
@@ -107,42 +99,7 @@ class Routes:
         return "200 OK", page.getvalue()
 
 
-class _Handler(WSGIRequestHandler):
-    timeout = 30  # A client that says nothing must not keep a thread.
-
-    def log_message(self, format: str, *args: Any) -> None:
-        """Scrapes are not logged."""
-
-
-class Server(ThreadingMixIn, WSGIServer):
-    """Binds when made, so that a port in use is an error before any slow work."""
-
-    daemon_threads = True
-    request_queue_size = 64
-
-    def __init__(self, host: str, port: int) -> None:
-        self.address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
-        try:
-            super().__init__((host, port), _Handler)
-        except OSError as error:
-            raise RunError(
-                f"cannot listen on {host}:{port}: {error.strerror}. Choose another --listen"
-            ) from None
-        self.url = f"http://{f'[{host}]' if ':' in host else host}:{self.server_port}"
-        self.set_app(_starting)
-        threading.Thread(target=self.serve_forever, name="http", daemon=True).start()
-
-    def server_bind(self) -> None:
-        TCPServer.server_bind(self)  # Its parent's would look the host's name up in DNS.
-        self.server_name, self.server_port = self.socket.getsockname()[:2]
-        self.setup_environ()
-
-    def handle_error(self, request: Any, client_address: Any) -> None:
-        if not isinstance(sys.exception(), OSError):  # A client that hangs up is no news.
-            log.exception("a request failed")
-
-
-def _starting(environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
+def starting(environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
     """Answers while kernels compile and the state loads."""
     if answer := {"/": (_HTML, page_with(None)), "/page.json": (_JSON, b"null")}.get(
         environ["PATH_INFO"]
