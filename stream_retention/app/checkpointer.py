@@ -8,6 +8,7 @@ from time import perf_counter, time
 from typing import Any
 
 from stream_retention.compiled.hashing import HashKey
+from stream_retention.core.errors import RunError
 from stream_retention.engine.sketch import Sketch
 from stream_retention.sketch.settings import Settings
 from stream_retention.sources.kafka.positions import with_named_topic
@@ -53,7 +54,7 @@ class Checkpointer:
             return Sketch(settings, HashKey.random()), None
         # A topic may be added. To leave one out would lose its positions, and its visitors.
         asked, saved = self._reading.get("--topic", ""), checkpoint.topics
-        is_kept = set(saved.split(",")) <= set(asked.split(","))
+        is_kept = not saved or set(saved.split(",")) <= set(asked.split(","))
         compared = {**self._reading, "--topic": saved if is_kept else asked}
         reading = checkpoint.reading_for(settings, compared, accept_new_rules)
         self._reading = reading | {"--topic": asked}
@@ -97,6 +98,14 @@ class Checkpointer:
             source.commit(positions)
 
         self._writing = self._writer.submit(write_then_commit)
+
+    def require_saved(self) -> None:
+        """For the end of a run, whose exit code is all that a supervisor sees."""
+        if self.status.is_failing:
+            raise RunError(
+                f"the last checkpoint was not written to {self._folder.path}. The next start goes "
+                "on from the one before, and lacks what a socket or syslog has brought since"
+            )
 
     def wait(self) -> None:
         if self._writing:

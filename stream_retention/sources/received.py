@@ -1,9 +1,8 @@
 """What the listeners receive, as a source. It may follow a stored one: files or a topic."""
 
-import logging
 import time
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -15,8 +14,6 @@ from stream_retention.formats.parse.extraction import Envelopes
 from stream_retention.readers.records import RecordReader
 from stream_retention.sources.listeners import Inbox
 from stream_retention.sources.source import Delivery, Source, SourceStatus
-
-log = logging.getLogger(__name__)
 
 _BATCH = 16384
 _GATHER_SECONDS = 0.05
@@ -30,6 +27,7 @@ class ReceivingSource:
     ) -> None:
         self._inbox, self._reader, self._stored = inbox, reader, stored
         self._saved = saved  # Positions in a source that is not read this time are passed on.
+        self._postponed: list[dict[str, Any]] = list(saved.get("postponed", ()))
         self._received: int = saved.get("received", 0)
 
     def poll(self) -> Delivery:
@@ -49,6 +47,9 @@ class ReceivingSource:
         )
 
     def _take(self, timeout: float) -> Clicks | None:
+        return _unpacked(self._postponed.pop(0)) if self._postponed else self._read(timeout)
+
+    def _read(self, timeout: float) -> Clicks | None:
         records, times = self._inbox.take(_BATCH, timeout)
         if not records:
             return None
@@ -64,7 +65,8 @@ class ReceivingSource:
     def positions(self) -> Any:
         """The count only shows that there is something new to save."""
         stored = self._stored.positions() if self._stored else {}
-        return self._saved | stored | {"received": self._received}
+        own = {"received": self._received, "postponed": list(self._postponed)}
+        return self._saved | stored | own
 
     def commit(self, positions: Any) -> None:
         if self._stored:
@@ -73,13 +75,38 @@ class ReceivingSource:
     def finish(self) -> Iterator[Delivery]:
         for listener in self._inbox.listeners:
             listener.stop()
-        is_caught_up = self.status().is_caught_up
-        while clicks := self._take(0):
-            if is_caught_up:
+        if self.status().is_caught_up:
+            while clicks := self._take(0):
                 yield Delivery(clicks)
-            else:
-                log.error("received events are lost: the backlog before them is not read yet")
+        while clicks := self._read(0):  # They go on waiting for the backlog, in the checkpoint.
+            self._postponed.append(_packed(clicks))
 
     def close(self) -> None:
         if self._stored:
             self._stored.close()
+
+
+def _packed(clicks: Clicks) -> dict[str, Any]:
+    """As plain data. The records themselves are not saved, as they may hold addresses."""
+    is_kept = clicks.reasons == 0
+    used, codes = np.unique(clicks.items[is_kept], return_inverse=True)
+    items = np.zeros_like(clicks.items)
+    items[is_kept] = codes
+    clicks = replace(clicks, items=items, names=[clicks.names[code] for code in used] or [""])
+    columns = {each.name: getattr(clicks, each.name) for each in fields(clicks)}
+    return {
+        name: {"type": value.dtype.str, "bytes": value.tobytes()}
+        if isinstance(value, np.ndarray)
+        else value
+        for name, value in columns.items()
+    }
+
+
+def _unpacked(packed: dict[str, Any]) -> Clicks:
+    columns: dict[str, Any] = {
+        name: np.frombuffer(value["bytes"], value["type"]).copy()
+        if isinstance(value, dict)
+        else value
+        for name, value in packed.items()
+    }
+    return Clicks(**columns)

@@ -29,6 +29,7 @@ from stream_retention.sketch.settings import MIN_MEMORY, MIN_VISITORS, Settings
 from stream_retention.sources.kafka.connection import Connection
 
 if TYPE_CHECKING:
+    from stream_retention.app.checkpointer import Checkpointer
     from stream_retention.app.service import Service
     from stream_retention.cluster.roles.merger import Merger
     from stream_retention.cluster.roles.worker import Worker
@@ -89,8 +90,6 @@ def serve(
         )
     if registry:
         connection = registry.added_to(connection)
-    if connection and inputs.files:
-        raise typer.BadParameter("cannot be merged by time with --kafka", param_hint="--file")
     if reading.format in TABLE_FORMATS and not inputs.files:
         raise typer.BadParameter(
             "records have no header: give theirs in --log-format", param_hint="--format"
@@ -98,7 +97,9 @@ def serve(
     if not group:
         raise typer.BadParameter("must not be empty", param_hint="--group")
     if role:
-        role.check(connection, group, bool(inputs.socket or inputs.syslog or state_dir))
+        role.check(
+            connection, group, bool(inputs.files or inputs.socket or inputs.syslog or state_dir)
+        )
     settings = Settings(
         windows=serving.windows,
         session_timeout=checked("--session-timeout", parse_duration, session_timeout),
@@ -132,7 +133,10 @@ def serve(
         rules = rule_flags(reading), accept_new_rules
         return role.start(Plan(connection, *layout, settings, Timing(*intervals), *rules), reading)
 
+    checkpointer: Checkpointer | None = None
+
     def start() -> "Service":
+        nonlocal checkpointer
         inbox = inputs.listen(listeners)  # First, so that senders are heard while the state loads.
 
         from stream_retention.app.advice_log import AdviceLog, InputAdviser
@@ -148,11 +152,12 @@ def serve(
             checkpointer = Checkpointer(StateFolder(state_dir), meaning)
             sketch, positions = checkpointer.restore(settings, accept_new_rules)
         else:
-            checkpointer, sketch, positions = None, Sketch(settings, HashKey.random()), None
+            sketch, positions = Sketch(settings, HashKey.random()), None
         options = replace(reading, is_legacy=checkpointer.is_legacy) if checkpointer else reading
         adviser = InputAdviser(options)
         rules = Rules(sketch.key, options, sketch.middleware, adviser.sample)
-        source = open_source(connection, group, inputs, inbox, rules, options, positions or {})
+        progress = positions or {}, lambda: sketch.counts.reorderer.newest
+        source = open_source(connection, group, inputs, inbox, rules, options, *progress)
         advisers = AdviceLog(options, sketch.tally.events()), adviser
         return Service(sketch, source, Timing(*intervals), checkpointer, advisers)
 
@@ -160,3 +165,5 @@ def serve(
         run_service(
             serving, partial(start_role, role, connection) if role and connection else start
         )
+    if checkpointer:
+        checkpointer.require_saved()

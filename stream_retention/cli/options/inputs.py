@@ -1,8 +1,10 @@
 """The sources of `serve`: their options, and how they are put together."""
 
 import os
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -10,6 +12,7 @@ import typer
 
 from stream_retention.cli.options.addresses import parse_host_port
 from stream_retention.cli.options.declaring import checked, option
+from stream_retention.core.errors import RunError
 from stream_retention.formats.spec.options import ReadOptions
 from stream_retention.sources.kafka.connection import Connection
 from stream_retention.sources.listeners import Inbox, SocketListener, SyslogListener
@@ -65,20 +68,35 @@ def open_source(
     rules: "Rules",
     options: ReadOptions,
     saved: dict[str, Any],
+    newest: Callable[[], int],
 ) -> "Source":
+    """`newest` gives the time that counting has reached."""
     from stream_retention.readers.records import RecordReader
     from stream_retention.sources.following.source import FileSource
+    from stream_retention.sources.handover import HandoverSource
     from stream_retention.sources.received import ReceivingSource
 
     reader = RecordReader(rules, options)
-    stored: Source | None = None
-    if connection:
+
+    def open_kafka(connection: Connection, saved: dict[str, Any]) -> "Source":
         from stream_retention.sources.kafka.records import event_decoder
         from stream_retention.sources.kafka.source import KafkaSource
 
-        stored = KafkaSource(connection, group, event_decoder(reader), saved)
-    elif inputs.files:
-        stored = FileSource(inputs.files, reader, options, saved)
-    if stored and not inbox:
+        return KafkaSource(connection, group, event_decoder(reader), saved)
+
+    stored: Source | None
+    if connection and "topics" in saved:
+        if inputs.files and "files" not in saved:
+            raise RunError(
+                "--file would come too late: this state has gone on to Kafka without it. "
+                "Leave it out, or start with an empty --state-dir"
+            )
+        stored = open_kafka(connection, saved)
+    else:
+        stored = FileSource(inputs.files, reader, options, saved) if inputs.files else None
+        if connection:
+            then = partial(open_kafka, connection)
+            stored = HandoverSource(stored, connection.topics, then, saved, newest)
+    if stored and not (inbox or saved.get("postponed")):
         return stored
     return ReceivingSource(inbox or Inbox(), reader, stored, saved)

@@ -79,6 +79,10 @@ def _try_out(hook: Any) -> None:
         raise ValueError("a known batch was misread")
 
 
+def can_take_raw_batches() -> bool:
+    return _hook() is not None
+
+
 def _fetcher_of(consumer: KafkaConsumer) -> Any:
     return getattr(consumer, "_fetcher", None)
 
@@ -90,7 +94,7 @@ def take_raw_batches(consumer: KafkaConsumer) -> None:
 
 def poll(consumer: KafkaConsumer, timeout_ms: int) -> list[Records]:
     """With the hook or without."""
-    is_raw = bool(_hook() and _fetcher_of(consumer))
+    is_raw = can_take_raw_batches() and bool(_fetcher_of(consumer))
     fetched = consumer.poll(timeout_ms, _MOST_PARTS if is_raw else _MOST_OBJECTS)
     if is_raw:
         return [records for parts in fetched.values() for records in parts]

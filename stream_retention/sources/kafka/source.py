@@ -39,6 +39,8 @@ class KafkaSource:
             topic: each["topic_id"] for topic, each in saved.get("topics", {}).items()
         }
         self._partitions = {place: Partition(**state) for place, state in partitions_in(saved)}
+        # By topic: events up to this time were counted from another source.
+        self._history: dict[str, int] = saved.get("history_until", {})
         self._first_ends: dict[Place, int] | None = None
         self._topics_seen: set[str] = set()
         self._is_up = self._is_caught_up = False
@@ -97,6 +99,9 @@ class KafkaSource:
     def _on_records(self, records: Records) -> None:
         clicks, offsets, row_bytes, gaps = self._decode(records)
         partition = self._partitions[records.place]
+        if (until := self._history.get(records.place[0])) and partition.gap_from == until:
+            has_overlap = (clicks.times[clicks.reasons == 0] <= until).any()
+            partition.gap_from = None if has_overlap else until
         closed = partition.append(clicks, offsets, row_bytes) if len(clicks) else None
         partition.fetched, partition.epoch = int(records.offsets[-1]) + 1, records.epoch
         self._gaps += [(records.place, gap) for gap in (*gaps, closed) if gap]
@@ -134,12 +139,15 @@ class KafkaSource:
         newest = max((each.newest_fetched for each in self._partitions.values()), default=LONG_AGO)
         for place, partition in self._partitions.items():
             if partition.gap_from is not None and partition.gap_from < newest:
-                if partition.gap_from != LONG_AGO:  # Else it has simply been quiet for long.
+                # One that has never given a record has simply been quiet for long.
+                if partition.gap_from != self._history.get(place[0], LONG_AGO):
                     self._gaps.append((place, (partition.gap_from, newest)))
                 partition.gap_from = None
 
     def _on_offset_reset(self, reset: OffsetReset) -> None:
-        partition = self._partitions.setdefault(reset.place, Partition())
+        until = self._history.get(reset.place[0], LONG_AGO)
+        new = Partition(newest=until, replayed_until=until)
+        partition = self._partitions.setdefault(reset.place, new)
         where = f"partition {reset.place[1]} of {reset.place[0]!r}"
         if reset.cause == "replaced":
             log.error(
