@@ -11,6 +11,7 @@ from stream_retention import __version__
 from stream_retention.cli import logs
 from stream_retention.cli.commands.analyze import analyze
 from stream_retention.cli.commands.check import check
+from stream_retention.cli.commands.compile import compile_kernels
 from stream_retention.cli.commands.demo import demo
 from stream_retention.cli.commands.export import export
 from stream_retention.cli.commands.serve import serve
@@ -27,6 +28,7 @@ app = typer.Typer(
 )
 for command in (demo, serve, analyze, check, simulate, export):
     app.command(context_settings={"auto_envvar_prefix": ENVIRONMENT_PREFIX})(command)
+app.command("compile")(compile_kernels)
 
 
 def _show_version(is_asked: bool) -> None:

@@ -1,0 +1,71 @@
+"""`compile`: fills the cache of compiled code, by running commands on a simulated site."""
+
+import logging
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from stream_retention.cli.options.config import ENVIRONMENT_PREFIX
+from stream_retention.core.errors import RunError
+
+log = logging.getLogger(__name__)
+
+_SITE = "simulate --duration 23d --end 2026-03-03 --items 4 --visitors 1200"
+_SERVE = "serve --file site.* --state-dir state --listen 127.0.0.1:0 --max-visitors 1000"
+# Each reaches code that those before it do not.
+_RUNS = (
+    f"{_SITE} --format realistic --visitors 300 -o site.log",
+    f"{_SITE} --incident retention_drop -o site.json",
+    "analyze site.log site.json site.more --keep-host --exclude-address 10.1.0.0/16 --output html",
+    "analyze site.log site.json --period 7d --max-visitors 1000 --censor-above 5 --output json",
+    f"{_SERVE} --max-items 6",
+    f"{_SERVE} --max-memory 1MiB",
+)
+_OTHER_EVENTS = """\
+{"visitor": 17, "item": 4711, "time": 1772400000}
+{"ip": "10.0.0.1", "x_real_ip": "192.0.2.1", "uri": "/a", "args": "b", "time": "2026-03-02T10:00Z"}
+{"visitor": "late", "item": "/a", "time": "2026-03-01T10:00Z"}
+"""
+
+
+def compile_kernels() -> None:
+    """Compile now what the other commands would at their first start."""
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "site.more").write_text(_OTHER_EVENTS)
+        for number, command in enumerate(_RUNS, 1):
+            log.info("step %d of %d: %s", number, len(_RUNS), command.split()[0])
+            _run(command, folder)
+
+    import numpy as np
+
+    from stream_retention.compiled.hashing import HashKey
+    from stream_retention.sources.kafka.hook import can_take_raw_batches
+
+    # Kafka and the demo each need one kernel more.
+    can_take_raw_batches()
+    HashKey.random().hash_pairs(*np.zeros((2, 1), np.int64))
+    log.info("compiled")
+
+
+def _run(command: str, folder: str) -> None:
+    """A service is stopped once it is ready. The user's own settings must not apply."""
+    environment = {k: v for k, v in os.environ.items() if not k.startswith(ENVIRONMENT_PREFIX)}
+    with subprocess.Popen(
+        [sys.executable, "-m", "stream_retention", *command.split()],
+        cwd=folder,
+        env=environment,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
+        text=True,
+    ) as process:
+        last = ""
+        for last in process.stderr or ():
+            if " INFO ready" in last:
+                process.terminate()
+            elif "cannot save compiled code" in last:
+                process.kill()
+                raise RunError(last.partition(" WARNING ")[2].strip())
+    if process.returncode:
+        raise RunError(f"`{command}` failed: {last.strip()}")
