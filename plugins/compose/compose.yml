@@ -11,30 +11,42 @@ services:
       KAFKA_CONTROLLER_LISTENER_NAMES: CONTROLLER
       KAFKA_LISTENER_SECURITY_PROTOCOL_MAP: PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT
       KAFKA_CONTROLLER_QUORUM_VOTERS: 1@kafka:9093
+      KAFKA_AUTO_CREATE_TOPICS_ENABLE: "false"
       KAFKA_OFFSETS_TOPIC_REPLICATION_FACTOR: "1"
       KAFKA_TRANSACTION_STATE_LOG_REPLICATION_FACTOR: "1"
       KAFKA_TRANSACTION_STATE_LOG_MIN_ISR: "1"
     healthcheck:
-      # Also makes the topic.
-      test: /opt/kafka/bin/kafka-topics.sh --bootstrap-server kafka:9092 --create --if-not-exists --topic clicks --partitions 3
+      test: /opt/kafka/bin/kafka-topics.sh --bootstrap-server kafka:9092 --list
       interval: 20s
       timeout: 20s
       retries: 10
+
+  # Each start of the simulator tells the site's whole story again. So each `up` begins with an
+  # empty topic, and the service's state does not outlast its container.
+  topic:
+    image: apache/kafka:4.3.1
+    entrypoint: ["sh", "-ec"]
+    command:
+      - |
+        /opt/kafka/bin/kafka-topics.sh --bootstrap-server kafka:9092 --topic clicks --delete --if-exists
+        /opt/kafka/bin/kafka-topics.sh --bootstrap-server kafka:9092 --topic clicks --create --partitions 3
+    depends_on:
+      kafka: {condition: service_healthy}
 
   service:
     build: &build
       context: ${SOURCE:-../..}
       dockerfile: plugins/compose/Dockerfile
     command: serve --kafka kafka:9092 --topic clicks --state-dir /state --listen 0.0.0.0:10095
-    volumes: ["state:/state"]
+    tmpfs: ["/state:mode=1777"]  # For real clicks, make it a volume.
     ports: ["127.0.0.1:10095:10095"]
-    depends_on: &after-kafka
-      kafka: {condition: service_healthy}
+    depends_on: &after-topic
+      topic: {condition: service_completed_successfully}
 
   simulator:
     build: *build
     command: simulate --kafka kafka:9092 --topic clicks --live --duration 18d --items 6 --visitors 1500 --q 0.85 --pi 0.4 --incident retention_drop=/docs
-    depends_on: *after-kafka
+    depends_on: *after-topic
 
   prometheus:
     image: prom/prometheus:v3.5.0
@@ -59,6 +71,3 @@ services:
       - ../grafana/provisioning:/etc/grafana/provisioning:ro
       - ../grafana:/var/lib/grafana/stream-retention:ro
     ports: ["127.0.0.1:3000:3000"]
-
-volumes:
-  state:

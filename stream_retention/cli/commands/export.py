@@ -9,14 +9,14 @@ import typer
 from stream_retention.cli.options.declaring import option
 from stream_retention.core.errors import RunError
 
-_FOLDERS = ("browser", "nginx", "prometheus", "grafana", "compose")
+_FOLDERS = ("browser", "nginx", "prometheus", "grafana", "compose", "systemd", "kubernetes", "docs")
 
 
 def export(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Made if it does not exist.")],
     force: Annotated[bool, option(None, "Replace files that differ.", "--force")] = False,
 ) -> None:
-    """Write the Grafana dashboards, Prometheus rules, nginx snippets and Compose file."""
+    """Write the dashboards, alert rules, snippets, files to deploy with, and the manual."""
     package = Path(str(files("stream_retention_plugins")))
     sources = (path for name in _FOLDERS for path in sorted((package / name).rglob("*")))
     contents = {folder / p.relative_to(package): p.read_bytes() for p in sources if p.is_file()}

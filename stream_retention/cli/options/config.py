@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 import tomllib
 from collections.abc import Collection
 from difflib import get_close_matches
@@ -13,6 +14,8 @@ import typer
 log = logging.getLogger(__name__)
 
 ENVIRONMENT_PREFIX = "STREAM_RETENTION"
+# What it sets for a Service named stream-retention or stream-retention-anything.
+_OF_KUBERNETES = re.compile(r"(?:^|_)(?:port(?:_\d.*)?|service_host|service_port_.*)$")
 
 
 def _settings_of(command: Any) -> dict[str, Any]:
@@ -61,7 +64,7 @@ def _check_environment(known: Collection[str]) -> None:
         name = variable.removeprefix(f"{ENVIRONMENT_PREFIX}_").lower()
         if not variable.startswith(f"{ENVIRONMENT_PREFIX}_") or name in known:
             continue
-        if name.startswith(("port", "service_")):
+        if _OF_KUBERNETES.search(name):
             continue
         close = get_close_matches(name, known, 1, 0.8)
         if close:

@@ -76,7 +76,7 @@ def test_the_compose_file_names_what_exists_and_opens_only_loopback(tmp_path):
     for service in services.values():
         assert all(port.startswith("127.0.0.1:") for port in service.get("ports", ()))
         for source, target, *_ in (volume.split(":") for volume in service.get("volumes", ())):
-            assert source == "state" or (folder / source).exists()
+            assert (folder / source).exists()
             mounts[target] = folder / source
     for line in re.findall(r"(?m)^COPY (.*) \S+$", (folder / "Dockerfile").read_text()):
         assert all((ROOT / name).exists() for name in line.split())
