@@ -8,7 +8,7 @@ from urllib.parse import quote, unquote_to_bytes
 from msgspec import Struct
 from msgspec.structs import replace
 
-from stream_retention.web import agents, pages
+from stream_retention.web import agents, arrivals, pages
 from stream_retention.web.beacons import view_in
 from stream_retention.web.ids import PLACEHOLDER_IDS
 from stream_retention.web.networks import Networks, client_of, subscriber_of
@@ -16,6 +16,7 @@ from stream_retention.web.pages import Hint, Kind, Verdict
 from stream_retention.web.paths import decode, hash_route, one_name
 
 _LONGEST = 8193  # one more than the service takes for an item
+_LONGEST_ORIGIN = 300
 _CACHED = 1024
 _SENT_AS_IS = "/!$&'()*+,;=:@[]|"  # by browsers, so that a path is named as in an access log
 _COUNTED = Verdict.PAGE, Verdict.DOWNLOAD
@@ -55,7 +56,8 @@ class SentEvent(Struct, gc=False):
     """The JSON that leaves the process.
 
     The first six are as the first release sent them, so that a service's stored visitors stay who
-    they are. A service that began with the current rules goes by the last two as well.
+    they are. A service that began with the current rules goes by the next two as well. The last
+    three stand in for the referrer, the query and the agent, which never leave.
     """
 
     visitor: str
@@ -66,6 +68,9 @@ class SentEvent(Struct, gc=False):
     status: int
     stable_visitor: str
     seen_as: str  # names of `Hint`
+    arrived_by: str
+    campaign: str
+    device: str
 
 
 class _Page(NamedTuple):
@@ -98,6 +103,16 @@ def _agent(agent: str) -> _Agent:
     stable = "" if agents.names_only_a_cdn(agent) else agents.without_versions(agent)
     verdicts = agents.is_robot(agent), agents.is_legacy_robot(agent)
     return _Agent(stable, *verdicts, agents.sends_fetch_metadata(agent))
+
+
+@lru_cache(_CACHED)
+def _source(referrer: str, host: str) -> str:
+    return arrivals.source_of(referrer, "", host)
+
+
+@lru_cache(_CACHED)
+def _device(agent: str) -> str:
+    return arrivals.device_of(agent)
 
 
 @lru_cache(_CACHED)
@@ -178,7 +193,17 @@ class Encoder:
         host = facts.host[:300] if facts.host.isascii() else ""
         visitor = stable if self._renames else visitor
         return SentEvent(
-            visitor, name, click.time, host, click.method, click.status, stable, seen_as
+            visitor,
+            name,
+            round(click.time, 6),
+            host,
+            click.method,
+            click.status,
+            stable,
+            seen_as,
+            _source(facts.referrer[:_LONGEST_ORIGIN], host),
+            arrivals.campaign_of(facts.query) if facts.query else "",
+            _device(facts.agent[: agents.LONGEST_AGENT]),
         )
 
     def _is_wanted(self, is_counted: bool, was_counted: bool) -> bool:

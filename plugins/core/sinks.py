@@ -44,10 +44,21 @@ class TrackerSink(Sink):
     def __init__(self, tracker: Any) -> None:
         super().__init__()
         self._tracker = tracker
+        # Another class's object is known only to have `observe`, with three arguments.
+        self._is_real = hasattr(tracker, "_counts_by_legacy_rules")
 
     def send(self, events: Batch) -> None:
-        for event in events:
-            self._tracker.observe(event.visitor, event.item, event.time)
+        if not self._is_real:
+            for event in events:
+                self._tracker.observe(event.visitor, event.item, event.time)
+        elif events:
+            self._tracker.observe_many(
+                [event.visitor for event in events],
+                [event.item for event in events],
+                [event.time for event in events],
+                source=[event.campaign or event.arrived_by for event in events],
+                device=[event.device for event in events],
+            )
         self.sent += len(events)
 
 

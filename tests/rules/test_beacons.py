@@ -6,8 +6,9 @@ import numpy as np
 
 from stream_retention.events.fields import Fields
 from stream_retention.rules.beacons import with_reported_views
+from tests.support.processes import analyze
 from tests.support.reading import items, read
-from tests.support.web_log import event, line
+from tests.support.web_log import as_input, event, line
 
 
 def report(page, referrer="", id="", path="/stream-retention/view"):
@@ -68,3 +69,11 @@ def test_the_id_counts_only_where_logged_views_do_not():
     assert (logged, reported[0]) == ("not_a_view", moved[0])
     known = [event(1, 0, report("/a", id=str(n)), visitor="cookie") for n in (7, 8)]
     assert len({visitor for visitor, _, _ in read(known, reported_views=True)}) == 1
+
+
+def test_a_reported_view_is_an_arrival_from_its_pages_referrer():
+    own = "https://shop.example/"
+    views = [report("/a", "https://www.bing.com/"), report("/a?utm_source=letter"), report("/a")]
+    lines = [line(client, 0, view, own, 404) for client, view in enumerate(views)]
+    arrivals = analyze("-", "--reported-views", stdin=as_input(lines))["periods"][0]["arrivals"]
+    assert {each["name"] for each in arrivals["source"]} == {"search", "letter", "direct"}

@@ -44,7 +44,9 @@ def test_a_producer_that_died_is_replaced_and_loses_nothing(broker):
     sink = sink_maker(broker.address, topic, {"linger.ms": 300}, None, None)()
 
     def send(*seconds):
-        sink.send([SentEvent("v", "/a", T0 + each, "", "GET", 200, "v", "") for each in seconds])
+        sink.send(
+            [SentEvent("v", "/a", T0 + each, "", "GET", 200, "v", *[""] * 4) for each in seconds]
+        )
 
     send(0, 1)
     fatal_errors.kill(sink._producer)
