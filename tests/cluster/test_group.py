@@ -124,7 +124,8 @@ def test_members_that_die_hang_and_join_give_the_exact_answer(broker, serve):
 
 def test_an_unkeyed_topic_is_refused_and_then_repartitioned(broker, serve):
     events, topic = simulated_events(1, days=20, items=8, visitors=700), broker.create_topic(5)
-    feed = Feed(broker, topic, events, 20, is_keyed=False)
+    broker.send(second := broker.create_topic(), (record(*event) for event in events[:1000:2]))
+    feed = Feed(broker, topic, events[1:1000:2] + events[1000:], 20, is_keyed=False)
     feed.more(6)
     naive = Processes(serve, topic, "--group", f"{topic}-naive")
     member, merger = naive.start("count"), naive.start("merge")
@@ -134,7 +135,7 @@ def test_an_unkeyed_topic_is_refused_and_then_repartitioned(broker, serve):
     member.kill()
     merger.kill()
 
-    group = Processes(serve, topic, "--window", "30d", "--repartition", 4)
+    group = Processes(serve, topic, "--topic", second, "--window", "30d", "--repartition", 4)
     members, merger = [group.start("count") for _ in range(2)], group.start("merge")
     first = group.start("repartition")
     first.wait(lambda: first.metric("worker_events_total"), "the first clicks")
@@ -146,13 +147,14 @@ def test_an_unkeyed_topic_is_refused_and_then_repartitioned(broker, serve):
     with broker.admin() as admin:
         admin.create_partitions({topic: 7})
         admin.wait_for_topics([topic])
-    standby.wait(lambda: held(standby) == 7, "the new partitions")
+    standby.wait(lambda: held(standby) == 7 + 1, "the new partitions")
     feed.more(20)
     snapshot = merged(merger, len(events) + 1)
     assert histograms(snapshot) == analyzed(events)
     assert snapshot["events"]["dropped"] == {"malformed": 1}
     assert merger.metric("split_visitors_ratio") == 0
     assert sum(map(held, members)) == 4
+    assert merger.metric("consumer_lag", "0", second) == 0
 
 
 def test_more_partitions_or_other_settings_are_refused_with_the_way_out(broker, serve):

@@ -1,4 +1,4 @@
-"""Several topics in one service, and in one group."""
+"""Several topics in one service. tests/cluster/test_group.py has them in a group."""
 
 import pytest
 import typer
@@ -12,7 +12,6 @@ from stream_retention.state.checkpoint import Checkpoint
 from stream_retention.state.folder import StateFolder
 from tests.support.availability import ROOT
 from tests.support.events import DAY, T0, record, simulated_events
-from tests.support.group import Processes, merged
 from tests.support.intake import connection_to, reading
 from tests.support.processes import histograms, wait_for
 from tests.support.reference_sketch import expected_histograms
@@ -22,28 +21,20 @@ def clicks(item, seconds):
     return [record("v", item, T0 + second) for second in seconds]
 
 
-def test_a_service_and_a_group_count_two_topics_as_one(broker, serve):
+def test_a_service_counts_two_topics_as_one(broker, serve):
     events = simulated_events(0, days=10, items=4, visitors=200)
     web, app = broker.create_topic(2), broker.create_topic(3)
     broker.send(web, (record(*event) for event in events[::2]))
     broker.send(app, (record(*event) for event in events[1::2]))
-    single = serve(web, "--topic", app, "--group", f"{web}-single")
-    group = Processes(serve, web, "--topic", app, "--repartition", 2)
-    merger, *_ = map(group.start, ("merge", "count", "repartition"))
-    for service, snapshot in (
-        (single, single.having_read(len(events))),
-        (merger, merged(merger, len(events))),
-    ):
-        assert histograms(snapshot) == expected_histograms(events, 7 * DAY)
-        assert snapshot["events"]["late"] == 0
-        service.wait(lambda x=service: x.metric("consumer_lag", "2", app) == 0, "each topic's lag")
-    single.stop()
+    service = serve(web, "--topic", app)
+    snapshot = service.having_read(len(events))
+    assert histograms(snapshot) == expected_histograms(events, 7 * DAY)
+    assert snapshot["events"]["late"] == service.metric("consumer_lag", "2", app) == 0
+    service.stop()
     with broker.admin() as admin:
-        for name in (web, f"{web}-single"):
-            name += "-repartition" * (name == web)
-            committed = admin.list_group_offsets(name)[name]
-            assert {TopicPartition(web, 1), TopicPartition(app, 2)} < committed.keys()
-            assert sum(each.offset for each in committed.values()) == len(events)
+        committed = admin.list_group_offsets(web)[web]
+    assert {TopicPartition(web, 1), TopicPartition(app, 2)} < committed.keys()
+    assert sum(each.offset for each in committed.values()) == len(events)
 
 
 def test_each_topic_keeps_its_own_positions_and_faults(broker, caplog):

@@ -22,6 +22,7 @@ _RUNS = (
     "analyze site.log site.json --period 7d --max-visitors 1000 --censor-above 5 --output json",
     f"{_SERVE} --max-items 6",
     f"{_SERVE} --max-memory 1MiB",
+    "demo --listen 127.0.0.1:0",
 )
 _OTHER_EVENTS = """\
 {"visitor": 17, "item": 4711, "time": 1772400000}
@@ -38,14 +39,9 @@ def compile_kernels() -> None:
             log.info("step %d of %d: %s", number, len(_RUNS), command.split()[0])
             _run(command, folder)
 
-    import numpy as np
-
-    from stream_retention.compiled.hashing import HashKey
     from stream_retention.sources.kafka.hook import can_take_raw_batches
 
-    # Kafka and the demo each need one kernel more.
-    can_take_raw_batches()
-    HashKey.random().hash_pairs(*np.zeros((2, 1), np.int64))
+    can_take_raw_batches()  # Trying that out compiles Kafka's one kernel.
     log.info("compiled")
 
 
