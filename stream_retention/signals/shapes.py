@@ -13,6 +13,7 @@ from stream_retention.signals.scores import MISFIT, OUTLIER, Scores, evidence_of
 from stream_retention.sketch.store.keys import SITE
 from stream_retention.sketch.store.sections import SectionOf, is_section
 
+OF_ROBOTS = 1  # the second test of a misfit
 _LOOKS = 15.0
 _LEAST_REPEATERS = 10
 _LEAST_PEERS, _EXACT_PEERS = 4, 50
@@ -139,7 +140,7 @@ def _misfits(names: list[str], fit: Figures, trimmed: WithoutHeaviest, limit: in
 
     def sentence(row: int, test: int) -> str:
         name, repeaters = subject(names[row]), round(fit["repeat_visitors"][row])
-        if test == 0:
+        if test != OF_ROBOTS:
             return (
                 f"{name} had {repeaters:,} counted repeat visitors, and about {misplaced[row]:.0%} "
                 "of them came more or less often than the model allows."

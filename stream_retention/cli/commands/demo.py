@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 _ITEMS, _VISITORS, _SKEW = 30, 12_000, 0.9
 _COHORTS, _LONGEST_HISTORY = 8, 26 * WEEK
 # Unless others are asked for: one real alert, and beside it a fall that is none.
-_STAGED = (("retention_drop", "/docs/install"), ("fading", "/articles/20"))
+_STAGED = (("phones_leave", "/docs/api"), ("fading", "/articles/30"))
 
 
 @with_options(serving=serving_options, incidents=incident_options)
@@ -36,7 +36,7 @@ def demo(
         from stream_retention.compiled.hashing import HashKey
         from stream_retention.engine.sketch import Sketch
         from stream_retention.simulator.incidents import Incident, Staging, with_outliers
-        from stream_retention.simulator.origins import CAMPAIGNS, origins_of
+        from stream_retention.simulator.origins import CAMPAIGNS, origins_of, with_churn
         from stream_retention.simulator.site import make_site
         from stream_retention.simulator.traffic import traffic
         from stream_retention.sources.simulated import SimulatedSource
@@ -58,7 +58,7 @@ def demo(
             Incident(kind, names.index(name), now() - incidents.age) for kind, name in _STAGED
         ]
         site = with_outliers(site, staged)
-        changes = [Staging(site, staged, random)]
+        changes = [Staging(site, staged, random), with_churn]
         clicks = traffic(site, random, now() - history, None, changes)
         origins = partial(origins_of, first_campaign=len(names))
         source = SimulatedSource(clicks, names + CAMPAIGNS, sketch.key, origins)
