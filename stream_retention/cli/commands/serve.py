@@ -13,7 +13,7 @@ from stream_retention.cli.options.config import Config
 from stream_retention.cli.options.declaring import checked, option, with_options
 from stream_retention.cli.options.group import GroupRole, role_options
 from stream_retention.cli.options.inputs import Inputs, input_options, open_source
-from stream_retention.cli.options.kafka import kafka_options
+from stream_retention.cli.options.kafka import Registry, kafka_options, registry_options
 from stream_retention.cli.options.reading import (
     CensorAbove,
     MinVisits,
@@ -29,6 +29,7 @@ from stream_retention.sketch.settings import MIN_MEMORY, MIN_VISITORS, Settings
 from stream_retention.sources.kafka.connection import Connection
 
 if TYPE_CHECKING:
+    from stream_retention.app.checkpointer import Checkpointer
     from stream_retention.app.service import Service
     from stream_retention.cluster.roles.merger import Merger
     from stream_retention.cluster.roles.worker import Worker
@@ -38,6 +39,7 @@ log = logging.getLogger(__name__)
 
 @with_options(
     connection=kafka_options,
+    registry=registry_options,
     role=role_options,
     inputs=input_options,
     serving=serving_options,
@@ -45,6 +47,7 @@ log = logging.getLogger(__name__)
 )
 def serve(
     connection: Connection | None,
+    registry: Registry | None,
     role: GroupRole | None,
     inputs: Inputs,
     serving: Serving,
@@ -85,8 +88,8 @@ def serve(
         raise typer.BadParameter(
             "name a source: --kafka HOST:PORT --topic NAME, --file, --socket or --syslog"
         )
-    if connection and inputs.files:
-        raise typer.BadParameter("cannot be merged by time with --kafka", param_hint="--file")
+    if registry:
+        connection = registry.added_to(connection)
     if reading.format in TABLE_FORMATS and not inputs.files:
         raise typer.BadParameter(
             "records have no header: give theirs in --log-format", param_hint="--format"
@@ -94,7 +97,9 @@ def serve(
     if not group:
         raise typer.BadParameter("must not be empty", param_hint="--group")
     if role:
-        role.check(connection, group, bool(inputs.socket or inputs.syslog or state_dir))
+        role.check(
+            connection, group, bool(inputs.files or inputs.socket or inputs.syslog or state_dir)
+        )
     settings = Settings(
         windows=serving.windows,
         session_timeout=checked("--session-timeout", parse_duration, session_timeout),
@@ -128,7 +133,10 @@ def serve(
         rules = rule_flags(reading), accept_new_rules
         return role.start(Plan(connection, *layout, settings, Timing(*intervals), *rules), reading)
 
+    checkpointer: Checkpointer | None = None
+
     def start() -> "Service":
+        nonlocal checkpointer
         inbox = inputs.listen(listeners)  # First, so that senders are heard while the state loads.
 
         from stream_retention.app.advice_log import AdviceLog, InputAdviser
@@ -140,15 +148,16 @@ def serve(
         from stream_retention.state.folder import StateFolder
 
         if state_dir:
-            meaning = rule_flags(reading) | {"--topic": connection.topic if connection else ""}
+            meaning = rule_flags(reading) | {"--topic": connection.topic_list if connection else ""}
             checkpointer = Checkpointer(StateFolder(state_dir), meaning)
             sketch, positions = checkpointer.restore(settings, accept_new_rules)
         else:
-            checkpointer, sketch, positions = None, Sketch(settings, HashKey.random()), None
+            sketch, positions = Sketch(settings, HashKey.random()), None
         options = replace(reading, is_legacy=checkpointer.is_legacy) if checkpointer else reading
         adviser = InputAdviser(options)
         rules = Rules(sketch.key, options, sketch.middleware, adviser.sample)
-        source = open_source(connection, group, inputs, inbox, rules, options, positions or {})
+        progress = positions or {}, lambda: sketch.counts.reorderer.newest
+        source = open_source(connection, group, inputs, inbox, rules, options, *progress)
         advisers = AdviceLog(options, sketch.tally.events()), adviser
         return Service(sketch, source, Timing(*intervals), checkpointer, advisers)
 
@@ -156,3 +165,5 @@ def serve(
         run_service(
             serving, partial(start_role, role, connection) if role and connection else start
         )
+    if checkpointer:
+        checkpointer.require_saved()
