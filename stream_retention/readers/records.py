@@ -69,6 +69,6 @@ def records_in(block: bytearray, options: ReadOptions) -> tuple[Text, Ints]:
 def _name_binary(unread: Text) -> None:
     for record in unread.values():
         if record.startswith(b"\0") and len(record) > 5 and not record.startswith(b"{", 5):
-            log.warning("records are Avro or Protobuf, with a Schema Registry id. %s", _CONVERT)
+            log.warning("records are Avro or Protobuf, with a schema's id. Add --schema-registry")
         elif _BINARY.search(record[:200]):
             log.warning("records are binary, perhaps Avro or Protobuf. %s", _CONVERT)

@@ -12,6 +12,7 @@ from stream_retention.events.signs import Sign
 from stream_retention.formats.scan.addresses import as_rows
 from stream_retention.formats.spec.options import ReadOptions
 from stream_retention.rules import visitors as who
+from stream_retention.rules.beacons import with_reported_views
 from stream_retention.rules.headers import DEVICE_SHIFT, HeaderJudge, agent_cache
 from stream_retention.rules.items import ItemJudge
 from stream_retention.rules.lookup import AGENT, ENTRY_ROWS, Requests, Switches, look_up
@@ -102,6 +103,8 @@ class Rules:
     def _prepared(self, fields: Fields) -> Fields:
         """With each role in the one column that the kernels read it from."""
         needs = self._options.needs
+        if not self._is_verbatim:
+            fields = with_reported_views(fields, self._options.reported_views)
         fields = fields._replace(optional={r: t for r, t in fields.optional.items() if needs(r)})
         fields = who.with_real_ips(who.as_middleware_sent(fields, self._middleware))
         address, forwarded = fields.address.beside(fields.forwarded)

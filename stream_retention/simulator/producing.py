@@ -32,7 +32,7 @@ def produce(connection: Connection, groups: Iterable[Iterable[tuple[str, str]]])
             producer.flush(_TIMEOUT_SECONDS)
             for future in sent:  # Failures show only here.
                 future.get(_TIMEOUT_SECONDS)
-    except KafkaError as error:
+    except (KafkaError, OSError) as error:
         servers = ",".join(connection.servers)
         raise RunError(f"cannot send to topic {connection.topic!r} at {servers}: {error}") from None
     finally:

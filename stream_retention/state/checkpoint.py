@@ -64,6 +64,7 @@ class Checkpoint:
         self._head = next(self._frames)
         _migrate(self._head)
         self.settings = Settings(**self._head["settings"])
+        self.topics: str = self._head["reading"].get("--topic", "")
         self.positions: Any = self._head["positions"]
         self.saved_at: int = self._head["saved_at"]
 

@@ -12,6 +12,7 @@ from pathlib import Path
 import pytest
 from kafka import TopicPartition
 
+from stream_retention.sources.kafka.positions import offsets_in
 from stream_retention.state.folder import StateFolder
 from tests.support.availability import unavailable
 from tests.support.checkpoints import as_format_99
@@ -27,8 +28,8 @@ def contents(folder):
 
 
 def saved_offsets(folder):
-    partitions = StateFolder(folder).newest().positions["partitions"]
-    return {number: each["offset"] for number, each in partitions.items()}
+    offsets = offsets_in(StateFolder(folder).newest().positions)
+    return {number: offset for (_, number), offset in offsets.items()}
 
 
 def kill_while_writing(service, state):
@@ -127,7 +128,7 @@ def test_a_damaged_checkpoint_falls_back_loudly(serve, events, saved):
 def test_refusals_say_what_to_do_and_touch_nothing(broker, serve, saved):
     topic, state = saved
 
-    def refusal(*flags):
+    def refusal(*flags, topic=topic):
         before = contents(state)
         source = ["--kafka", broker.address, "--topic", topic, "--listen", "127.0.0.1:0"]
         result = run("serve", *source, "--state-dir", state, *flags)
@@ -138,7 +139,7 @@ def test_refusals_say_what_to_do_and_touch_nothing(broker, serve, saved):
         "--session-timeout", "30m"
     )
     assert "--window was 7d and is now 14d" in refusal("--window", "2w")
-    assert f"--topic was {topic} and is now other" in refusal("--topic", "other")
+    assert f"--topic was {topic} and is now other" in refusal(topic="other")
     assert "--item-rule was not set and is now a=b" in refusal("--item-rule", "a=b")
     first = serve(topic, "--state-dir", state, "--checkpoint-interval", "1h").ready()
     assert "another process is using" in refusal()
@@ -192,7 +193,9 @@ def test_a_bad_disk_leaves_the_last_checkpoint_whole(broker, serve, events, smal
     broker.send(topic, (record(*event) for event in events[half:]))
     for is_restart in (False, True):
         if is_restart:
-            service.stop()
+            service.process.terminate()
+            assert service.process.wait(30) == 1 and "Traceback" not in service.log
+            assert "the last checkpoint was not written" in service.log
             assert contents(view / "state") == before
             service = start()
         assert histograms(service.having_read(len(events))) == expected_histograms(events, 7 * DAY)

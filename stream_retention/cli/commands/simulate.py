@@ -67,6 +67,8 @@ def simulate(
         raise typer.BadParameter("would start before 1970", param_hint="--duration")
     if items * visitors > _MOST_VISITORS:
         raise typer.BadParameter(f"--items times --visitors is limited to {_MOST_VISITORS:,}")
+    if connection and len(connection.topics) > 1:
+        raise typer.BadParameter("name one topic", param_hint="--topic")
     if connection and output_file:
         raise typer.BadParameter("choose either -o or --kafka")
 

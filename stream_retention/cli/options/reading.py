@@ -81,6 +81,10 @@ def reading_options(
     no_browser_check: Annotated[
         bool, option(None, "Keep visitors who show no sign of a browser.", "--no-browser-check")
     ] = False,
+    reported_views: Annotated[
+        bool,
+        option(None, "Count only the views that the browser script reports.", "--reported-views"),
+    ] = False,
     no_filter: Annotated[
         bool,
         option(None, "Keep robots, all that is no page, errors and all methods.", "--no-filter"),
@@ -108,6 +112,7 @@ def reading_options(
         filter=not no_filter,
         robot_rate=0 if no_filter else robot_rate,
         checks_browsers=not no_browser_check,
+        reported_views=reported_views,
         is_legacy=legacy_rules,
     )
     if log_format:
@@ -187,6 +192,7 @@ def rule_flags(options: ReadOptions) -> dict[str, str]:
         "--keep-host": "set" if options.keep_host else "",
         "--page-path": " ".join(sorted(each.pattern for each in options.page_paths)),
         "--no-browser-check": "" if options.checks_browsers else "set",
+        "--reported-views": "set" if options.reported_views else "",
         "--legacy-rules": "set" if options.is_legacy else "",
         "--no-filter": "" if options.filter else "set",
     }

@@ -38,8 +38,7 @@ class GroupHealth:
             upstream, silence = clock.upstream, min(clock.silence("upstream"), waited_seconds)
             stalled = max(stalled, silence + (upstream.stalled_seconds if upstream else 0))
             is_up &= bool(upstream and upstream.is_up and silence < clock.patience)
-            source = self._group.plan.connection.topic
-            lag |= {(source, n): count for n, count in (upstream.lag if upstream else {}).items()}
+            lag |= {(name, n): count for name, n, count in (upstream.lags if upstream else ())}
         gaps, lost_records, _ = self._totals()
         return SourceStatus(is_up, True, stalled, lag, gaps, lost_records)
 

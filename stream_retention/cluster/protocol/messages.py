@@ -47,8 +47,9 @@ class Upstream(Struct, frozen=True):
     is_up: bool
     is_caught_up: bool
     stalled_seconds: float
-    lag: dict[int, int]
+    lag: dict[int, int]  # Only formats 1 and 2 fill it.
     losses: tuple[int, int]
+    lags: list[tuple[str, int, int]] = []  # topic, partition and records
 
 
 class SessionCounts(Struct, frozen=True):

@@ -102,7 +102,7 @@ class Member(Worker):
             self._source.abandon()
         topics, self._source = self._group.topics, None
         if self._states and not self._group.clients.stop.is_set():
-            connection = replace(self._plan.connection, topic=topics.clicks.name)
+            connection = replace(self._plan.connection, topics=(topics.clicks.name,))
             saved = {number: state.positions for number, state in self._states.items()}
             self._source = AssignedSource(connection, self._decode, saved, topics.partitions)
             self._source.losses = {number: state.losses for number, state in self._states.items()}

@@ -92,6 +92,7 @@ class ReadOptions:
     filter: bool = True
     robot_rate: int = defaults.ROBOT_RATE
     checks_browsers: bool = True
+    reported_views: bool = False
     is_legacy: bool = False
 
     @property

@@ -43,7 +43,7 @@ _USUAL_NAMES = {
     "fetch_mode": "secfetchmode",
     "purpose": "secpurpose xsecpurpose purpose xmoz",
     "content_type": "senthttpcontenttype responsecontenttype sccontenttype contenttype",
-    "campaign": "utmsource campaignsource",
+    "campaign": "utmsource campaignsource campaign",
     "device": "devicecategory devicetype deviceclass | device",
     # The middleware's own.
     "stable_visitor": "stablevisitor",
