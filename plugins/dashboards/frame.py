@@ -7,7 +7,10 @@ from grafana_foundation_sdk.models.common import DataSourceRef
 SOURCE = DataSourceRef(type_val="prometheus", uid="${datasource}")
 JOB = 'job="$job"'
 WINDOW = f'{JOB}, window="$window"'
-ITEM = f'{WINDOW}, item="$item"'
+# Grafana escapes some characters of a variable for a regular expression, even in a plain string.
+ITEM = f'{WINDOW}, item="${{item:raw}}"'
+# Only one window has signals, so their panels go by none.
+ITEMS_SIGNALS = f'{JOB}, item="${{item:raw}}"'
 
 _TAG = "stream-retention"
 _VARIABLES = {
@@ -31,8 +34,8 @@ def _variable(name: str) -> dashboard.QueryVariable:
         .sort(models.VariableSort.ALPHABETICAL_ASC)
         .allow_custom_value(False)
     )
-    # Not every Grafana escapes a double quote, which would end the string in a query.
-    return variable.regex('/^[^"]*$/') if name == "item" else variable
+    # A double quote or a backslash would end the string in a query, or change it.
+    return variable.regex(r'/^[^"\\]*$/') if name == "item" else variable
 
 
 def frame(

@@ -39,7 +39,7 @@ _NUMBERS = (
 _LINES = (
     (
         "Events",
-        "Each second. What is not counted is dropped. Late events count, but can add a visit.",
+        "Each second. What is not counted is dropped. Late events count as if sorted.",
         {name.capitalize(): _rate(f"events_{name}", "job") for name in ("read", "counted", "late")},
         "short",
     ),
@@ -48,6 +48,18 @@ _LINES = (
         "Each second. Static, status, method and bot are normal. Others may mean a new format.",
         {"{{reason}}": _rate("events_dropped", "reason")},
         "short",
+    ),
+    (
+        "Robots",
+        "Their events each second, by what gave them away.",
+        {"{{ground}}": _rate("robot_events", "ground")},
+        "short",
+    ),
+    (
+        "Delay of late events",
+        "For so long back the counts are incomplete, and alerts do not look.",
+        {"Delay": metric("late_delay_seconds", JOB)},
+        "s",
     ),
     (
         "Lag",
@@ -105,8 +117,10 @@ def health() -> Dashboard:
     board = frame(
         "health", "Retention: pipeline", "Whether the figures can be believed.", ["job"], "24h"
     )
-    firing = f'ALERTS{{{JOB}, service="stream-retention", alertstate="firing"}}'
-    board.annotation(annotation("Alerts", firing, "{{alertname}}", "{{instance}}{{item}}"))
+    alerts = f'ALERTS{{{JOB}, service="stream-retention", alertstate="firing"}}'
+    # Grafana prints the name of a label that a series lacks, so all get one that they have.
+    firing = f'label_join({alerts}, "what", " ", "alertname", "instance", "item")'
+    board.annotation(annotation("Alerts", firing, "{{alertname}}", "{{what}}"))
     for each in _NUMBERS:
         board.with_panel(number(*each))
     for line in _LINES:

@@ -3,7 +3,7 @@
 from grafana_foundation_sdk.builders.dashboard import Dashboard
 
 from .figures import add_headline, add_history
-from .frame import ITEM, annotation, frame
+from .frame import ITEM, ITEMS_SIGNALS, annotation, frame
 from .panels import SHARE, bars, lines, metric
 
 
@@ -11,7 +11,7 @@ def item() -> Dashboard:
     about = "One item's visitors over time."
     board = frame("item", "Retention: item", about, ["job", "window", "item"], "14d")
     board.annotation(
-        annotation("Alerts", f"{metric('alert', ITEM, 'signal')} == 1", "{{signal}}", "")
+        annotation("Alerts", f"{metric('alert', ITEMS_SIGNALS, 'signal')} == 1", "{{signal}}", "")
     )
     add_headline(board, "", ITEM)
     add_history(board, "", ITEM)
@@ -43,7 +43,7 @@ def item() -> Dashboard:
             "Evidence of each signal",
             "Standard errors beyond what chance gives over many items and looks. An alert needs 3, "
             "and an effect that matters.",
-            {"{{signal}}": metric("signal_evidence", ITEM, "signal")},
+            {"{{signal}}": metric("signal_evidence", ITEMS_SIGNALS, "signal")},
         )
     )
     board.with_panel(
@@ -51,7 +51,7 @@ def item() -> Dashboard:
             "Effect of each signal",
             "The fall in return visits, the rise in one-timers, the one-time share over the "
             "typical item's, and the repeat use that the model misses. Without evidence: noise.",
-            {"{{signal}}": metric("signal_effect", ITEM, "signal")},
+            {"{{signal}}": metric("signal_effect", ITEMS_SIGNALS, "signal")},
             SHARE,
         )
     )

@@ -31,11 +31,11 @@ _SHARES = "/^(One-timers|Loyalty|Will|Did|Sees|Came back|Fall|Effect)/"
 
 def _of_all(name: str, by: str) -> str:
     """For items, sections and the site, each with an item label. Grafana prints a missing one."""
-    sections = metric(f"section_{name}", WINDOW, f"section, {by}")
+    sections = metric(f"section_{name}", JOB, f"section, {by}")
     return (
-        f"{metric(name, WINDOW, f'item, {by}')}"
+        f"{metric(name, JOB, f'item, {by}')}"
         f' or max by (item, {by}) (label_replace({sections}, "item", "$1", "section", "(.*)"))'
-        f' or label_replace({metric(f"site_{name}", WINDOW, by)}, "item", "the site", "", "")'
+        f' or label_replace({metric(f"site_{name}", JOB, by)}, "item", "the site", "", "")'
     )
 
 
@@ -74,7 +74,7 @@ def overview() -> Dashboard:
     board = frame("overview", "Retention: site", about, ["job", "window"], "14d")
     board.annotation(annotation("Alerts", _in_alert("alert"), "{{signal}}", "{{item}}"))
     add_headline(board, "site_", WINDOW)
-    silent = metric("signal_silenced", WINDOW, "signal, reason")
+    silent = metric("signal_silenced", JOB, "signal, reason")
     link, shares = settings({"links": [_TO_ITEM]}), settings({"unit": SHARE, "decimals": 0})
     board.with_panel(
         rows(
@@ -100,8 +100,8 @@ def overview() -> Dashboard:
         rows(
             "Silent signals",
             "1 means silent: the windows are not yet filled, they have a gap, or there are too few "
-            "items to compare. Only one window has signals.",
-            {"Silent": f"{silent} == 1 or {metric('signal_silenced', WINDOW, 'signal')} == 0"},
+            "items to compare.",
+            {"Silent": f"{silent} == 1 or {metric('signal_silenced', JOB, 'signal')} == 0"},
             (10, 6),
         )
     )

@@ -21,6 +21,7 @@ from grafana_foundation_sdk.models.prometheus import PromQueryFormat
 from .frame import SOURCE
 
 SHARE = "percentunit"
+_MOST_POINTS = 10_080  # a step of two minutes in 14 days, and under what Prometheus allows
 Panel = TypeVar("Panel", barchart.Panel, stat.Panel, table.Panel, timeseries.Panel)
 Queries = Mapping[str, str]  # by legend
 
@@ -66,6 +67,8 @@ def number(title: str, about: str, expression: str, unit: str = "short") -> stat
 
 def lines(title: str, about: str, queries: Queries, unit: str = "short") -> timeseries.Panel:
     panel = _filled(timeseries.Panel(), title, about, queries, (12, 8))
+    # Grafana rounds the range's end down to a step. By default, one would be half an hour.
+    panel.max_data_points(_MOST_POINTS)
     return panel.unit(unit).axis_soft_min(0).legend(_legend())
 
 

@@ -21,3 +21,7 @@ inhibit_rules:
       - service = stream-retention
       - kind = retention
     equal: [job]
+  # A turnover lowers return visits too, and says more.
+  - source_matchers: [service = stream-retention, signal = audience_turnover]
+    target_matchers: [service = stream-retention, signal = retention_drop]
+    equal: [job, item]

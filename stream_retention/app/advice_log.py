@@ -23,8 +23,8 @@ _EVICTING = (
 )
 
 _DELAYED = (
-    "many events come up to {0} late, so the counts of the last {0} are incomplete. Alerts leave "
-    "that time out, and come that much later"
+    "many events come up to {} late, so the newest counts are incomplete. Alerts leave that time "
+    "out, and come that much later"
 )
 _EXPIRED = (
     "{:,} events were older than the longest window when they came, and are dropped. Read history "

@@ -15,7 +15,6 @@ from stream_retention.sources.kafka.positions import with_named_topic
 from stream_retention.sources.source import Source
 from stream_retention.state.checkpoint import capture
 from stream_retention.state.folder import StateFolder
-from stream_retention.state.meaning import LEGACY
 
 log = logging.getLogger(__name__)
 
@@ -35,15 +34,15 @@ class Checkpointer:
     """Restores a service from its state folder, and saves it there on a thread."""
 
     def __init__(self, folder: StateFolder, reading: Mapping[str, str]) -> None:
-        self._folder, self._reading = folder, reading
+        self._folder, self.reading = folder, reading
         self._writer = ThreadPoolExecutor(1, "checkpoint")
         self._writing: Future[None] | None = None
         self._saved_positions: Any = None
         self.status = CheckpointStatus()
 
-    @property
-    def is_legacy(self) -> bool:
-        return bool(self._reading.get(LEGACY))
+    def go_on_with(self, reading: Mapping[str, str]) -> None:
+        """New settings are worth a checkpoint, though nothing new was read."""
+        self.reading, self._saved_positions = reading, None
 
     def restore(self, settings: Settings, accept_new_rules: bool) -> tuple[Sketch, Any]:
         """The saved sketch and positions, or a new sketch and None. Writes nothing."""
@@ -53,14 +52,16 @@ class Checkpointer:
             log.info("no checkpoint in %s yet", self._folder.path)
             return Sketch(settings, HashKey.random()), None
         # A topic may be added. To leave one out would lose its positions, and its visitors.
-        asked, saved = self._reading.get("--topic", ""), checkpoint.topics
+        asked, saved = self.reading.get("--topic", ""), checkpoint.topics
         is_kept = not saved or set(saved.split(",")) <= set(asked.split(","))
-        compared = {**self._reading, "--topic": saved if is_kept else asked}
+        compared = {**self.reading, "--topic": saved if is_kept else asked}
         reading = checkpoint.reading_for(settings, compared, accept_new_rules)
-        self._reading = reading | {"--topic": asked}
+        self.reading = reading | {"--topic": asked}
         log.info("restoring %s", checkpoint.path)
         self.status = CheckpointStatus(checkpoint.saved_at / 1e6, damaged=self._folder.damaged)
-        return checkpoint.restore(settings), with_named_topic(checkpoint.positions or {}, saved)
+        return checkpoint.restore(settings, self.reading), with_named_topic(
+            checkpoint.positions or {}, saved
+        )
 
     def checkpoint(self, sketch: Sketch, source: Source) -> None:
         """Call between batches, from the sketch's writer. Does nothing while one is being written.
@@ -78,7 +79,7 @@ class Checkpointer:
         began, moment = perf_counter(), time()
         positions = source.positions()
         is_news = positions != self._saved_positions
-        frames = capture(sketch, positions, self._reading) if is_news else None
+        frames = capture(sketch, positions, self.reading) if is_news else None
         pause = perf_counter() - began
 
         def write_then_commit() -> None:

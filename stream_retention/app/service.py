@@ -2,6 +2,7 @@
 
 import logging
 import threading
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from time import monotonic
 
@@ -12,6 +13,8 @@ from stream_retention.engine.sketch import Sketch
 from stream_retention.events.identity import Identity, RecentClicks
 from stream_retention.results.refit import Report, refit
 from stream_retention.sources.source import Delivery, Source, SourceStatus
+from stream_retention.state import container
+from stream_retention.state.checkpoint import Checkpoint, capture
 
 log = logging.getLogger(__name__)
 
@@ -46,6 +49,7 @@ class Published:
     at: float
     group: GroupStatus | None = None
     withheld: str | None = None  # why the report is blank
+    has_totals: bool = True  # False while they may be below what an earlier process exported
 
 
 def stall_problem(seconds: float, stall_timeout: int) -> str | None:
@@ -84,6 +88,8 @@ class Service(Publisher):
     ) -> None:
         self._sketch, self._source, self._timing = sketch, source, timing
         self._checkpointer, self._advisers = checkpointer, advisers
+        self.will_go_on = False  # in another service, which takes what the listeners hold
+        self._is_behind = sketch.tally.events().read > 0
         self._recent = RecentClicks()
         self._identity = self._recent.identity()
         self._report, self._is_current = (
@@ -112,14 +118,21 @@ class Service(Publisher):
                 self.published = self._publish(status)
                 if has_caught_up:
                     log.info("ready, with %s events read", f"{self._report.events.read:,}")
-            log.info("stopping")
-            for delivery in self._source.finish():
-                self._take(delivery)
+            if not self.will_go_on:
+                log.info("stopping")
+                for delivery in self._source.finish():
+                    self._take(delivery)
             self._wait_for_checkpoint()
             self._checkpoint()
             self._wait_for_checkpoint()
+            self._positions = self._source.positions()
         finally:
             self._source.close()
+
+    def as_checkpoint(self, reading: Mapping[str, str]) -> Checkpoint:
+        """Of a service that has stopped."""
+        frames = map(container.encode, capture(self._sketch, self._positions, reading))
+        return Checkpoint("the running service", map(container.decode, frames))
 
     def _take(self, delivery: Delivery) -> bool:
         clicks, gaps = delivery
@@ -151,6 +164,6 @@ class Service(Publisher):
 
     def _publish(self, status: SourceStatus) -> Published:
         checkpoints = self._checkpointer.status if self._checkpointer else None
-        return Published(
-            self._report, self._is_current, self._identity, status, checkpoints, monotonic()
-        )
+        self._is_behind &= not self._is_current
+        state = self._report, self._is_current, self._identity, status, checkpoints
+        return Published(*state, monotonic(), has_totals=not self._is_behind)

@@ -1,7 +1,7 @@
 """What the readers hand to the counting: batches of clicks, each kept or dropped for a reason."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import IntEnum, IntFlag
 
 import numpy as np
@@ -108,6 +108,16 @@ class Clicks:
 
     def kept(self) -> "Clicks":
         return self.select(np.flatnonzero(self.reasons == 0)) if self.reasons.any() else self
+
+    def compact(self) -> "Clicks":
+        """With only the names that its kept clicks use."""
+        is_kept = self.reasons == 0
+        items, origins = np.zeros_like(self.items), self.origins * is_kept
+        named = np.concatenate([self.items[is_kept], campaigns_in(origins)])
+        used, codes = np.unique(named, return_inverse=True)
+        items[is_kept], campaigns = np.split(codes, [int(is_kept.sum())])
+        names = [self.names[code] for code in used.tolist()]
+        return replace(self, items=items, names=names, origins=with_campaigns(origins, campaigns))
 
     @classmethod
     def join(cls, batches: Sequence["Clicks"]) -> "Clicks":

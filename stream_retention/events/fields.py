@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping, Sequence
+from decimal import Decimal
 from ipaddress import IPv4Address, IPv6Address
 from numbers import Number
 from pathlib import PurePath
@@ -144,12 +145,17 @@ def status_of(value: Any, is_request: bool) -> int:
     return int(text) if is_https else NO_STATUS
 
 
+def _is_nan(value: Any) -> bool:
+    """To compare a signalling one would raise."""
+    return value.is_nan() if isinstance(value, Decimal) else bool(value != value)
+
+
 def as_string(value: Any) -> str:
     if isinstance(value, str):
         return value
     if isinstance(value, bytes):
         return value.decode("utf-8", "surrogateescape")
-    if isinstance(value, bool) or not isinstance(value, _IDS) or value != value:
+    if isinstance(value, bool) or not isinstance(value, _IDS) or _is_nan(value):
         return ""
     # 17, 17.0 and "17" are one id: a column with empty cells turns its integers into floats.
     return str(value).removesuffix(".0")

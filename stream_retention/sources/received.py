@@ -10,7 +10,6 @@ import numpy as np
 from stream_retention.compiled.text import Text
 from stream_retention.core.errors import RunError
 from stream_retention.events.clicks import Clicks
-from stream_retention.events.origins import campaigns_in, with_campaigns
 from stream_retention.formats.parse.extraction import Envelopes
 from stream_retention.readers.records import RecordReader
 from stream_retention.sources.listeners import Inbox
@@ -89,13 +88,7 @@ class ReceivingSource:
 
 def _packed(clicks: Clicks) -> dict[str, Any]:
     """As plain data. The records themselves are not saved, as they may hold addresses."""
-    is_kept = clicks.reasons == 0
-    items, origins = np.zeros_like(clicks.items), clicks.origins * is_kept
-    named = np.concatenate([clicks.items[is_kept], campaigns_in(origins)])
-    used, codes = np.unique(named, return_inverse=True)
-    items[is_kept], campaigns = np.split(codes, [int(is_kept.sum())])
-    names = [clicks.names[code] for code in used.tolist()]
-    clicks = replace(clicks, items=items, names=names, origins=with_campaigns(origins, campaigns))
+    clicks = clicks.compact()
     columns = {each.name: getattr(clicks, each.name) for each in fields(clicks)}
     return {
         name: {"type": value.dtype.str, "bytes": value.tobytes()}

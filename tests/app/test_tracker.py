@@ -1,6 +1,7 @@
 import math
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime, timedelta
+from decimal import Decimal
 
 import numpy as np
 import pytest
@@ -139,3 +140,12 @@ def test_wrong_calls_are_refused():
         Tracker().observe_many(["a", "b"], "/a", [T0, T0])
     with pytest.raises(ValueError, match="only 7d"):
         Tracker().snapshot("1d")
+
+
+def test_a_signalling_nan_is_a_counted_drop_and_costs_no_other_click():
+    tracker = Tracker()
+    tracker.observe("ann", "/a", 0)
+    tracker.observe(Decimal("sNaN"), "/a", 0)
+    tracker.observe("bo", Decimal("sNaN"), 0)
+    tracker.observe("cy", "/a", Decimal("sNaN"))
+    assert (tracker.snapshot().events.counted, tracker.snapshot().events.read) == (1, 4)

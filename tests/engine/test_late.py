@@ -72,7 +72,7 @@ def test_a_lagging_source_is_told_of_and_raises_no_alert_though_a_real_drop_does
     report, identity = tracker._report(), RecentClicks().identity()
     assert alerts(tracker) == {} and tracker.snapshot().site.watched
     (advice,) = AdviceLog(ReadOptions(), report.events).review(report, identity, [])
-    assert "up to 25 hours late" in advice
+    assert "up to 1 day late" in advice
     assert alerts(tracked((DROP, 1, 16))) == {"/docs": [DROP]}
 
 

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 from stream_retention.cli.options.config import Config
 from stream_retention.cli.options.declaring import option, with_options
 from stream_retention.cli.options.incidents import Incidents, incident_options
-from stream_retention.cli.options.serving import Serving, run_service, serving_options
+from stream_retention.cli.options.serving import Serving, serving_options
+from stream_retention.cli.running import run_service
 from stream_retention.core import defaults
 from stream_retention.core.units import DAY, MINUTE, WEEK, now, parse_duration, parse_size
 from stream_retention.sketch.settings import Settings

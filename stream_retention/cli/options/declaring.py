@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import typer
 
 Value = TypeVar("Value")
-Command = Callable[..., None]
+Command = Callable[..., Any]
 
 
 def with_options(**groups: Callable[..., Any]) -> Callable[[Command], Command]:
@@ -18,10 +18,10 @@ def with_options(**groups: Callable[..., Any]) -> Callable[[Command], Command]:
         members = {name: inspect.signature(group).parameters for name, group in groups.items()}
 
         @functools.wraps(command)
-        def run(**values: Any) -> None:
+        def run(**values: Any) -> Any:
             for name, group in groups.items():
                 values[name] = group(**{member: values.pop(member) for member in members[name]})
-            command(**values)
+            return command(**values)
 
         flat = [
             member.replace(kind=inspect.Parameter.KEYWORD_ONLY)

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -27,10 +28,17 @@ class GroupRole:
     repartition: int | None
     member_timeout_ms: int
 
-    def check(self, connection: Connection | None, group: str, has_other_input: bool) -> None:
+    def check(
+        self, connection: Connection | None, group: str, has_other_input: bool, seed: Path | None
+    ) -> None:
         if not connection or has_other_input:
             raise typer.BadParameter(
-                "needs --kafka, and keeps its state there: it takes no other source or --state-dir",
+                "needs --kafka, and takes no other source", param_hint="--role"
+            )
+        if seed and not self.repartition:
+            raise typer.BadParameter(
+                "a group keeps its state in Kafka. It can start from a single process's "
+                "--state-dir only with --repartition N",
                 param_hint="--role",
             )
         if len(connection.topics) > 1 and not self.repartition:

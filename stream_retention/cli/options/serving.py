@@ -1,9 +1,5 @@
-"""What `serve` and `demo` share: their options, and the life of the process."""
+"""What `serve` and `demo` share: their options."""
 
-import logging
-import signal
-import threading
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -14,12 +10,7 @@ from stream_retention.core import defaults
 from stream_retention.core.units import parse_duration, parse_windows
 
 if TYPE_CHECKING:
-    from stream_retention.app.service import Service
-    from stream_retention.cluster.roles.merger import Merger
-    from stream_retention.cluster.roles.worker import Worker
     from stream_retention.outputs.http.web_config import WebConfig
-
-log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -31,6 +22,7 @@ class Serving:
     refit_interval: int
     top: int
     web_config: "WebConfig | None"
+    web_config_file: Path | None
 
 
 def serving_options(
@@ -52,6 +44,7 @@ def serving_options(
         checked("--refit-interval", parse_duration, refit_interval),
         top,
         checked("--web-config-file", _web_config, web_config_file) if web_config_file else None,
+        web_config_file,
     )
 
 
@@ -59,28 +52,3 @@ def _web_config(path: Path) -> "WebConfig":
     from stream_retention.outputs.http.web_config import WebConfig
 
     return WebConfig(path)
-
-
-def run_service(serving: Serving, start: Callable[[], "Service | Merger | Worker"]) -> None:
-    """Serve until SIGTERM or SIGINT, and then end cleanly."""
-    stop = threading.Event()
-    for number in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(number, lambda *_: stop.set())
-
-    from stream_retention.app.service import Publisher
-    from stream_retention.outputs.http.routes import Routes, starting
-    from stream_retention.outputs.http.server import Server
-
-    with Server(serving.address, starting, serving.web_config) as server:
-        try:
-            log.info("listening on %s (metrics at %s/metrics)", server.url, server.url)
-            service = start()
-            if isinstance(service, Publisher):
-                server.set_app(Routes(service, serving.top))
-            else:
-                from stream_retention.outputs.http.worker_routes import WorkerRoutes
-
-                server.set_app(WorkerRoutes(service))
-            service.run(stop)
-        finally:
-            server.shutdown()

@@ -9,7 +9,6 @@ import numpy as np
 from stream_retention.cluster.transport.changelog import require_known
 from stream_retention.compiled.arrays import Bools
 from stream_retention.events.clicks import Clicks
-from stream_retention.events.origins import campaigns_in, with_campaigns
 from stream_retention.events.visitor_hash import partitions_of
 from stream_retention.sources.kafka.records import Decoded, Records
 from stream_retention.state import container
@@ -61,22 +60,8 @@ def _fitting(clicks: Clicks, gaps: Sequence[tuple[int, int]], value_bytes: int) 
 
 def _columns(clicks: Clicks) -> dict[str, Any]:
     """Of a dropped event, only the reason is passed on, and what it shows of a browser."""
-    is_kept = clicks.reasons == 0
-    origins, items = clicks.origins * is_kept, np.zeros(len(clicks), np.int32)
-    named = np.concatenate([clicks.items[is_kept], campaigns_in(origins)])
-    used, codes = np.unique(named, return_inverse=True)
-    items[is_kept], campaigns = np.split(codes, [int(is_kept.sum())])
     masked = {name: getattr(clicks, name) * _has_visitor(clicks) for name in ("times", "visitors")}
-    names = [clicks.names[code] for code in used.tolist()]
-    return masked | {
-        "reasons": clicks.reasons,
-        "items": items,
-        "names": names,
-        "pages": clicks.pages * is_kept,
-        "traits": clicks.traits,
-        "signs": clicks.signs,
-        "origins": with_campaigns(origins, campaigns),
-    }
+    return vars(clicks.compact()) | masked | {"pages": clicks.pages * (clicks.reasons == 0)}
 
 
 def decode_batches(records: Records) -> Decoded:

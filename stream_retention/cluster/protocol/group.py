@@ -4,6 +4,7 @@ import secrets
 import threading
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import NamedTuple
 
 from confluent_kafka import KafkaError, KafkaException
@@ -14,11 +15,14 @@ from stream_retention.cluster.transport.clients import REQUEST_SECONDS, Clients
 from stream_retention.cluster.transport.topic_reader import TopicReader
 from stream_retention.cluster.transport.topics import Shape, Topic, Topics, provide, shape_of
 from stream_retention.compiled.hashing import HashKey
-from stream_retention.core.errors import RunError
+from stream_retention.core.errors import RunError, StateError
+from stream_retention.core.units import iso, to_datetime
 from stream_retention.formats.spec.options import ReadOptions
 from stream_retention.sketch.settings import Settings
 from stream_retention.sources.kafka.connection import Connection
 from stream_retention.state import container
+from stream_retention.state.checkpoint import Checkpoint
+from stream_retention.state.folder import StateFolder
 from stream_retention.state.meaning import LEGACY, as_saved, meaning_of, require_same_meaning
 
 
@@ -34,6 +38,7 @@ class Plan:
     timing: Timing
     reading: Mapping[str, str]
     accept_new_rules: bool
+    seed_dir: Path | None = None  # a single process's state, for a new group to start from
 
 
 class Group(NamedTuple):
@@ -43,6 +48,18 @@ class Group(NamedTuple):
     clients: Clients
     topics: Topics
     key: HashKey
+    seeded_at: int = 0  # when the checkpoint that it started from was saved
+
+    def seed(self) -> Checkpoint | None:
+        """For a part of the group that has saved nothing yet."""
+        if not self.seeded_at:
+            return None
+        if (checkpoint := _seed_of(self.plan)) and checkpoint.saved_at == self.seeded_at:
+            return checkpoint
+        raise StateError(
+            f"group {self.plan.name!r} starts from a checkpoint of "
+            f"{iso(to_datetime(self.seeded_at))}. Give every process a --state-dir whose newest that is"
+        )
 
     def options(self, asked: ReadOptions) -> ReadOptions:
         return replace(asked, is_legacy=bool(self.plan.reading.get(LEGACY)))
@@ -57,6 +74,7 @@ class _GroupSettings:
     key: tuple[int, int]
     partitions: int
     meaning: dict[str, str]
+    seeded_at: int = 0
 
 
 def join(plan: Plan, stop: threading.Event) -> Group:
@@ -70,12 +88,29 @@ def join(plan: Plan, stop: threading.Event) -> Group:
         return clients.insist(lambda: provide(clients.admin, named, compacted))
 
     (settings,) = provided({"settings": one})
-    plan, key = _agree(plan, clients, settings, each.partitions)
+    plan, agreed = _agree(plan, clients, settings, each.partitions)
     clicks = Topic(first_topic, 0)
     if plan.repartition:
         (clicks,) = provided({"repartitioned": each}, compacted=False)
     others = provided({"clock": one, "state": each, "summaries": each})
-    return Group(plan, clients, Topics(clicks, each.partitions, settings, *others), key)
+    topics = Topics(clicks, each.partitions, settings, *others)
+    return Group(plan, clients, topics, HashKey(*agreed.key), agreed.seeded_at)
+
+
+def _seed_of(plan: Plan) -> Checkpoint | None:
+    if plan.seed_dir and not (checkpoint := StateFolder(plan.seed_dir).newest()):
+        raise StateError(f"{plan.seed_dir} holds no checkpoint for the group to start from")
+    return checkpoint if plan.seed_dir else None
+
+
+def _proposal(plan: Plan, layout: dict[str, str], partitions: int) -> _GroupSettings:
+    reading, key, seeded_at = dict(plan.reading), HashKey.random(), 0
+    if seed := _seed_of(plan):
+        topics = {"--topic": seed.topics and plan.connection.topic_list}
+        reading = seed.reading_for(plan.settings, reading | topics, plan.accept_new_rules)
+        key, seeded_at = seed.key, seed.saved_at
+    meaning = meaning_of(plan.settings, reading | layout)
+    return _GroupSettings(container.VERSION, False, key, partitions, meaning, seeded_at)
 
 
 def require_same_partitions(topic: str, before: int, now: int) -> None:
@@ -88,14 +123,16 @@ def require_same_partitions(topic: str, before: int, now: int) -> None:
         )
 
 
-def _agree(plan: Plan, clients: Clients, topic: Topic, partitions: int) -> tuple[Plan, HashKey]:
+def _agree(
+    plan: Plan, clients: Clients, topic: Topic, partitions: int
+) -> tuple[Plan, _GroupSettings]:
     """The plan comes back with the legacy rules, if the group counts by those."""
     layout = {"--topic": plan.connection.topic_list, "--repartition": str(plan.repartition or "")}
-    meaning = meaning_of(plan.settings, {**plan.reading, **layout})
     while not (agreed := _read(clients, topic)):
-        proposal = _GroupSettings(container.VERSION, False, HashKey.random(), partitions, meaning)
-        _write(clients, topic, proposal)
+        _write(clients, topic, _proposal(plan, layout, partitions))
     places = f"group {plan.name!r}", "a new --group"
+    if plan.seed_dir and not agreed.seeded_at:
+        raise StateError(f"{places[0]} has begun without --state-dir. Choose {places[1]}")
     saved = agreed.meaning | ({LEGACY: "set"} if agreed.version < 3 else {})
     plan = replace(plan, reading=as_saved(saved, plan.reading, places))
     meaning = meaning_of(plan.settings, {**plan.reading, **layout})
@@ -103,9 +140,11 @@ def _agree(plan: Plan, clients: Clients, topic: Topic, partitions: int) -> tuple
     require_same_partitions(plan.connection.topic_list, agreed.partitions, partitions)
     if is_new:
         _write(
-            clients, topic, _GroupSettings(container.VERSION, True, agreed.key, partitions, meaning)
+            clients,
+            topic,
+            replace(agreed, version=container.VERSION, is_amendment=True, meaning=meaning),
         )
-    return plan, HashKey(*agreed.key)
+    return plan, agreed
 
 
 def _read(clients: Clients, topic: Topic) -> _GroupSettings | None:

@@ -59,7 +59,9 @@ class Merger(Publisher):
         self._advice: list[tuple[str, str]] = []
         source = SourceStatus(is_up=False, is_caught_up=False)
         identity = RecentClicks().identity()
-        self.published = Published(self._blank, False, identity, source, None, monotonic())
+        self.published = Published(
+            self._blank, False, identity, source, None, monotonic(), has_totals=False
+        )
 
     def run(self, stop: threading.Event) -> None:
         with suppress(StoppedError), ExitStack() as stack:
@@ -131,7 +133,7 @@ class Merger(Publisher):
         )
         identity = Identity.pooled([each.identity for each in summaries])
         status = GroupStatus(self._partitions, len(present), split.share)
-        published = replace(self.published, identity=identity, group=status)
+        published = replace(self.published, identity=identity, group=status, has_totals=True)
         if split.spoils_counts:
             log.error("%s", reason := _UNKEYED.format(split.share))
             report = replace(self._blank, events=events)

@@ -45,6 +45,9 @@ class PartitionState:
             checkpoint.restore_into(self.sketch, self._reading)
             self.positions, self.saved_at = checkpoint.positions, checkpoint.saved_at / 1e6
             self._visitor_sample = self.positions.pop("witnesses")
+        elif seed := group.seed():
+            seed.keep_partition(number, topics.partitions)
+            seed.restore_into(self.sketch, self._reading)
         self.saved_positions = self.positions
         self.state_changelog = ChangelogWriter((topics.state.name, number), topics.state[1], state)
         self.summary_changelog = ChangelogWriter(

@@ -96,6 +96,12 @@ class Repartitioner(Worker):
             reader.close()
         self._changelog = ChangelogWriter((topic.name, 0), topic.value_bytes, found)
         saved: dict[str, Any] = next(map(container.decode, found.frames() or ()), {})
+        if not saved and (seed := self._group.seed()):
+            positions = with_named_topic(seed.positions or {}, seed.topics)
+            saved = {
+                "topics": positions.get("topics", {}),
+                "current_middleware": seed.current_middleware,
+            }
         self._middleware = MiddlewareRules(saved.pop("current_middleware", None))
         self._saved: Any = with_named_topic(saved, plan.connection.topics[0])
         self._assignment_id = secrets.randbits(62)

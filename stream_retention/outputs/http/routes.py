@@ -11,7 +11,7 @@ from zlib import crc32
 from prometheus_client import CollectorRegistry, ProcessCollector, make_wsgi_app
 
 from stream_retention.app.service import Published, Publisher
-from stream_retention.outputs.metrics.service_collector import ServiceCollector
+from stream_retention.outputs.metrics.service_collector import RisingTotals, ServiceCollector
 from stream_retention.outputs.page import page_with
 from stream_retention.outputs.page.page_data import page_data
 from stream_retention.outputs.reports.json_report import json_chunks
@@ -47,11 +47,11 @@ class _PageData:
 class Routes:
     """The WSGI application of a service or a merger."""
 
-    def __init__(self, service: Publisher, top: int) -> None:
+    def __init__(self, service: Publisher, top: int, totals: RisingTotals) -> None:
         self._service, self._top = service, top
         self._page_data = _PageData(service.refit_seconds)
         registry = CollectorRegistry(auto_describe=True)
-        registry.register(ServiceCollector(service, top))
+        registry.register(ServiceCollector(service, top, totals))
         ProcessCollector(registry=registry)
         self._metrics = make_wsgi_app(registry)
 

@@ -21,7 +21,7 @@ from stream_retention.outputs.metrics.families import (
 from stream_retention.sources.source import SourceStatus
 
 
-class _RisingTotals:
+class RisingTotals:
     """A verdict on a visitor's behaviour moves their earlier events, and a counter must not fall.
 
     So the exported totals follow the true ones only as fast as new events allow.
@@ -44,17 +44,19 @@ class _RisingTotals:
 class ServiceCollector(Collector):
     """Exports the report that a service last published, and its health."""
 
-    def __init__(self, service: Publisher, top: int) -> None:
+    def __init__(self, service: Publisher, top: int, totals: RisingTotals) -> None:
         self._service = service
         self._top_items = TopItems(top)
-        self._totals = _RisingTotals()
+        self._totals = totals
 
     def collect(self) -> Iterator[Metric]:
         published = self._service.published
         # During a rebuild the fits are those of past weeks, which Prometheus would date as now.
         if published.is_current:
             yield from self._top_items.families(published.report)
-        yield from health_families(published.report, self._totals.of(published.report.events))
+        health = health_families(published.report, self._totals.of(published.report.events))
+        # After a crash they start a little lower, which rate() would take for a reset to zero.
+        yield from (each for each in health if published.has_totals or each.type != "counter")
         yield gauge(
             "ready", "Whether the service has caught up with its input", published.is_current
         )

@@ -160,7 +160,8 @@ class Found(NamedTuple):
         for index, places in reversed(self.places):
             end -= len(places)
             if len(gone := places[is_gone[end : end + len(places)]]):
-                rows = Rows(*(np.delete(column, gone) for column in segments[index].unpack()))
+                rows = segments[index].unpack()
+                rows = rows.select(np.delete(np.arange(rows.size), gone))
                 segments[index : index + 1] = [Segment.pack(rows)] if rows.size else []
                 self.timeline.size -= len(gone)
 

@@ -92,6 +92,8 @@ def test_the_staged_drop_arrives_for_its_item_and_no_other(chain):
         < int(re.fullmatch(r"Return visits to /docs are (\d+)% lower than 7d earlier.", summary)[1])
         < 85
     )
+    description = chain.received[0]["annotations"]["description"]
+    assert re.match(r"/docs had [\d,]+ return visits in the last .*newcomers", description)
     assert len(chain.query("ALERTS")) == 1  # Nor is any health alert pending.
     assert {
         rule["health"] for group in chain.query.api("rules")["groups"] for rule in group["rules"]
@@ -104,7 +106,7 @@ def test_every_query_of_a_dashboard_returns_data(chain, name):
     values = {"__rate_interval": "1m"}
 
     def filled(text):
-        return re.sub(r"\$(\w+)", lambda match: values[match[1]], text)
+        return re.sub(r"\$\{?([a-z_]+)(?::raw\})?", lambda match: values[match[1]], text)
 
     source, *variables = board["templating"]["list"]
     assert (source["name"], source["query"]) == ("datasource", "prometheus")
@@ -125,7 +127,8 @@ def test_every_query_of_a_dashboard_returns_data(chain, name):
             series = chain.query.api(
                 "query_range", query=expression, start=now - 10, end=now, step=1
             )["result"]
-        assert series, expression
+        # This site has no everyday fall, and its short memory no finished cell of a cohort.
+        assert series or re.search("traffic_fall|cohort_return", expression), expression
         for label in re.findall(
             r"{{(\w+)}}", target.get("legendFormat", target.get("titleFormat"))
         ):

@@ -69,6 +69,15 @@ def test_the_dashboards_are_what_their_source_makes(tmp_path):
         assert all(len(panel["description"]) > 20 for panel in board["panels"])
 
 
+def test_the_dashboards_allow_for_what_grafana_does():
+    boards = [json.loads(path.read_text()) for path in PLUGINS.glob("grafana/*.json")]
+    panels = [panel for board in boards for panel in board["panels"]]
+    queries = [target["expr"] for panel in panels for target in panel["targets"]]
+    assert not [x for x in queries if "$item" in x or ("signal" in x and "$window" in x)]
+    steps = {14 * 86400 / x["maxDataPoints"] for x in panels if x["type"] == "timeseries"}
+    assert steps == {120}
+
+
 def test_the_compose_file_names_what_exists_and_opens_only_loopback(tmp_path):
     folder = PLUGINS / "compose"
     services = load(folder / "compose.yml")["services"]
