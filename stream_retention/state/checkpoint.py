@@ -14,6 +14,7 @@ from stream_retention.engine.sketch import Sketch
 from stream_retention.events.visitor_hash import partitions_of
 from stream_retention.sketch.settings import Settings
 from stream_retention.sketch.store.timeline import Segment
+from stream_retention.sketch.views.history import emptied
 from stream_retention.state import container
 from stream_retention.state.meaning import LEGACY, as_saved, meaning_of, require_same_meaning
 from stream_retention.state.rule_changes import adapt
@@ -105,7 +106,8 @@ class Checkpoint:
                 rows[name] = rows[name][is_own(rows[name][:, column])]
         self._chooses = is_own
         if number:
-            sketch |= {"events": {}, "late": 0, "history": {"windows": []}, "delays": {}}
+            sketch |= {"events": {}, "late": 0, "delays": {}}
+            sketch["history"]["windows"] = list(map(emptied, sketch["history"]["windows"]))
             sketch["limits"] |= {"evicted": 0, "released_early": 0}
             sketch["browsers"] |= {"forgotten_clicks": 0} if sketch["browsers"] else {}
 

@@ -58,7 +58,7 @@ class Group(NamedTuple):
             return checkpoint
         raise StateError(
             f"group {self.plan.name!r} starts from a checkpoint of "
-            f"{iso(to_datetime(self.seeded_at))}. Give every process a --state-dir whose newest that is"
+            f"{iso(to_datetime(self.seeded_at))}. Give every process that as its --state-dir"
         )
 
     def options(self, asked: ReadOptions) -> ReadOptions:

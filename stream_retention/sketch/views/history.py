@@ -108,3 +108,13 @@ def unpacked(window: WindowReading) -> WindowReading:
     offsets, r, f = window.counted.histograms
     histograms = Histograms(offsets.astype(np.int64), r.astype(float), f.astype(float))
     return replace(window, counted=window.counted._replace(histograms=histograms))
+
+
+def emptied(saved: dict[str, Any]) -> dict[str, Any]:
+    """A saved window with no counts, for a partition whose share of it another one holds."""
+    offsets, r, f = saved["histograms"]
+    nothing = {"names": [""], "totals": saved["totals"][:1] * 0, "is_cut": False}
+    if arrivals := saved.get("arrivals"):
+        groups = [{"names": [], "counts": each["counts"][:0]} for each in arrivals["groups"]]
+        nothing["arrivals"] = arrivals | {"groups": groups}
+    return saved | nothing | {"histograms": [offsets[:2] * 0, r[:0], f[:0]]}
