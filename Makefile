@@ -1,9 +1,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
 LISTEN ?= 127.0.0.1:10095
-BENCHMARKS ?= analyze intake observe fitting scrape resting growth group middleware memory intervals accuracy counting alerts everyday forecast findings page
+BENCHMARKS ?= analyze formats intake resting pauses forecast
+LONG_BENCHMARKS := goaccess observe fitting scrape growth group middleware memory intervals accuracy \
+	counting alerts everyday findings page soak
 
-.PHONY: demo test coverage lint bench bytecode dashboards screenshot
+.PHONY: demo test coverage lint bench bench-long bytecode dashboards screenshot
 
 demo: .venv/installed
 	$(BIN)/stream-retention demo --listen $(LISTEN)
@@ -36,6 +38,9 @@ bench: .venv/installed-bench bytecode
 	@status=0; for name in $(BENCHMARKS); do \
 		echo "== $$name"; $(BIN)/python -m benchmarks.$$name || status=1; \
 	done; exit $$status
+
+bench-long:
+	$(MAKE) bench BENCHMARKS="$(LONG_BENCHMARKS)"
 
 # An editable install has none, and with PYTHONDONTWRITEBYTECODE each start would compile anew.
 bytecode: .venv/installed

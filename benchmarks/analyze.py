@@ -1,4 +1,4 @@
-"""`analyze` on a 5-million-line log against DuckDB, Polars and GoAccess, as whole processes."""
+"""`analyze` on a 5-million-line log against DuckDB and Polars, as whole processes."""
 
 import csv
 import json
@@ -33,7 +33,7 @@ def _goaccess(folder: Path) -> tuple[float, float]:
     return measured
 
 
-def main() -> None:
+def main(with_goaccess: bool = False) -> None:
     python = [sys.executable, "-m"]
     # In a process of its own, as a child's peak memory starts from its parent's.
     run_process([*python, "benchmarks.big_log"])
@@ -53,7 +53,7 @@ def main() -> None:
             {name: run_process([*python, *each, folder / name]) for name, each in commands.items()}
             for _ in range(RUNS + 1)
         ][1:]  # The first turn fills the page cache and the kernel cache.
-        goaccess = _goaccess(folder)
+        goaccess = _goaccess(folder) if with_goaccess else None
         items = json.loads((folder / "analyze").read_text())["periods"][0]["items"]
         cells = {(each["item"], r, str(f)) for each in items for r, f in each["histogram"].items()}
         for name in PEERS:
@@ -68,12 +68,15 @@ def main() -> None:
         seconds[name], peak[name] = median(times), median(peaks)
         spread = f"{min(times):.2f} to {max(times):.2f}"
         print(f"{name}: {seconds[name]:.2f} s ({spread}), {peak[name]:.0f} MiB")
-    print(f"GoAccess: {goaccess[0]:.0f} s, {goaccess[1]:.0f} MiB")
-    targets, faster = Targets(), min(PEERS, key=seconds.__getitem__)
-    for name, theirs, target in ((faster, seconds[faster], 2.5), ("GoAccess", goaccess[0], 50)):
-        ratio = theirs / seconds["analyze"]
-        figure = f"analyze is {ratio:.2f} times as fast as {name}"
-        targets.check(figure, str(target), ratio >= target)
+    if goaccess:
+        ratio = goaccess[0] / seconds["analyze"]
+        print(f"GoAccess: {goaccess[0]:.0f} s, {goaccess[1]:.0f} MiB; {ratio:.0f} times as long")
+    targets = Targets()
+    for name, target in (("DuckDB", 2.5), ("Polars", 2)):
+        ratio = seconds[name] / seconds["analyze"]
+        targets.check(
+            f"analyze is {ratio:.2f} times as fast as {name}", str(target), ratio >= target
+        )
     share = peak["analyze"] / min(peak[name] for name in PEERS)
     targets.check(f"it takes {share:.2f} of the leaner peer's memory", "1 at most", share <= 1)
     targets.finish()

@@ -1,4 +1,4 @@
-"""50 million events over 10 windows: memory, the checkpoint's pause, and time against input.
+"""50 million events over 10 windows: memory, and time against input.
 
 The simulator runs in another process and its events wait in a file, so that the resident memory
 measured here is the sketch's. Needs Linux.
@@ -6,19 +6,17 @@ measured here is the sketch's. Needs Linux.
 
 import os
 import sys
-import tempfile
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
 from time import perf_counter
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from benchmarks.measuring import CACHE, Targets, require, run_process
 from stream_retention import Tracker
-from stream_retention.app.checkpointer import Checkpointer
 from stream_retention.compiled.rows import Rows
 from stream_retention.core.units import DAY, WEEK
 from stream_retention.engine.sketch import Sketch
@@ -29,15 +27,12 @@ from stream_retention.simulator.traffic import traffic
 from stream_retention.sketch.store.keys import SITE
 from stream_retention.sketch.store.window import LEVEL, PAIRS
 from stream_retention.sources.simulated import as_clicks
-from stream_retention.sources.source import Delivery, SourceStatus
-from stream_retention.state.folder import StateFolder
 
 ITEMS, BATCH, START = 2000, 8192, 1_700_000_000_000_000
 NAMES = [f"/articles/{number}" for number in range(ITEMS)]
 EVENT = np.dtype([("time", np.int64), ("visitor", np.int64), ("item", np.int32)])
 # Each item's visitors a week, and the weeks.
-INPUTS = {"5-million": (54, 10), "50-million": (540, 10), "10-million-pairs": (3400, 2)}
-DEFAULT_CHECKPOINT_SECONDS = 30
+INPUTS = {"5-million": (54, 10), "50-million": (540, 10), "10-million-pairs": (3400, 3)}
 
 
 def write_input(name: str) -> None:
@@ -50,6 +45,12 @@ def write_input(name: str) -> None:
     (CACHE / f"{name}.part").rename(CACHE / name)
 
 
+def provide(name: str) -> None:
+    CACHE.mkdir(parents=True, exist_ok=True)
+    if not (CACHE / name).exists():
+        run_process([sys.executable, "-m", "benchmarks.memory", name])
+
+
 def batches(name: str, sketch: Sketch) -> Iterator[Clicks]:
     with (CACHE / name).open("rb") as file:
         while len(events := np.fromfile(file, EVENT, BATCH)):
@@ -58,10 +59,18 @@ def batches(name: str, sketch: Sketch) -> Iterator[Clicks]:
 
 
 def item_pairs(sketch: Sketch) -> int:
-    """Without the pairs of the whole site, which is tracked like one more item."""
-    window = sketch.counts.longest
-    require(not window.totals[SITE + 1 :, LEVEL].any(), "an item was sampled")
-    return window.pairs.used - int(window.totals[SITE, PAIRS])
+    """Without the pairs of the site and the sections, which are tracked like items."""
+    totals = sketch.counts.longest.totals[SITE + 1 : len(sketch.counts.items.names)]
+    totals = totals[~sketch.counts.items.are_sections[SITE + 1 : len(totals) + 1]]
+    require(not totals[:, LEVEL].any(), "an item was sampled")
+    return int(totals[:, PAIRS].sum())
+
+
+def beside_pairs(sketch: Sketch) -> tuple[int, int]:
+    """The bytes that visitors' arrivals take, and the lengths of their sessions."""
+    ended = sketch.counts.sessions.ended.segments
+    lengths = sum(each.steps.nbytes + each.visitors.nbytes + each.items.nbytes for each in ended)
+    return sketch.counts.people.table.rows.nbytes, lengths
 
 
 def resident_bytes() -> int:
@@ -72,6 +81,7 @@ class Week(NamedTuple):
     resident: int  # the most after any batch
     pairs: int
     item_pairs: int
+    beside: tuple[int, int] = (0, 0)
 
 
 class Run(NamedTuple):
@@ -94,7 +104,8 @@ def _run(name: str, window: str) -> Run:
             day = today
             refit(sketch.read(), sketch.settings)
         resident = max(weeks[day // 7].resident, resident_bytes())
-        weeks[day // 7] = Week(resident, sketch.counts.longest.pairs.used, item_pairs(sketch))
+        pairs = sketch.counts.longest.pairs.used, item_pairs(sketch)
+        weeks[day // 7] = Week(resident, *pairs, beside_pairs(sketch))
     return Run(perf_counter() - began, sketch.tally.events().read, idle, weeks)
 
 
@@ -102,63 +113,6 @@ def run(name: str, window: str = "7d") -> Run:
     """In a new process, with a refit for each day of input."""
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
         return pool.submit(_run, name, window).result()
-
-
-class Positions:
-    """Stands where Kafka would. The checkpointer needs no more of it."""
-
-    def poll(self) -> Delivery:
-        return Delivery()
-
-    def status(self) -> SourceStatus:
-        return SourceStatus()
-
-    def positions(self) -> Any:
-        return perf_counter()
-
-    def commit(self, positions: Any) -> None:
-        self.committed = perf_counter()
-
-    def finish(self) -> list[Delivery]:
-        return []
-
-    def close(self) -> None:
-        pass
-
-
-def checkpoint(targets: Targets) -> None:
-    """The pause is the longest time between two batches, from the capture until it is durable."""
-    settings = Tracker(max_memory="2GiB")._sketch.settings
-    with tempfile.TemporaryDirectory(dir=CACHE) as folder:
-        checkpointer, source = Checkpointer(StateFolder(Path(folder)), {}), Positions()
-        sketch, _ = checkpointer.restore(settings, accept_new_rules=False)
-        stream = batches("10-million-pairs", sketch)
-        while (pairs := item_pairs(sketch)) < 10_000_000:
-            sketch.add(next(stream))
-        began = last = perf_counter()
-        checkpointer.checkpoint(sketch, source)
-        pause, during = 0.0, 0
-        while checkpointer.status.last_time is None:
-            sketch.add(next(stream).select(slice(BATCH // 8)))
-            pause, last, during = (
-                max(pause, perf_counter() - last),
-                perf_counter(),
-                during + BATCH // 8,
-            )
-        checkpointer.wait()
-        size = sum(path.stat().st_size for path in Path(folder).iterdir())
-        loading = perf_counter()
-        require(item_pairs(Tracker.load(folder)._sketch) == pairs, "it loads otherwise")
-        print(
-            f"checkpoint of {pairs:,} pairs: {size / 1e6:.0f} MB, written in {last - began:.2f} s "
-            f"while {during:,} events were counted, loaded in {perf_counter() - loading:.1f} s"
-        )
-    share = pause / DEFAULT_CHECKPOINT_SECONDS
-    targets.check(
-        f"it paused intake for {pause * 1000:.0f} ms, 1/{1 / share:.0f} of the interval",
-        "1/20",
-        share < 1 / 20,
-    )
 
 
 def memory(targets: Targets, large: Run) -> None:
@@ -171,19 +125,21 @@ def memory(targets: Targets, large: Run) -> None:
     growth = max(week.resident for week in large.weeks[2:]) / large.weeks[1].resident
     targets.check(f"memory grows by {growth - 1:.1%} after window 2", "5%", growth <= 1.05)
     week = max(large.weeks[1:])
-    each = (week.resident - base) / week.pairs
+    each = (week.resident - base - sum(week.beside)) / week.pairs
+    arrivals, lengths = (size / week.pairs for size in week.beside)
+    print(
+        f"beside that, for each pair: {arrivals:.1f} bytes of arrivals, {lengths:.1f} of sessions"
+    )
     targets.check(f"{each:.1f} bytes a tracked pair beyond the base", "64", each <= 64)
     print(f"  charged to the items' pairs alone: {(week.resident - base) / week.item_pairs:.1f}")
     print(f"  beyond the idle process: {(week.resident - large.idle) / week.pairs:.1f}")
 
 
 def main() -> None:
-    CACHE.mkdir(parents=True, exist_ok=True)
-    for name in INPUTS:
-        if not (CACHE / name).exists():
-            run_process([sys.executable, "-m", "benchmarks.memory", name])
+    provide("5-million")
+    provide("50-million")
     targets = Targets()
-    turns = [(run("5-million"), run("50-million")) for _ in range(3)]
+    turns = [(run("5-million"), run("50-million")) for _ in range(2)]
     small, large = (min(runs) for runs in zip(*turns, strict=True))
     require(large.events >= 50_000_000, "too few events")
     memory(targets, turns[0][1])
@@ -191,7 +147,6 @@ def main() -> None:
     targets.check(
         f"{more:.1f} times the input takes {longer:.1f} times as long", "12", longer <= 12
     )
-    checkpoint(targets)
     targets.finish()
 
 

@@ -10,7 +10,7 @@ from typing import Any
 from benchmarks import servers, traffic
 from benchmarks.measuring import Targets, run_process
 
-RUNS, IDLE_SECONDS = 9, 30
+RUNS, IDLE_SECONDS = 9, 15
 _IMPORT_NUMBA = [sys.executable, "-c", "import numba"]
 _PRODUCT = [sys.executable, "-m", "stream_retention"]
 
@@ -25,7 +25,7 @@ def _serve(at: servers.Servers, topic: str, label: str, **options: Any) -> None:
     service.kill()
 
 
-def _first_start(at: servers.Servers, topic: str, analyze: list[str]) -> None:
+def _first_start(at: servers.Servers, topic: str, analyze: list[str]) -> float:
     cold = os.environ | {"NUMBA_CACHE_DIR": str(at.folder / "for-analyze")}
     began = time.perf_counter()
     with subprocess.Popen(
@@ -33,8 +33,9 @@ def _first_start(at: servers.Servers, topic: str, analyze: list[str]) -> None:
     ) as process:
         for line in process.stderr or ():
             print(f"analyze, no cache, after {time.perf_counter() - began:.1f} s: {line.strip()}")
-    print(f"analyze, no cache: {time.perf_counter() - began:.1f} s")
+    print(f"analyze, no cache: {(seconds := time.perf_counter() - began):.1f} s")
     _serve(at, topic, "no cache", env={"NUMBA_CACHE_DIR": str(at.folder / "for-serve")})
+    return seconds
 
 
 def _idle(at: servers.Servers, topic: str) -> None:
@@ -57,7 +58,7 @@ def main() -> None:
         at.send(topic, traffic.draw(10_000, 1000, 20).in_time_order())
         run_process([*_PRODUCT, "simulate", "--format", "combined", "--items", "3", "-o", log])
         analyze = [*_PRODUCT, "analyze", log]
-        _first_start(at, topic, analyze)
+        first = _first_start(at, topic, analyze)
         at.serve(topic, topic).ready().kill()  # It fills the kernel cache.
         _serve(at, topic, "cached")
         _idle(at, topic)
@@ -71,6 +72,7 @@ def main() -> None:
     targets.check(
         f"a result takes {ours / floor:.1f} times the import", "3 at most", ours <= 3 * floor
     )
+    targets.check(f"the first takes {first / ours:.0f} times a later one", "12", first <= 12 * ours)
     targets.finish()
 
 

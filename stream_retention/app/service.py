@@ -3,6 +3,7 @@
 import logging
 import threading
 from collections.abc import Mapping
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, replace
 from time import monotonic
 
@@ -17,6 +18,8 @@ from stream_retention.state import container
 from stream_retention.state.checkpoint import Checkpoint, capture
 
 log = logging.getLogger(__name__)
+
+_REFIT_WAIT = 0.03  # seconds. A small refit is then shown at once, and not after the next poll.
 
 
 @dataclass(frozen=True)
@@ -90,6 +93,8 @@ class Service(Publisher):
         self._checkpointer, self._advisers = checkpointer, advisers
         self.will_go_on = False  # in another service, which takes what the listeners hold
         self._is_behind = sketch.tally.events().read > 0
+        self._refitter = ThreadPoolExecutor(1, "refit")
+        self._refitting: Future[tuple[Report, bool]] | None = None
         self._recent = RecentClicks()
         self._identity = self._recent.identity()
         self._report, self._is_current = (
@@ -106,18 +111,22 @@ class Service(Publisher):
         try:
             while not stop.is_set():
                 has_news |= self._take(self._source.poll())
-                status = self._source.status()
-                has_caught_up = status.is_caught_up and not self._is_current
-                if has_caught_up or (has_news and monotonic() >= next_refit):
-                    self._refit()
-                    self._is_current, has_news = status.is_caught_up, False
+                status, was_current = self._source.status(), self._is_current
+                has_caught_up = status.is_caught_up and not was_current
+                is_due = has_caught_up or (has_news and monotonic() >= next_refit)
+                if is_due and not self._refitting:
+                    self._refitting, has_news = self._begin_refit(status.is_caught_up), False
+                    wait([self._refitting], _REFIT_WAIT)
+                if self._refitting and self._refitting.done():
+                    self._adopt(*self._refitting.result())
                     next_refit = monotonic() + timing.refit_interval / SECOND
                 if monotonic() >= next_checkpoint:
                     self._checkpoint()
                     next_checkpoint = monotonic() + timing.checkpoint_interval / SECOND
                 self.published = self._publish(status)
-                if has_caught_up:
+                if self._is_current and not was_current:
                     log.info("ready, with %s events read", f"{self._report.events.read:,}")
+            self._refitter.shutdown()
             if not self.will_go_on:
                 log.info("stopping")
                 for delivery in self._source.finish():
@@ -143,8 +152,14 @@ class Service(Publisher):
             self._sketch.add(clicks)
         return bool(clicks or gaps)
 
-    def _refit(self) -> None:
-        self._report = refit(self._sketch.read(), self._sketch.settings, self._sketch.latches)
+    def _begin_refit(self, is_current: bool) -> Future[tuple[Report, bool]]:
+        sketch, finish_reading = self._sketch, self._sketch.begin_reading()
+        return self._refitter.submit(
+            lambda: (refit(finish_reading(), sketch.settings, sketch.latches), is_current)
+        )
+
+    def _adopt(self, report: Report, is_current: bool) -> None:
+        self._report, self._is_current, self._refitting = report, is_current, None
         self._identity = self._recent.identity(self._sketch.are_robots)
         if self._advisers:
             advice_log, adviser = self._advisers

@@ -12,7 +12,7 @@ from stream_retention.sketch.settings import Settings
 from stream_retention.sketch.store.keys import SITE, State
 from stream_retention.sketch.store.timeline import Timeline
 from stream_retention.sketch.store.window import Window
-from stream_retention.sketch.views.comparison import Comparison, compare
+from stream_retention.sketch.views.comparison import Comparison, Scanned, compare
 from stream_retention.sketch.views.gaps import GapMask, Span, count_sessions
 from stream_retention.sketch.views.newcomers import PeopleView
 from stream_retention.sketch.views.pooling import Listed
@@ -66,9 +66,8 @@ class AlignedSketch(Sketch):
         """Every item has its own row, as it may be large in all partitions together."""
         window, provisional = self._watched, self.counts.provisional()
         with self._ending_at(window, self.counts.end, provisional):
-            return self.spoiled.marked(
-                compare(self._all_visits(), self.counts, window, span, gaps, 1)
-            )
+            scanned = Scanned.of(self._all_visits(), self.counts, window)
+        return self.spoiled.marked(compare(scanned, span, gaps, 1))
 
     def _all_visits(self) -> Timeline:
         visits = self.counts.visits.copy()

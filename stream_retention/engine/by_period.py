@@ -13,7 +13,7 @@ from stream_retention.sketch.store.keys import SITE
 from stream_retention.sketch.store.timeline import Timeline
 from stream_retention.sketch.store.window import LEVEL, RETURN_LEVEL, Window
 from stream_retention.sketch.views.cohorts import Cohorts
-from stream_retention.sketch.views.comparison import compare
+from stream_retention.sketch.views.comparison import Scanned, compare
 from stream_retention.sketch.views.gaps import Span, count_sessions, find_gaps
 from stream_retention.sketch.views.newcomers import PeopleView
 from stream_retention.sketch.views.readings import FILLED, SignalInput, WindowReading
@@ -62,7 +62,7 @@ def _periods(sketch: Sketch, visits: Timeline, edges: Sequence[int]) -> Iterator
             shift = shift // WEEK * WEEK or shift  # Like days are compared with like.
             span = Span(reached, shift, shift)
             gaps = find_gaps(count_sessions(visits, span), coverage.certain_gaps(), span)
-            comparison = compare(visits, counts, window, span, gaps)
+            comparison = compare(Scanned.of(visits, counts, window), span, gaps)
         missing = float(comparison.gaps.current.mean()) if comparison else filled - observed
         watch = SignalInput(shift or length, end, filled, missing, comparison, is_sliding=False)
         yield WindowReading(length, end, names, counted, observed, filled >= FILLED, watch)

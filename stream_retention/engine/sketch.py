@@ -1,6 +1,7 @@
 """The sketch as its one writer sees it: clicks in, readings out. Not thread-safe."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from copy import copy
 from dataclasses import replace
 from typing import Any
 
@@ -22,7 +23,7 @@ from stream_retention.sketch.store.keys import SITE, State
 from stream_retention.sketch.store.robots import CAUGHT, Catches
 from stream_retention.sketch.store.timeline import Segment
 from stream_retention.sketch.store.window import LEVEL, Window
-from stream_retention.sketch.views.comparison import Comparison, compare, span_before
+from stream_retention.sketch.views.comparison import Comparison, Scanned, compare, span_before
 from stream_retention.sketch.views.coverage import Coverage
 from stream_retention.sketch.views.gaps import count_sessions, find_gaps
 from stream_retention.sketch.views.history import History
@@ -195,24 +196,43 @@ class Sketch:
         )
 
     def read(self) -> Reading:
-        """Held clicks are counted provisionally and then taken back: reading changes no result."""
+        return self.begin_reading()()
+
+    def begin_reading(self) -> Callable[[], Reading]:
+        """Takes copies. The slow rest may run on another thread while clicks are added, but only
+        one reading at a time.
+
+        Held clicks are counted provisionally and then taken back: reading changes no result.
+        """
         self.counts.judge_browsers()
-        counts, footprint = self.counts, self.footprint()
-        provisional = counts.provisional()
+        counts, footprint, coverage = self.counts, self.footprint(), copy(self.coverage)
+        provisional, posing = counts.provisional(), counts.browsers.posing
         windows = [self._read_window(window, provisional) for window in counts.windows]
-        windows = [
-            reading.watched(self.coverage, self._compare()) if window is self._watched else reading
-            for window, reading in zip(counts.windows, windows, strict=True)
-        ]
-        end, cohorts = None, None
-        if counts.reorderer.newest != LONG_AGO:
-            people = PeopleView(counts, provisional, end := counts.end)
-            windows = [replace(each, arrivals=people.arrivals(each.length)) for each in windows]
-            cohorts = people.cohorts() if self.settings.is_live else None
-        posing = counts.browsers.posing
-        events = self.tally.events(posing.clicks)
-        past, began = self.history.windows, self.coverage.began
-        return Reading(end, events, footprint, windows, past, posing, cohorts, began, counts.delay)
+        end = counts.end if counts.reorderer.newest != LONG_AGO else None
+        people = None if end is None else PeopleView(counts, provisional, end)
+        events, compared = self.tally.events(posing.clicks), self._begin_comparing()
+        so_far = Reading(
+            end,
+            events,
+            footprint,
+            [],
+            self.history.windows,
+            posing,
+            None,
+            coverage.began,
+            counts.delay,
+        )
+
+        def finished(window: WindowReading) -> WindowReading:
+            window = replace(window, arrivals=people.arrivals(window.length) if people else None)
+            is_watched = window.length == self.settings.watched
+            return window.watched(coverage, compared()) if is_watched else window
+
+        def finish() -> Reading:
+            cohorts = people.cohorts() if people and self.settings.is_live else None
+            return replace(so_far, windows=list(map(finished, windows)), cohorts=cohorts)
+
+        return finish
 
     def _keep_history(self, before: int) -> None:
         """An event at `before` is about to take the watched window over an edge."""
@@ -230,16 +250,21 @@ class Sketch:
         end = window.start + window.length
         return WindowReading.of(window.length, end, names, counted, self.coverage)
 
-    def _compare(self) -> Comparison | None:
+    def _begin_comparing(self) -> Callable[[], Comparison | None]:
         counts, window = self.counts, self._watched
         span = span_before(counts.end, window.length, max(self.settings.lateness, counts.delay))
         if not span or not has_two_windows(self.coverage, counts.end, window.length):
-            return None
-        if self._compared != (span.end, counts.browsers.tests):
-            self._compared = span.end, counts.browsers.tests
-            sessions = count_sessions(counts.visits, span)
-            gaps = find_gaps(sessions, self.coverage.certain_gaps(), span)
-            self._comparison = self.spoiled.marked(
-                compare(counts.visits, counts, window, span, gaps)
+            return lambda: None
+        if self._compared == (key := (span.end, counts.browsers.tests)):
+            return lambda: self._comparison
+        scanned, known = Scanned.of(counts.visits, counts, window), self.coverage.certain_gaps()
+
+        def scan() -> Comparison:
+            gaps = find_gaps(count_sessions(scanned.visits, span), known, span)
+            self._comparison, self._compared = (
+                self.spoiled.marked(compare(scanned, span, gaps)),
+                key,
             )
-        return self._comparison
+            return self._comparison
+
+        return scan

@@ -8,7 +8,8 @@ import hashlib
 import os
 import struct
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -16,6 +17,7 @@ import msgspec
 import numpy as np
 
 from stream_retention.core.errors import StateError
+from stream_retention.state.increments import INDEX, Put, frames_of
 
 VERSION = 3
 _MAGIC = b"stream-retention"
@@ -50,39 +52,57 @@ def decode(data: bytes, kind: Any = Any) -> Any:
     return msgspec.msgpack.decode(data, type=kind, ext_hook=_decode_array, dec_hook=lambda _, x: x)
 
 
-def write(path: Path, temporary: Path, frames: Iterable[Any]) -> None:
-    """Afterwards `path` is the whole new file or as it was, whatever fails and whenever."""
-    try:
-        temporary.unlink(missing_ok=True)
-        # It holds the hash key, so it is for its owner alone.
-        with open(os.open(temporary, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb") as file:
-            _write_frames(file, frames)
-        os.replace(temporary, path)
-    except BaseException:
-        with suppress(OSError):
-            temporary.unlink()
-        raise
-    folder = os.open(path.parent, os.O_RDONLY)
-    try:
-        os.fsync(folder)
-    finally:
-        os.close(folder)
+class Writer:
+    """Writes one file, and may add to it later."""
 
+    def __init__(self) -> None:
+        self.size, self._frames, self._checksum = 0, 0, hashlib.sha256()
 
-def _write_frames(file: BinaryIO, frames: Iterable[Any]) -> None:
-    checksum = hashlib.sha256()
+    @contextmanager
+    def writing(self, path: Path, temporary: Path) -> Iterator[Put]:
+        """Afterwards `path` is the whole new file or as it was, whatever fails and whenever.
 
-    def put(data: bytes) -> None:
-        checksum.update(data)
-        file.write(data)
+        What this writer wrote before must be at `temporary`. After a failure it is gone.
+        """
+        try:
+            if not self.size:
+                temporary.unlink(missing_ok=True)
+            # It holds the hash key, so it is for its owner alone.
+            flags = os.O_WRONLY | (0 if self.size else os.O_CREAT | os.O_EXCL)
+            with open(os.open(temporary, flags, 0o600), "wb") as file:
+                file.seek(self.size)  # over the old checksum
+                self._add(file, b"" if self.size else _MAGIC + _VERSION.pack(VERSION))
+                yield partial(self._put, file)
+                file.write(self._checksum.digest())
+                file.flush()
+                os.fsync(file.fileno())
+            os.replace(temporary, path)
+        except BaseException:
+            with suppress(OSError):
+                temporary.unlink()
+            raise
+        folder = os.open(path.parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)
 
-    put(_MAGIC + _VERSION.pack(VERSION))
-    for frame in frames:
+    def _put(self, file: BinaryIO, frame: Any) -> tuple[int, int]:
         data = encode(frame)
-        put(_LENGTH.pack(len(data)) + data)
-    file.write(checksum.digest())
-    file.flush()
-    os.fsync(file.fileno())
+        self._add(file, _LENGTH.pack(len(data)))
+        self._add(file, data)
+        self._frames += 1
+        return self._frames - 1, len(data)
+
+    def _add(self, file: BinaryIO, data: bytes) -> None:
+        self._checksum.update(data)
+        self.size += file.write(data)
+
+
+def write(path: Path, temporary: Path, frames: Iterable[Any]) -> None:
+    with Writer().writing(path, temporary) as put:
+        for frame in frames:
+            put(frame)
 
 
 def read(path: Path) -> Iterator[Any]:
@@ -103,6 +123,17 @@ def read(path: Path) -> Iterator[Any]:
                 f"{path} has format {version}, and this release reads formats up to {VERSION}. "
                 "Run the newer release that wrote it, or move it away to start without it"
             )
+        places = []
         while file.tell() < end:
             (length,) = _LENGTH.unpack(file.read(_LENGTH.size))
-            yield decode(file.read(length))
+            places.append((length, file.tell()))
+            file.seek(length, os.SEEK_CUR)
+
+        def frame(number: int) -> Any:
+            file.seek(places[number][1])
+            return decode(file.read(places[number][0]))
+
+        if isinstance(last := frame(-1), dict) and INDEX in last:
+            yield from frames_of(last, frame)
+        else:
+            yield from map(frame, range(len(places)))

@@ -3,17 +3,38 @@
 import fcntl
 import logging
 import os
-from collections.abc import Iterable
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from stream_retention.core.errors import StateError
 from stream_retention.state import container
 from stream_retention.state.checkpoint import Checkpoint
+from stream_retention.state.increments import Contents
 
 log = logging.getLogger(__name__)
 
-_PREFIX = "checkpoint-"
+_PREFIX, _SPARE = "checkpoint-", ".spare"
+_LEAST_VISITS_FOR_INCREMENTS = 300_000  # about 4 MB
+_MOST_GROWTH = 1.5  # of a file over what it would be if written whole
+
+
+def _look_at(path: Path) -> tuple[int, ...]:
+    status = path.stat()
+    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_nlink
+
+
+class _Written(NamedTuple):
+    """A file that this process has written."""
+
+    writer: container.Writer
+    contents: Contents
+    look: tuple[int, ...] = ()
+
+    def can_go_on(self, path: Path) -> bool:
+        """Not if anyone has changed it, or keeps a link to it as a backup."""
+        is_lean = self.writer.size < _MOST_GROWTH * self.contents.live_bytes
+        return is_lean and path.exists() and _look_at(path) == self.look
 
 
 class StateFolder:
@@ -23,6 +44,7 @@ class StateFolder:
         self.path = path
         self.damaged = 0  # checkpoints passed over by `newest`
         self._last_good: Path | None = None
+        self._written: dict[Path, _Written] = {}
 
     def lock(self) -> None:
         """For the life of the process. The lock is on the folder itself, so it needs no writing."""
@@ -60,10 +82,29 @@ class StateFolder:
             )
         return None
 
-    def save(self, frames: Iterable[Any]) -> None:
-        existing = self._numbered()
+    def save(self, frames: Sequence[Any]) -> None:
+        """A large state is added to the file of the third checkpoint back, which waits as a spare.
+
+        So the two that are kept are never written to, and damage to one is in no other.
+        """
+        existing, unfinished = self._numbered(), self.path / "unfinished"
         path = self.path / f"{_PREFIX}{max(existing, default=0) + 1:010}"
-        container.write(path, self.path / "unfinished", frames)
+        spare, written = self.path / _SPARE, self._written.pop(self.path / _SPARE, None)
+        if written and written.can_go_on(spare):
+            os.replace(spare, unfinished)
+        else:
+            spare.unlink(missing_ok=True)
+            written = _Written(container.Writer(), Contents())
+        if sum(len(segment.steps) for segment in frames[1:]) < _LEAST_VISITS_FOR_INCREMENTS:
+            container.write(path, unfinished, frames)
+        else:
+            with written.writer.writing(path, unfinished) as put:
+                written.contents.write(frames, put)
+            self._written[path] = written._replace(look=_look_at(path))
         kept, self._last_good = self._last_good, path
         for old in set(existing.values()) - {kept}:
-            old.unlink(missing_ok=True)
+            if old in self._written:
+                self._written[spare] = self._written.pop(old)
+                os.replace(old, spare)
+            else:
+                old.unlink(missing_ok=True)

@@ -95,6 +95,10 @@ class People:
         finally:
             rows[slots] = before
 
+    def origins(self) -> Ints:
+        """A copy of the table with the arrival as its one value."""
+        return np.ascontiguousarray(self.table.rows[:, ::ARRIVAL])
+
     def level_from(self, time: int) -> int:
         """The level at which every visitor since `time` has been followed."""
         return int(np.flatnonzero(self._in_force_at >= time).max(initial=self._level))

@@ -4,6 +4,8 @@ It scans the timeline, so it is made only once in each tick of event time. It en
 before the held clicks, so it does not depend on when it is asked for.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from msgspec import Struct, field
 
@@ -16,7 +18,6 @@ from stream_retention.events.origins import CLASS_BITS, DEVICE_BITS, MARK, SOURC
 from stream_retention.events.visitor_hash import is_sampled, scan_pass_of
 from stream_retention.sketch.store.counts import Counts
 from stream_retention.sketch.store.keys import SITE, pair_key
-from stream_retention.sketch.store.people import ARRIVAL
 from stream_retention.sketch.store.timeline import Timeline
 from stream_retention.sketch.store.window import PAIRS, RETURN_LEVEL, Window
 from stream_retention.sketch.views.gaps import GapMask, Span
@@ -83,20 +84,36 @@ def span_before(end: int, window: int, lateness: int) -> Span | None:
     return Span((end - 1 - lateness) // tick * tick, window - tick - lateness - 1, window)
 
 
+class Scanned(NamedTuple):
+    """What a comparison reads. Visits are shared and the rest is copied, so intake can go on."""
+
+    visits: Timeline
+    names: list[str]
+    levels: Ints
+    pairs: Codes
+    sections: Ints
+    people: Ints
+
+    @classmethod
+    def of(cls, visits: Timeline, counts: Counts, window: Window) -> "Scanned":
+        items, totals = counts.items, window.totals
+        by_item = (
+            list(items.names),
+            totals[:, RETURN_LEVEL].astype(np.int64),
+            totals[:, PAIRS].copy(),
+        )
+        return cls(
+            visits.copy(), *by_item, np.flatnonzero(items.are_sections), counts.people.origins()
+        )
+
+
 def compare(
-    timeline: Timeline,
-    counts: Counts,
-    window: Window,
-    span: Span,
-    gaps: GapMask,
-    least_pairs: int = LEAST_PAIRS,
+    scanned: Scanned, span: Span, gaps: GapMask, least_pairs: int = LEAST_PAIRS
 ) -> Comparison:
-    """`window` tells the items' sizes."""
-    end, length, shift = span
-    levels = window.totals[:, RETURN_LEVEL].astype(np.int64)
-    own = SITE + 1 + np.flatnonzero(window.totals[SITE + 1 :, PAIRS] >= least_pairs)
+    (end, length, shift), timeline, levels = span, scanned.visits, scanned.levels
+    own = SITE + 1 + np.flatnonzero(scanned.pairs[SITE + 1 :] >= least_pairs)
     places = np.full(len(levels), REST, np.int32)
-    places[np.flatnonzero(counts.items.are_sections)] = len(own) + REST + 1
+    places[scanned.sections] = len(own) + REST + 1
     places[SITE], places[own] = SITE, np.arange(len(own)) + REST + 1
     sums = np.zeros((len(own) + 3, len(SPANS), ONCE_BEFORE + 1))
     totals = np.zeros((*sums.shape[:2], BOTH + 1), np.int32)
@@ -104,8 +121,9 @@ def compare(
     oldest = np.full(len(sums), -1)
 
     # A part of the visitors at a time, so that this table stays small beside the sketch.
-    passes = min(window.pairs.used // _PAIRS_IN_A_PASS + 1, _MOST_PASSES)
-    pairs, is_gap = Table(2, window.pairs.used // passes * 3 // 4), gaps.either
+    all_pairs = int(scanned.pairs.sum())
+    passes = min(all_pairs // _PAIRS_IN_A_PASS + 1, _MOST_PASSES)
+    pairs, is_gap = Table(2, all_pairs // passes * 3 // 4), gaps.either
     has_gaps = is_gap.any()
     edges = SPANS * shift // 7
     for scan_pass in range(passes):
@@ -114,12 +132,12 @@ def compare(
                 visits = visits if passes == 1 else _in_pass(visits, scan_pass, passes)
                 pairs.reserve(visits.size)
                 setting = (side, last, gaps.bin_length if has_gaps else 0)
-                by_item, tables = (levels, places), (pairs.rows, counts.people.table.rows)
+                by_item, tables = (levels, places), (pairs.rows, scanned.people)
                 pairs.used += _note(visits, setting, edges, is_gap, by_item, tables, oldest)
         _add_up(pairs.rows, sums)
         _count_up(pairs.rows, totals, by_origin)
         pairs.rows[:], pairs.used = 0, 0
-    names = ["", "", *map(counts.items.names.__getitem__, own.tolist()), SMALL_SECTIONS]
+    names = ["", "", *map(scanned.names.__getitem__, own.tolist()), SMALL_SECTIONS]
     weights = 2.0 ** np.concatenate([levels[:1], [0], levels[own], [0]])
     totals, by_origin = (each.cumsum(axis=1, dtype=np.int32) for each in (totals, by_origin))
     return Comparison(end, names, sums, weights, oldest, length, gaps, totals, by_origin)
@@ -202,7 +220,7 @@ def _note(
         if so_far == 0:
             pairs[slot, _PLACE] = _with_first_span(pairs[slot, _PLACE], side, span)
         elif so_far == 1:
-            origin = people[locate(people, as_key(visitor)), ARRIVAL] & CLASS_BITS
+            origin = people[locate(people, as_key(visitor)), 1] & CLASS_BITS
             pairs[slot, _PLACE] |= origin << _ORIGIN_SHIFT
         if so_far < _MOST_VISITS:
             pairs[slot, _COUNTS] += _one_visit(side, _WHOLE)

@@ -21,7 +21,9 @@ class PeopleView:
         is_counted &= ~counts.browsers.are_set_aside(visitors)
         self.rows = rows if is_counted.all() else rows[is_counted]
         columns = (self.rows[:, FIRST], self.rows[:, SECOND], self.rows[:, ARRIVAL])
-        self.newcomers = Newcomers(*columns, counts.items.names, people.campaigns, 2.0**level)
+        self.newcomers = Newcomers(
+            *columns, list(counts.items.names), list(people.campaigns), 2.0**level
+        )
 
     def arrivals(self, length: int) -> Arrivals:
         """Of the window that ends now."""
