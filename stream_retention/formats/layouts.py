@@ -21,7 +21,7 @@ _NEEDED = {
     "time": "the time ($time_local or %t)",
 }
 _W3C_HEADER = w3c.HEADER.encode()
-_DIRECTIVES = re.compile(rb"(?m)^(?:\xef\xbb\xbf)?[ \t]*" + w3c.DIRECTIVE.encode() + rb".*")
+_DIRECTIVES = re.compile(rb"(?:\xef\xbb\xbf)?[ \t]*" + w3c.DIRECTIVE.encode() + rb".*")
 
 
 def formats_of(layout: str, options: ReadOptions) -> tuple[Format, ...]:
@@ -61,6 +61,14 @@ def _formats_of(
     return w3c.formats_of(layout.strip()) if is_w3c else (log_format.format_of(layout),)
 
 
+def _directives_in(block: bytearray) -> Iterator[re.Match[bytes]]:
+    end = 0
+    while (sign := block.find(b"#", end)) >= 0:
+        if match := _DIRECTIVES.match(block, block.rfind(b"\n", 0, sign) + 1):
+            yield match
+        end = block.find(b"\n", sign) + 1 or len(block)
+
+
 def split_at_headers(
     block: bytearray, layout: str | None
 ) -> Iterator[tuple[bytearray, str | None]]:
@@ -68,7 +76,7 @@ def split_at_headers(
     start = 0
     # The first search is the faster by far.
     if b"#" in block and (layout or _W3C_HEADER in block or block.startswith(b"#")):
-        for match in list(_DIRECTIVES.finditer(block)):
+        for match in list(_directives_in(block)):
             line = match[0].decode("utf-8", "replace").lstrip("\ufeff").strip()
             block[match.start() : match.end()] = b" " * (match.end() - match.start())
             if line.startswith(w3c.HEADER) and line != layout:

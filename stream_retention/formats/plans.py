@@ -5,7 +5,7 @@ JSON, tables and lines all come here, whether Python reads them or a kernel.
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 from typing import NamedTuple
 
 from stream_retention.formats import registry
@@ -85,9 +85,9 @@ class Planner:
         chosen += options.guessed.values()
         self._chosen_paths, self.has_choices = chosen, bool(chosen)
         self._opened = tuple({f".{p[:at]}" for p in chosen for at, c in enumerate(p) if c == "."})
-        declared = [path for each in self._formats for path in paths_in(each)]
-        self._endings = {_ending(path) for path in (*declared, *chosen, *self._contents)}
-        self._telling = {plain(path) for path in declared if "=" in path}
+        declared = frozenset().union(*map(_endings_in, self._formats))
+        self._endings = declared | {_ending(path) for path in (*chosen, *self._contents)}
+        self._telling = {ending for ending in declared if "=" in ending}
         self._telling_endings = {path.partition("=")[0] for path in self._telling}
         self._interned: dict[object, Plan] = {}
         self._of_shape = lru_cache(_REMEMBERED)(self._plan)
@@ -279,6 +279,11 @@ class Planner:
             Condition(self._chosen(shape, name, root) or roles.get(name, ()), own, is_negated)
             for (name, is_negated), own in self._options.wheres.items()
         )
+
+
+@cache
+def _endings_in(format: Format) -> frozenset[str]:
+    return frozenset(map(_ending, paths_in(format)))
 
 
 def _ending(path: str) -> str:

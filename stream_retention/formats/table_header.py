@@ -80,8 +80,8 @@ def _header(
     telling = [name for name in names if planner.matters(name)]
     inside = planner.inside_cells(names, telling) if telling or planner.has_choices else []
     header = Header(line, delimiter, names, planner.of_names(telling + inside, TABLE), bool(inside))
-    with_json = [row for row in rows if len(row) == len(names) and "{" in "".join(row)]
-    if header.missing and telling and with_json:  # Then the cells may show the format.
+    alike = (row for row in rows if len(row) == len(names)) if header.missing and telling else ()
+    if with_json := [row for row in alike if "{" in "".join(row)]:  # It may show the format.
         paths = {path for row in with_json for path in planner.flatten(header.event_of(row))}
         telling = list(filter(planner.matters, paths))
         plan = planner.of_names(telling + planner.inside_cells(names, telling), TABLE)

@@ -28,7 +28,12 @@ from stream_retention.events.fields import (
 )
 from stream_retention.formats.parse.mending import Mender
 from stream_retention.formats.plans import Condition, Plan
-from stream_retention.formats.scan.spans import Scanned, with_dates, with_request_lines
+from stream_retention.formats.scan.spans import (
+    Scanned,
+    differ_from_first,
+    with_dates,
+    with_request_lines,
+)
 from stream_retention.formats.scan.times import TimeReader
 from stream_retention.formats.spec.flattening import is_missing
 from stream_retention.formats.spec.format import NO_VALUE, Event
@@ -189,7 +194,9 @@ class Extractor:
             self._caches[kind] = ValueCache(
                 HashKey(0, 0), lambda value: judge(value.decode("utf-8", "surrogateescape"))
             )
-        return self._caches[kind].of(text, np.ones(len(text.starts), np.bool_))
+        is_new = differ_from_first(text)  # Nearly all are GET and 200.
+        verdicts = self._caches[kind].of(text, is_new)
+        return np.where(is_new, verdicts, verdicts[:1])
 
 
 def stated_times(scanned: Scanned) -> Text:

@@ -62,18 +62,15 @@ class JsonScanner:
         self._lessons = min(self._lessons + len(rows) / _RECORDS_FOR_A_LESSON, _MOST_LESSONS)
         count = len(records.starts)
         outcomes = np.full(count, scanner.LEFT)
-        spans = np.empty((2, self._width, count), np.int64)
-        kinds = np.empty((self._width, count), np.uint8)
-        found = Found(outcomes, outcomes.copy(), spans[0], spans[1], kinds)
+        found = Found(outcomes, outcomes.copy(), np.empty((count, 2 * self._width), np.int64))
         for turn in range(_ROUNDS):
             scanner.scan(self._graph, records, rows, found)
             rows = rows[outcomes[rows] < scanner.LEFT]
             if not len(rows) or not self._learn_from(records, rows, found, 1 << turn):
                 break
             rows = rows[outcomes[rows] < scanner.LEFT]
-            if more := self._width - len(found.kinds):
-                wider: list[Any] = [np.pad(each, ((0, more), (0, 0))) for each in found[2:]]
-                found = Found(outcomes, found.details, *wider)
+            if more := 2 * self._width - found.cells.shape[1]:
+                found = found._replace(cells=np.pad(found.cells, ((0, 0), (0, more))))
         plans, numbers = list(self._plans), np.flatnonzero(np.bincount(outcomes.clip(-1) + 1)[1:])
         return [_collect(plans[n], np.flatnonzero(outcomes == n), records, found) for n in numbers]
 
@@ -171,14 +168,14 @@ def _accepted(plan: Plan, column: str, value: Any, places: list[Place], marks: i
 
 
 def _collect(plan: Plan, rows: Ints, records: Text, found: Found) -> Scanned:
-    chosen = slice(None) if len(rows) == len(found.outcomes) else rows
-    starts, ends, kinds = (each[: len(plan.columns), chosen] for each in found[2:])
-    is_sound, has_escapes = np.ones(len(rows), np.bool_), (kinds == scanner.ESCAPED).any(axis=1)
-    columns = {}
-    for number, name in enumerate(plan.columns):
-        text = Text(records.data, *(np.ascontiguousarray(x[number]) for x in (starts, ends)))
+    width, is_sound, columns = len(plan.columns), np.ones(len(rows), np.bool_), {}
+    starts, ends = np.empty((2, width, len(rows)), np.int64)
+    kinds, seen = np.empty((width, len(rows)), np.uint8), np.empty(width, np.int64)
+    scanner.gather(found.cells, rows, starts, ends, kinds, seen)
+    for number, (name, own) in enumerate(zip(plan.columns, seen.tolist(), strict=True)):
+        text = Text(records.data, starts[number], ends[number])
         # The readers of a content may change it in place.
-        is_copied = has_escapes[number] or name == "content"
+        is_copied = own & 1 << scanner.ESCAPED or name == "content"
         columns[name] = scanner.unescaped(text, is_sound) if is_copied else text
     if not is_sound.all():
         columns = {name: text.select(is_sound) for name, text in columns.items()}

@@ -57,9 +57,7 @@ class Found(NamedTuple):
 
     outcomes: Ints
     details: Ints  # the shape, or else the last edge that fitted
-    starts: Ints  # by column and row
-    ends: Ints
-    kinds: Bytes
+    cells: Ints  # by row and column: the start, and the end above three bits for the kind
 
 
 @kernel
@@ -206,9 +204,8 @@ def _run(graph: Graph, program: int, data: Bytes, found: Found, row: int) -> int
                 return LEFT
             column, end = own, start if kind == NULL else end
             is_missing = end == start or (end == start + 1 and data[start] == ord("-"))
-            line = np.uint64(column)
-            found.starts[line, place], found.ends[line, place] = start, end
-            found.kinds[line, place] = kind
+            found.cells[place, np.uint64(2 * column)] = start
+            found.cells[place, np.uint64(2 * column + 1)] = end << 3 | kind
     return int(programs[program])
 
 
@@ -227,6 +224,19 @@ def scan(graph: Graph, records: Text, rows: Ints, found: Found) -> None:
             if shapes[place, 1] != 0:
                 outcome = _run(graph, shapes[place, 1], data, found, row)
         found.outcomes[row], found.details[row] = outcome, detail
+
+
+@kernel
+def gather(cells: Ints, rows: Ints, starts: Ints, ends: Ints, kinds: Bytes, seen: Ints) -> None:
+    """Some rows, as columns. `seen` gets a bit for each kind that a column has."""
+    for column in range(len(seen)):
+        line, bits = np.uint64(column), 0
+        for number in range(len(rows)):
+            row, place = np.uint64(rows[number]), np.uint64(number)
+            end = cells[row, np.uint64(2 * column + 1)]
+            starts[line, place], ends[line, place] = cells[row, np.uint64(2 * column)], end >> 3
+            kinds[line, place], bits = end & 7, bits | 1 << (end & 7)
+        seen[column] = bits
 
 
 def unescaped(text: Text, is_sound: Bools) -> Text:

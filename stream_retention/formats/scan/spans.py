@@ -146,3 +146,20 @@ def begin_like(text: Text, word: str) -> Bools:
     result: Bools = text.lengths == len(spelled)
     result[result] = text.data[text.starts[result]] == spelled[0]
     return result
+
+
+def differ_from_first(text: Text) -> Bools:
+    """True for the first row, and for each that may have another value."""
+    result = np.empty(len(text.starts), np.bool_)
+    _mark_different(text, result)
+    return result
+
+
+@kernel
+def _mark_different(text: Text, result: Bools) -> None:
+    first = -1
+    for row in range(len(result)):
+        start, end = text.starts[row], text.ends[row]
+        word = load_short(text.data, start, end) << 3 | end - start if end - start < 8 else -2
+        result[row] = word != first
+        first = word if row == 0 and word >= 0 else first

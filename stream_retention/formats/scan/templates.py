@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_retention.compiled.arrays import Bools, Bytes, Ints
-from stream_retention.compiled.intrinsics import find_byte, prefetch_row
+from stream_retention.compiled.intrinsics import find_byte, load_word, prefetch_row
 from stream_retention.compiled.jit import kernel
 from stream_retention.compiled.text import Text, encode, load_short
 from stream_retention.formats.plans import Plan
@@ -26,9 +26,12 @@ _SHAPES = (
 )
 _ANY, _REST, _TIME, _REQUEST, _LIST, _HOST, _PATH, _MARK, _DIGITS = range(9)
 _WORD, _ISO, _NUMBER, _DECIMAL, _CELL, _TAB_CELL, _ADDRESS, _STAMP = range(9, 17)
-# A slot's row. The text behind it is in `_Program.texts`. The first row has only a text.
-_SHAPE, _TEXT, _LENGTH, _IS_USED, _IS_STATUS, _START, _END = range(7)
+# A slot's row. The text behind it is in `_Program.texts`, and its first seven bytes in _HEAD. The
+# first row has only a text.
+_SHAPE, _STOP, _HEAD, _TEXT, _LENGTH, _IS_USED, _START, _END = range(8)
 _SPACE, _QUOTE, _TAB = b' "\t'
+_STD = int.from_bytes(b"std", "little")  # as in CRI's stdout
+_SPACES, _TOP_BITS = np.uint64(0x2020202020202020), np.uint64(0x8080808080808080)
 _LONGEST_CELL = 128 << 10
 _FAILED, _IN_DOUBT = -1, -2
 
@@ -51,6 +54,9 @@ class _Program(NamedTuple):
     slots: Ints
     texts: Bytes
     steps: Ints  # a column, its first slot and its last, and whether NO_VALUE means nothing there
+    status_slot: int  # or 0
+    last_word: int  # the last slot that must be printable ASCII, or 0
+    has_cells: bool
     is_open: bool
     has_escapes: bool
 
@@ -69,7 +75,11 @@ def _program_of(template: Template, plan: Plan) -> _Program:
     slots[:, _SHAPE], slots[:, _LENGTH] = shapes, list(map(len, texts))
     slots[1:, _TEXT] = slots[:-1, _LENGTH].cumsum()
     slots[:, _IS_USED] = [name in used for name in names]
-    slots[:, _IS_STATUS] = [name == "status" and not plan.is_table for name in names]
+    slots[:, _HEAD] = [int.from_bytes(text[:7], "little") for text in texts]
+    # Behind the last field is no text, so that stops at the delimiter of the others.
+    slots[:, _STOP] = [(text or texts[-2] or b" ")[0] for text in texts]
+    status = names.index("status") if "status" in names and not plan.is_table else 0
+    last_word = max((number for number, shape in enumerate(shapes) if shape == _WORD), default=0)
     steps = [
         (column, names.index(path), _last_slot(template, names.index(path)), name in plan.blanked)
         for column, (name, paths) in enumerate(plan.columns.items())
@@ -77,7 +87,7 @@ def _program_of(template: Template, plan: Plan) -> _Program:
     ]
     pool = np.frombuffer(bytearray().join(texts) + b"\0", np.uint8)
     table = np.array(steps, np.int64).reshape(-1, 4)
-    return _Program(slots, pool, table, template.is_open, template.has_escapes)
+    return _Program(slots, pool, table, status, last_word, _CELL in shapes, *template[2:])
 
 
 def _last_slot(template: Template, first: int) -> int:
@@ -102,9 +112,12 @@ def scan_lines(template: Template, plan: Plan, lines: Text) -> tuple[Scanned, By
 @kernel
 def _has_text(program: _Program, slot: int, data: Bytes, at: int, end: int) -> bool:
     text, length = program.slots[np.uint64(slot), _TEXT], program.slots[np.uint64(slot), _LENGTH]
-    if at + length > end:
+    index = min(length, 7)
+    if (
+        at + length > end
+        or load_short(data, at, at + index) != program.slots[np.uint64(slot), _HEAD]
+    ):
         return False
-    index = 0
     while index < length and data[np.uint64(at + index)] == program.texts[np.uint64(text + index)]:
         index += 1
     return bool(index == length)
@@ -214,8 +227,16 @@ def _ends_in_space(data: Bytes, start: int, end: int) -> bool:
 
 
 @kernel
-def _has_year(data: Bytes, start: int, end: int) -> bool:
-    return end > start + 5 and data[start + 4] == ord("-") and read_digits(data, start, 4) >= 0
+def _word_end(shape: int, data: Bytes, start: int, end: int) -> int:
+    """Of an address up to its port, or of a word that begins with a year."""
+    last = find_byte(data, _SPACE, start, end)
+    if shape == _STAMP:
+        has_year = last > start + 5 and data[start + 4] == ord("-")
+        return last if has_year and read_digits(data, start, 4) >= 0 else _FAILED
+    last -= 1
+    while last > start and data[np.uint64(last)] != ord(":"):
+        last -= 1
+    return last if last > start else _FAILED
 
 
 @kernel
@@ -234,35 +255,28 @@ def _fit(program: _Program, data: Bytes, at: int, end: int) -> int:
     for number in range(1, len(slots)):
         slot, start = np.uint64(number), at
         shape, length = slots[slot, _SHAPE], slots[slot, _LENGTH]
-        # Behind the last cell is no text, so that has the delimiter of the one before.
-        first = program.texts[np.uint64(slots[slot, _TEXT] - (length == 0 and number > 1))]
-        if shape == _ANY:
-            at = last = find_byte(data, first, at, end)
-            while length > 1 and at < end and not _has_text(program, number, data, at, end):
-                at = last = find_byte(data, first, at + 1, end)
+        stop = slots[slot, _STOP]
+        if shape in (_ANY, _WORD, _TAB_CELL):
+            at = last = find_byte(data, stop, at, end)
+            if shape == _WORD and at == start:
+                return NO_FIT
+            if length == 1 and at < end:  # The commonest case needs no more.
+                slots[slot, _START], slots[slot, _END], at = start, last, at + 1
+                continue
+            while shape == _ANY and at < end and not _has_text(program, number, data, at, end):
+                at = last = find_byte(data, stop, at + 1, end)
         elif shape == _CELL:
-            start, last, at = _cell(data, at, end, first, slots[slot, _IS_USED] != 0)
-        elif shape == _TAB_CELL:
-            at = last = find_byte(data, _TAB, at, end)
-        elif shape == _WORD or shape >= _ADDRESS:
-            last = find_byte(data, _SPACE, at, end)
-            if shape == _ADDRESS:  # up to its port
-                last -= 1
-                while last > start and data[last] != ord(":"):
-                    last -= 1
-            at = (
-                last
-                if last > start and (shape != _STAMP or _has_year(data, start, last))
-                else _FAILED
-            )
+            start, last, at = _cell(data, at, end, stop, slots[slot, _IS_USED] != 0)
+        elif shape >= _ADDRESS:
+            at = last = _word_end(shape, data, at, end)
         else:
             at = last = end if shape == _REST else _spaced_end(shape, data, at, end)
         if at < 0 or not _has_text(program, number, data, at, end):
             return UNSURE if at == _IN_DOUBT else NO_FIT
-        at += length
-        slots[slot, _START], slots[slot, _END] = start, last
-        if slots[slot, _IS_STATUS] and not _is_status(data, start, last):
-            return UNSURE if start < last and data[start] >= 0x80 else NO_FIT
+        slots[slot, _START], slots[slot, _END], at = start, last, at + length
+    start, last = slots[program.status_slot, _START], slots[program.status_slot, _END]
+    if program.status_slot and not _is_status(data, start, last):
+        return UNSURE if start < last and data[start] >= 0x80 else NO_FIT
     if at == end or (program.is_open and int(data[at]) in (_SPACE, _TAB)):
         return FITS
     return UNSURE if _RUNS[_WORD, data[at]] == 2 else NO_FIT
@@ -271,10 +285,24 @@ def _fit(program: _Program, data: Bytes, at: int, end: int) -> int:
 @kernel
 def _is_plain(data: Bytes, start: int, end: int) -> bool:
     """Whether it has only printable ASCII."""
-    odd = False
-    for at in range(start, end):
-        odd |= bool(np.int8(data[np.uint64(at)]) < _SPACE)
-    return not odd
+    if end - start < 8:
+        return False
+    word = load_word(data, end - 8)
+    odd = word | word - _SPACES
+    for at in range(start, end - 8, 8):
+        word = load_word(data, at)
+        odd |= word | word - _SPACES
+    return not odd & _TOP_BITS
+
+
+@kernel
+def _is_doubtful(program: _Program, data: Bytes, start: int, end: int, fits: bool) -> bool:
+    if program.has_cells:
+        return end - start > _LONGEST_CELL or find_byte(data, ord("\r"), start, end) < end
+    if program.has_escapes:
+        return find_byte(data, ord("\\"), start, end) < end
+    has_words = fits and program.last_word > 0
+    return has_words and not _is_plain(data, start, program.slots[program.last_word, _END])
 
 
 @kernel
@@ -291,26 +319,15 @@ def _is_no_value(data: Bytes, start: int, end: int) -> bool:
 def _scan(program: _Program, lines: Text, outcomes: Bytes, starts: Ints, ends: Ints) -> int:
     """The lines that fit have their spans side by side. Returns their number."""
     data, slots, steps, count = lines.data, program.slots, program.steps, np.uint64(0)
-    has_words = has_cells = False
-    for slot in range(len(slots)):
-        has_words |= slots[slot, _SHAPE] == _WORD
-        has_cells |= slots[slot, _SHAPE] == _CELL
     for row in range(len(outcomes)):
         start, end = lines.starts[row], lines.ends[row]
         for ahead in (1024, 1088, 1152, 1216):
             prefetch_row(data, start + ahead)
-        if has_cells and start < end and data[end - 1] == ord("\r"):
+        if program.has_cells and start < end and data[end - 1] == ord("\r"):
             end -= 1
-        outcomes[row] = _fit(program, data, start, end)
-        if (
-            (program.has_escapes and find_byte(data, ord("\\"), start, end) < end)
-            or (has_words and outcomes[row] == FITS and not _is_plain(data, start, end))
-            or (
-                has_cells
-                and (end - start > _LONGEST_CELL or find_byte(data, ord("\r"), start, end) < end)
-            )
-        ):
-            outcomes[row] = UNSURE
+        outcome = _fit(program, data, start, end)
+        is_doubtful = _is_doubtful(program, data, start, end, outcome == FITS)
+        outcomes[row] = UNSURE if is_doubtful else outcome
         if outcomes[row] != FITS:
             continue
         column, is_missing = -1, True
@@ -355,11 +372,12 @@ def _mark_prefixed(lines: Text, begin_with_time: bool, result: Bools) -> None:
         ):
             result[row] = True
         elif _is_stamp(data, start, end):
-            result[row] = not begin_with_time
-            while space < end and not result[row]:  # Then the line's own time would follow.
-                result[row] = _is_stamp(data, space + 1, end)
-                space = find_byte(data, _SPACE, space + 1, min(end, max(start + 160, space + 1)))
-                space = end if space >= start + 160 else space
+            # Behind a prefix with a time, the line's own is the second to the fourth word.
+            is_prefixed = load_short(data, second, min(second + 3, end)) == _STD
+            for _ in range(3):
+                is_prefixed |= _is_stamp(data, space + 1, end)
+                space = find_byte(data, _SPACE, min(space + 1, end), end)
+            result[row] = is_prefixed or not begin_with_time
         elif second < end:
             is_month = space == start + 3 and ord("A") <= data[start] <= ord("Z")
             is_pod = data[start] == ord("[") and data[start + 1] == ord("p")

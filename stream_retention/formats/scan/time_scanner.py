@@ -3,7 +3,9 @@
 import numpy as np
 
 from stream_retention.compiled.arrays import Bytes, Ints
+from stream_retention.compiled.intrinsics import load_word
 from stream_retention.compiled.jit import kernel
+from stream_retention.compiled.text import is_space
 
 UNREAD, ABSOLUTE, LOCAL = range(3)
 FIRST_YEAR = 1900  # Earlier ones are placeholders, such as the year 1 for "not set".
@@ -33,9 +35,10 @@ def read_digits(data: Bytes, at: int, count: int) -> int:
     """Their value, or a negative number."""
     value = 0
     for index in range(at, at + count):
-        if not is_digit(data[index]):
+        digit = int(data[np.uint64(index)]) - ord("0")
+        if not 0 <= digit <= 9:
             return _INVALID
-        value = 10 * value + int(data[index]) - ord("0")
+        value = 10 * value + digit
     return value
 
 
@@ -141,5 +144,24 @@ def read_time(data: Bytes, at: int, end: int) -> tuple[int, int]:
 
 @kernel
 def read_times(data: Bytes, starts: Ints, ends: Ints, times: Ints, kinds: Bytes) -> None:
+    """White space around a time is skipped."""
+    day, days = 0, _INVALID  # Where the last ISO date was. Most times have that of the one before.
     for row in range(len(starts)):
-        times[row], kinds[row] = read_time(data, starts[row], ends[row])
+        at, end = starts[row], ends[row]
+        while at < end and is_space(data[np.uint64(at)]):
+            at += 1
+        while at < end and is_space(data[np.uint64(end - 1)]):
+            end -= 1
+        if days != _INVALID and end - at > 11 and _has_same_day(data, at, day):
+            times[row], kinds[row] = _on_day(days, data, at + 11, end)
+            continue
+        times[row], kinds[row] = read_time(data, at, end)
+        if kinds[row] != UNREAD and end - at > 11 and data[at + 4] == ord("-") == data[at + 7]:
+            month, day = read_digits(data, at + 5, 2), at
+            days = _days(read_digits(data, at, 4), month, read_digits(data, at + 8, 2))
+
+
+@kernel
+def _has_same_day(data: Bytes, at: int, other: int) -> bool:
+    is_same_month = load_word(data, at) == load_word(data, other)
+    return bool(is_same_month and load_word(data, at + 3) == load_word(data, other + 3))

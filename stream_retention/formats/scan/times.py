@@ -30,6 +30,7 @@ _EARLIEST = from_datetime(datetime(FIRST_YEAR, 1, 1, tzinfo=UTC))
 _LATEST = from_datetime(datetime(9999, 1, 1, tzinfo=UTC))
 _CLOCK_CHANGE_GRID = 15 * MINUTE
 _LONGEST_SPELLING = 80
+_POWERS_OF_TEN = 10.0 ** np.arange(16)
 _FILLINGS = (datetime.fromisoformat("2004-01-01"), datetime.fromisoformat("2008-03-02"))
 # With dots, the day comes first everywhere.
 _DAY_AND_MONTH = re.compile(r"(?<![\d/-])(\d\d?)[/-](\d\d?)[/-]\d\d")
@@ -70,7 +71,7 @@ def _read_numbers(text: Text, is_number: Bools, micros: Ints) -> None:
             point = find_byte(text.data, ord("."), start, end)
             whole = read_digits(text.data, start, point - start)
             decimals = min(max(end - point - 1, 0), 15)
-            fraction = read_digits(text.data, point + 1, decimals) / 10.0**decimals
+            fraction = read_digits(text.data, point + 1, decimals) / _POWERS_OF_TEN[decimals]
             micros[row] = _scaled(whole + fraction, whole if point == end else 0)
 
 
@@ -123,7 +124,7 @@ def _spelled_out(value: str, date_order: str | None) -> tuple[int, int]:
 def _scanned(text: Text) -> tuple[Ints, Bytes, dict[int, str]]:
     """The scanner's result, and by row what it left that may be a time."""
     times, kinds = np.empty(len(text.starts), np.int64), np.empty(len(text.starts), np.uint8)
-    read_times(*text.stripped(), times, kinds)
+    read_times(*text, times, kinds)
     if kinds.all():
         return times, kinds, {}
     rows = np.flatnonzero((kinds == UNREAD) & (text.lengths > 0))
