@@ -27,7 +27,7 @@ TEXT_ROLES = ("visitor", "item", "address", "agent", "forwarded", "host")
 # Roles that most formats lack.
 OPTIONAL_ROLES = (
     *("query", "fragment", "referrer", "real_ip", "new_id", "stable_visitor", "seen_as"),
-    *("fetch_dest", "fetch_mode", "purpose", "content_type", "campaign", "device"),
+    *("fetch_dest", "fetch_mode", "purpose", "content_type", "campaign", "device", "arrived_by"),
 )
 HEADER_ROLES = ("address", "agent", "forwarded", "host", *OPTIONAL_ROLES)  # may be logged as lists
 

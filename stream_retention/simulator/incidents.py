@@ -8,6 +8,7 @@ import numpy as np
 
 from stream_retention.compiled.rows import Rows
 from stream_retention.core.units import DAY, HOUR, MINUTE, WEEK
+from stream_retention.simulator.origins import are_on_phones
 from stream_retention.simulator.rhythm import exposure, moments
 from stream_retention.simulator.site import Item
 
@@ -75,6 +76,8 @@ class Staging:
                 continue
             elif kind == "retention_drop":
                 is_lost |= is_hit & is_return & (self._random.random(visits.size) < 0.5)
+            elif kind == "phones_leave":
+                is_lost |= is_hit & is_return & are_on_phones(visits.visitors)
             elif kind in _DIPS:
                 length, share = _DIPS[kind]
                 is_hit &= visits.times < since + length

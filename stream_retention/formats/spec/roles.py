@@ -48,6 +48,7 @@ _USUAL_NAMES = {
     # The middleware's own.
     "stable_visitor": "stablevisitor",
     "seen_as": "seenas",
+    "arrived_by": "arrivedby",
 }
 # The only ones of the legacy rules, and there only at an event's top level.
 _PLAINEST_NAMES = {
@@ -63,7 +64,7 @@ _PLAINEST_NAMES = {
     "host": "host httphost servername",
     "query": "args querystring query csuriquery",
 }
-ROLES = (*tuple(_USUAL_NAMES)[:-2], "date")
+ROLES = (*tuple(_USUAL_NAMES)[:-3], "date")
 LEGACY_ROLES = tuple(_PLAINEST_NAMES)
 
 # What may stand before a usual name, as in "http_referer" or "ClientRequestHost".
