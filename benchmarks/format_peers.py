@@ -148,7 +148,7 @@ def _of_filebeat(e: _Filebeat) -> _Fields:
     return address + agent, target, time, method, int(outcome[1:4]), agent
 
 
-_DECODING: dict[str, tuple[type, Callable[[Any], _Fields]]] = {
+_DECODING: dict[str, tuple[type[Struct], Callable[[Any], _Fields]]] = {
     "segment": (_Segment, _of_segment),
     "caddy": (_Caddy, _of_caddy),
     "cloudflare": (_Cloudflare, _of_cloudflare),

@@ -92,7 +92,8 @@ def survey(events: Sequence[Seen], options: ReadOptions) -> Findings:
     columns: dict[str, list[str]] = defaultdict(list)
     read: Counter[tuple[str, str]] = Counter()
     for values, roles in events:
-        read.update((role, paths[0]) for role, paths in roles.items())
+        found_at = ((role, next(filter(values.__contains__, roles[role]), "")) for role in roles)
+        read.update((role, path) for role, path in found_at if path)
         for path, value in values.items():
             single = value[0] if type(value) is list and len(value) == 1 else value
             is_scalar = type(single) in (str, int, float) and not is_missing(single)

@@ -3,74 +3,22 @@
 JSON, tables and lines all come here, whether Python reads them or a kernel.
 """
 
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cache, cached_property, lru_cache
-from typing import NamedTuple
+from collections.abc import Callable, Collection, Iterable, Sequence
+from functools import cache, lru_cache
 
 from stream_retention.formats import registry
 from stream_retention.formats.spec.flattening import flatten
 from stream_retention.formats.spec.format import BY_NAMES, TABLE, Event, Format
 from stream_retention.formats.spec.options import ReadOptions
+from stream_retention.formats.spec.plan import Condition, Paths, Plan, missing_from
 from stream_retention.formats.spec.roles import LEGACY_ROLES, naming_of, plain, plainest_roles
 from stream_retention.formats.spec.shapes import Shape, paths_in
 from stream_retention.formats.spec.wrappers import CONTENT_KEYS, CONTENTS, LEGACY_CONTENTS
 
-Paths = tuple[str, ...]
 Roles = dict[str, Paths]
 MAX_WRAPPERS = 4
 _REMEMBERED = 4096
 _AS_SENT = ("item", "requesturi")  # Any other name may hold the path after rewrites, like $uri.
-
-
-class Condition(NamedTuple):
-    """What a field must hold for an event to count."""
-
-    paths: Paths
-    values: tuple[str, ...]
-    is_negated: bool = False
-    are_patterns: bool = False  # with wildcards, and in any case
-
-
-@dataclass(frozen=True, eq=False)
-class Plan:
-    """How to read events of one shape. Of several paths, the first that has a value counts."""
-
-    format: Format
-    roles: Mapping[str, Paths]
-    conditions: tuple[Condition, ...] = ()  # first one for each of `ReadOptions.wheres`
-    content: Paths = ()  # If the roles give no click, the record that it carries may.
-    is_view: bool = True
-    are_pages: bool = False  # A script has reported them.
-    is_request: bool = False  # as in `events.fields.Style`
-    prefers_request: bool = False
-    may_use_key: bool = False  # for the visitor
-    is_table: bool = False
-    blanked: frozenset[str] = frozenset()  # the roles in which NO_VALUE means no value
-
-    @cached_property
-    def columns(self) -> dict[str, Paths]:
-        """All that is to be read: the roles, the conditions by number, and the content."""
-        conditions = {str(number): each.paths for number, each in enumerate(self.conditions)}
-        wanted = {"content": self.content} if self.is_envelope else self.roles
-        return {name: paths for name, paths in {**wanted, **conditions}.items() if paths}
-
-    @property
-    def is_envelope(self) -> bool:
-        return bool(self.content) and "item" in self.missing
-
-    @property
-    def may_hold_many(self) -> bool:
-        return self.format is BY_NAMES and "item" in self.missing and not self.content
-
-    @property
-    def missing(self) -> list[str]:
-        return _missing(self.roles)
-
-
-def _missing(roles: Collection[str]) -> list[str]:
-    needs = {"visitor": ("address", "forwarded"), "item": ("request",), "time": ()}
-    return [role for role, others in needs.items() if {role, *others}.isdisjoint(roles)]
 
 
 class Planner:
@@ -151,10 +99,12 @@ class Planner:
         else:
             format, root, content = self._recognise(shape)
             roles = self._roles(format, shape, root)
-            if "item" in _missing(roles) and not (self._options.is_legacy or format.is_from_script):
+            if "item" in missing_from(roles) and not (
+                self._options.is_legacy or format.is_from_script
+            ):
                 # Its marks were another program's, which has all that is needed.
                 by_names = self._roles(BY_NAMES, shape, root)
-                format, roles = (format, roles) if _missing(by_names) else (BY_NAMES, by_names)
+                format, roles = (format, roles) if missing_from(by_names) else (BY_NAMES, by_names)
         if is_table:
             format, roles = TABLE if format is BY_NAMES else format, self._of_table(roles)
         return self._completed(format, roles, shape, root, content, is_table)
@@ -179,7 +129,7 @@ class Planner:
             plainest = plainest_roles(names, self._options.fields)
             usual = (naming_of(name) for name in names if "." not in name and not is_legacy)
             named = plainest.keys() - {"forwarded"} | {each.role for each in usual if each}
-            is_whole = {"visitor", "item"}.isdisjoint(_missing(named))
+            is_whole = {"visitor", "item"}.isdisjoint(missing_from(named))
             is_native = "visitor" in names or "item" in names
             own = {role for role, paths in plainest.items() if "." not in paths[0]}
             is_plain = is_native or ("item" in own and not own.isdisjoint(["visitor", "address"]))
@@ -255,7 +205,7 @@ class Planner:
         is_request = not options.is_legacy and ("method" in roles or "request" in roles)
         best = plain(roles.get("item", ("item",))[0]).rpartition(".")[2]
         is_named = "item" in options.fields or best in _AS_SENT or not format.has_usual_names
-        has_who = "visitor" not in _missing(roles.keys() - ["forwarded"] * options.is_legacy)
+        has_who = "visitor" not in missing_from(roles.keys() - ["forwarded"] * options.is_legacy)
         blanked = {"visitor"} if options.is_legacy else roles.keys() - {"item", "time", "date"}
         parts = (
             conditions,

@@ -6,9 +6,10 @@ from collections import Counter
 from dataclasses import dataclass, replace
 from functools import partial
 
-from stream_retention.formats.plans import Plan, Planner
+from stream_retention.formats.plans import Planner
 from stream_retention.formats.spec.format import TABLE, Event, Format, Slot, Template
 from stream_retention.formats.spec.options import ReadOptions
+from stream_retention.formats.spec.plan import Plan
 
 HEADER_SEARCH_LINES = 50
 _SPREADSHEET_DAY = re.compile(r"\d{5}(?:[.,]\d*)?")  # As epoch seconds, it would be in 1970.

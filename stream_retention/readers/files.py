@@ -105,7 +105,8 @@ def _unpacked(stream: Any, member: str, layers: int) -> Iterator[File]:
         while unpacking.read(_BLOCK_BYTES):  # A tar file ends before the checksum does.
             pass
     else:
-        yield File(member, iter(lambda: stream.read(_BLOCK_BYTES), b""))
+        size = _BLOCK_BYTES << stream.head.startswith(b"{")  # JSON has fewer events in a block.
+        yield File(member, iter(lambda: stream.read(size), b""))
 
 
 @contextmanager

@@ -46,11 +46,23 @@ class InputSample:
         self.records: deque[tuple[bytes, Mapping[str, Any]]] = deque(maxlen=_RECORDS)  # by client
         self._named: deque[Seen] = deque(maxlen=_RECORDS)  # also those that could not be read
         self._clicks: list[Clicks] = []
-        self._rows = self._level = self._usual_rows = self._named_rows = self._all_rows = 0
+        self._rows = self._level = 0
+        self._batches = self._usual_rows = self._named_rows = self._all_rows = 0
 
     def add(self, fields: Fields, clicks: Clicks) -> None:
-        self._add_named(fields, clicks)
-        if not len(kept := np.flatnonzero(clicks.reasons == 0)):
+        kept = np.flatnonzero(clicks.reasons == 0)
+        self._batches, self._all_rows = self._batches + 1, self._all_rows + len(clicks)
+        self._named_rows += len(clicks) * (fields.read_from is not None)
+        # Batches as large as a backlog's come fast, and every few will do.
+        if len(kept) < 1000 or len(self.events) < self._size or self._batches % 8 == 0:
+            self._add_named(fields, clicks)
+            self._add_events(fields, clicks, kept)
+        followed = kept[clicks.visitors[kept] & (1 << self._level) - 1 == 0]
+        with self._lock:
+            self._follow(clicks.select(followed[clicks.pages[followed] != 0]))
+
+    def _add_events(self, fields: Fields, clicks: Clicks, kept: Ints) -> None:
+        if not len(kept):
             return
         rows = _spread(kept, max(self._size - len(self.events), _ROWS_OF_A_BATCH))
         peers, chains = fields.address.select(rows), fields.forwarded.select(rows)
@@ -72,16 +84,12 @@ class InputSample:
         places = _spread(places, max(_RECORDS - len(self.records), _RECORDS_OF_A_BATCH))
         named = fields.named_values
         records = [(events[at].client, named(rows[at])) for at in places.tolist()] if named else []
-        followed = kept[clicks.visitors[kept] & (1 << self._level) - 1 == 0]
         with self._lock:
             self.events += events
             self.records += records
-            self._follow(clicks.select(followed[clicks.pages[followed] != 0]))
 
     def _add_named(self, fields: Fields, clicks: Clicks) -> None:
-        self._all_rows += len(clicks)
         if fields.named_values and fields.read_from is not None:
-            self._named_rows += len(clicks)
             rows = np.flatnonzero(clicks.reasons != Reason.NOT_A_VIEW.value)
             # A rare shape has a batch of its own, and must not weigh as much as a common one.
             most = max(_RECORDS - len(self._named), int(len(rows) >= self._usual_rows // 4))

@@ -5,8 +5,10 @@ import random
 
 import pytest
 
+from stream_retention.compiled.text import Text
+from stream_retention.formats.parse.detection import Detector
 from stream_retention.formats.scan import json_graph
-from stream_retention.formats.spec.options import Where
+from stream_retention.formats.spec.options import ReadOptions, Where
 from tests.formats.test_fuzz import mangled
 from tests.support.events import T0, log_line
 from tests.support.reading import differences, read, scanned_share
@@ -121,3 +123,12 @@ def test_keys_in_any_order_are_learned_and_ids_as_keys_are_given_up():
     assert scanned_share(shuffled) > 0.99
     with_ids = [json.dumps(event | {"by_id": {str(n): 1}}) for n in range(2000)]
     assert set(read(with_ids)) == set(read([json.dumps(event)]))
+
+
+@pytest.mark.parametrize("is_compiled", [True, False])
+def test_optional_fields_do_not_split_a_batch(is_compiled):
+    extras = [{}, {"referrer": "https://a.example/"}, {"user_agent": "a/1"}, {"path": "/b"}]
+    events = [{"visitor": "v", "url": "/a", "time": T0} | a | b for a in extras for b in extras]
+    detector = Detector(ReadOptions(), is_compiled)
+    (part,) = detector.detect(Text.of_strings(list(map(json.dumps, events))), None, None).parts
+    assert part.fields.item.values() == [each.get("path", "/a").encode() for each in events]

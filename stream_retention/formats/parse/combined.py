@@ -4,8 +4,9 @@ import numpy as np
 
 from stream_retention.compiled.text import Text
 from stream_retention.events.fields import Fields
-from stream_retention.formats.plans import Plan, Planner
+from stream_retention.formats.plans import Planner
 from stream_retention.formats.spec.format import BY_NAMES
+from stream_retention.formats.spec.plan import Plan
 
 
 def combined_columns(fields: Fields, planner: Planner) -> tuple[Plan, dict[str, Text]]:

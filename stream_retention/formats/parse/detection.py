@@ -5,8 +5,7 @@ gives the parts that it read and the records that are left. A record that was re
 too: a later reading replaces it.
 """
 
-from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -25,10 +24,9 @@ from stream_retention.formats.parse.extraction import (
     Extractor,
     Surroundings,
     as_compared,
-    column_of,
-    values_in,
+    columns_of,
 )
-from stream_retention.formats.plans import MAX_WRAPPERS, Plan, Planner
+from stream_retention.formats.plans import MAX_WRAPPERS, Planner
 from stream_retention.formats.scan import templates
 from stream_retention.formats.scan.access_log import may_be_misread, read_log_lines
 from stream_retention.formats.scan.json_graph import JsonScanner
@@ -43,11 +41,12 @@ from stream_retention.formats.spec.options import (
     TABLE_FORMATS,
     ReadOptions,
 )
+from stream_retention.formats.spec.plan import Plan, families_of
 from stream_retention.formats.spec.wrappers import without_prefix
 from stream_retention.web.paths import decode
 
 _EARLIEST_SCANNED = 100_000 * SECOND  # A smaller number may be a spreadsheet's day.
-_ByRow = dict[int, Event]
+_ByRow = dict[int, tuple[Plan, Event]]  # Events are flattened.
 
 
 class Part(NamedTuple):
@@ -279,15 +278,13 @@ class Detector:
         if count := int(is_too_deep.sum()):
             parts.append(Part(rows[is_too_deep], Fields.malformed(count, Reason.TOO_DEEP)))
         contents: dict[int, str] = {}
-        for plan, events in self._decoded(job, rows, records.only(~is_too_deep)).items():
+        for plan, events in _by_family(self._decoded(job, rows, records.only(~is_too_deep))):
             own, is_lacking = np.fromiter(events, np.int64), np.ones(len(events), np.bool_)
             is_allowed = self._is_allowed(job, plan)
             if is_allowed:
                 parts.append(self._part(job, plan, events))
                 is_lacking = self._lacks_click(plan, parts[-1].fields)
-            found = self._contents(
-                job, plan, {row: events[row] for row in own[is_lacking].tolist()}
-            )
+            found = _contents_of(job, plan, {row: events[row] for row in own[is_lacking].tolist()})
             if found and is_allowed:  # Without an item of its own, it is no more than an envelope.
                 is_bare = np.isin(own, list(found)) & (parts[-1].fields.item.lengths == 0)
                 drop(parts[-1].fields.reasons, is_bare, Reason.MALFORMED)
@@ -297,9 +294,9 @@ class Detector:
         is_left = ~np.isin(unread.rows, np.concatenate(done))
         return parts, unread.select(is_left)._replace(contents=contents)
 
-    def _decoded(self, job: _Job, rows: Ints, records: Text) -> dict[Plan, _ByRow]:
-        """The flattened events of each plan. Records that hold many are put aside."""
-        by_plan: dict[Plan, _ByRow] = defaultdict(dict)
+    def _decoded(self, job: _Job, rows: Ints, records: Text) -> _ByRow:
+        """Records that hold many are put aside."""
+        events = {}
         may_split = job.depth < MAX_WRAPPERS and not self._options.is_legacy
         for row, record in zip(rows.tolist(), records.values(), strict=True):
             inner = []
@@ -311,10 +308,10 @@ class Detector:
                 if may_split and plan.may_hold_many:
                     inner = batches.split_object(event, self._planner)
                 if not inner:
-                    by_plan[plan][row] = values
+                    events[row] = plan, values
             if inner:
                 job.inner[row] = inner
-        return by_plan
+        return events
 
     def _lacks_click(self, plan: Plan, fields: Fields) -> Bools:
         """Which events name no item or no visitor of their own, and are in no known format."""
@@ -325,30 +322,17 @@ class Detector:
         is_lacking: Bools = (who == 0) | (fields.item.lengths == 0)
         return is_lacking
 
-    def _contents(self, job: _Job, plan: Plan, events: _ByRow) -> dict[int, str]:
-        contents = {}
-        for row, event in events.items():
-            found = (event[path] for path in plan.content)
-            if content := next(
-                (each for each in found if each and type(each) in (str, list)), None
-            ):
-                contents[row] = content if type(content) is str else decode(encode_json(content))
-        for name in filter(str.isdecimal, plan.columns if contents else ()):
-            values = map(as_compared, column_of(plan, name, values_in(list(events.values()))))
-            job.wheres.setdefault(name, {}).update(zip(events, values, strict=True))
-        return contents
-
     def _read_text(self, job: _Job, unread: _Unread) -> _Outcome:
         parts, lines = [], unread.lines()
         texts = unread.rows[unread.kinds == TEXT].tolist()
         for format, parse in ((each, each.from_text) for each in job.formats if each.from_text):
-            by_plan: dict[Plan, _ByRow] = defaultdict(dict)
+            events: _ByRow = {}
             for row in texts if format in registry.built_in() else list(lines):
                 if row in lines and (event := parse(lines[row])) is not None:
                     values = self._planner.flatten(event)
-                    by_plan[self._planner.of_event(values, format)][row] = values
+                    events[row] = self._planner.of_event(values, format), values
                     del lines[row]
-            parts += [self._part(job, plan, events) for plan, events in by_plan.items()]
+            parts += [self._part(job, *family) for family in _by_family(events)]
         if job.has_layout:  # It may take a wrapper for its first field, so both ways are tried.
             already_read = tuple(part.rows[part.fields.reasons == 0] for part in parts)
             return parts, unread._replace(already_read=already_read)
@@ -374,8 +358,9 @@ class Detector:
         return parts, unread.select(~np.isin(unread.rows, rows))
 
     def _part(self, job: _Job, plan: Plan, by_row: _ByRow) -> Part:
-        rows, events = np.fromiter(by_row, np.int64, len(by_row)), list(by_row.values())
-        fields = self._extractor.of_values(plan, len(rows), values_in(events), job.around(rows))
+        rows, (plans, events) = np.fromiter(by_row, np.int64), zip(*by_row.values(), strict=True)
+        columns = columns_of(plan, plans, events)
+        fields = self._extractor.of_values(plan, len(rows), columns, job.around(rows))
         return Part(rows, fields._replace(named_values=events.__getitem__))
 
     def _named_values(
@@ -385,6 +370,26 @@ class Detector:
         return self._planner.flatten(
             (parse(decode(record)) if parse else decode_object(record)) or {}
         )
+
+
+def _by_family(events: _ByRow) -> Iterator[tuple[Plan, _ByRow]]:
+    for plan, members in families_of(dict.fromkeys(own for own, _ in events.values())).items():
+        yield plan, {row: pair for row, pair in events.items() if pair[0] in members}
+
+
+def _contents_of(job: _Job, plan: Plan, envelopes: _ByRow) -> dict[int, str]:
+    """Also notes what the envelopes hold for `--where`."""
+    contents = {}
+    for row, (_, event) in envelopes.items():
+        found = (event[path] for path in plan.content if type(event[path]) in (str, list))
+        if content := next(filter(None, found), None):
+            contents[row] = content if type(content) is str else decode(encode_json(content))
+    if contents and plan.conditions:
+        columns = columns_of(plan, *zip(*envelopes.values(), strict=True))
+        for name in filter(str.isdecimal, columns):
+            values = zip(envelopes, map(as_compared, columns[name]), strict=True)
+            job.wheres.setdefault(name, {}).update(values)
+    return contents
 
 
 def _in_place_of_holders(parts: list[Part], count: int, inside: Detected) -> Detected:

@@ -1,6 +1,7 @@
 """From the columns that a plan names to fields: Python's values, or a scanner's spans."""
 
 import json
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from datetime import UTC
 from fnmatch import fnmatchcase
@@ -27,10 +28,10 @@ from stream_retention.events.fields import (
     status_of,
 )
 from stream_retention.formats.parse.mending import Mender
-from stream_retention.formats.plans import Condition, Plan
 from stream_retention.formats.scan.spans import (
     Scanned,
     differ_from_first,
+    holds_any,
     with_dates,
     with_request_lines,
 )
@@ -38,6 +39,7 @@ from stream_retention.formats.scan.times import TimeReader
 from stream_retention.formats.spec.flattening import is_missing
 from stream_retention.formats.spec.format import NO_VALUE, Event
 from stream_retention.formats.spec.options import ReadOptions
+from stream_retention.formats.spec.plan import Condition, Plan
 
 _OF_ANY_NAMES = ("json", "table", "logfmt", "log-format")
 ValuesAt = Callable[[str], list[Any]]  # by path
@@ -85,6 +87,20 @@ def column_of(plan: Plan, name: str, values_at: ValuesAt) -> list[Any]:
     return values
 
 
+def columns_of(plan: Plan, plans: Sequence[Plan], events: Sequence[Event]) -> dict[str, list[Any]]:
+    """Each event by its own plan. `plan` is that of their family."""
+    places: dict[Plan, list[int]] = defaultdict(list)
+    for place, own in enumerate(plans):
+        places[own].append(place)
+    columns: dict[str, list[Any]] = {name: [None] * len(events) for name in plan.columns}
+    for own, some in places.items():
+        values_at = values_in([events[place] for place in some])
+        for name in own.columns:
+            for place, value in zip(some, column_of(own, name, values_at), strict=True):
+                columns[name][place] = value
+    return columns
+
+
 def as_compared(value: Any) -> str:
     return str(value).lower() if type(value) is bool else as_string(value)
 
@@ -106,9 +122,8 @@ class Extractor:
         return TimeReader(UTC, self.times.date_order) if plan.format.is_utc else self.times
 
     def of_values(
-        self, plan: Plan, rows: int, values_at: ValuesAt, around: Surroundings = _ALONE
+        self, plan: Plan, rows: int, columns: dict[str, list[Any]], around: Surroundings = _ALONE
     ) -> Fields:
-        columns = {name: column_of(plan, name, values_at) for name in plan.columns}
         stated = columns.get("time", [None] * rows)
         if "date" in columns:
             stated = list(map(with_date, columns["date"], stated))
@@ -179,6 +194,8 @@ class Extractor:
                     changes[role] = self._mender.mended(getattr(fields, role), mend)
                 elif role in fields.optional:
                     changes["optional"][role] = self._mender.mended(fields.optional[role], mend)
+        if fragments := fields.optional.get("fragment"):  # Most are whole URLs without one.
+            changes["optional"]["fragment"] = fragments.only(holds_any(fragments, b"#"))
         if around.envelopes and plan.may_use_key:
             changes["visitor"] = around.envelopes.keys
         return fields._replace(

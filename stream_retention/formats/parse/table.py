@@ -200,7 +200,8 @@ class _Reader:
             stated = list(map(with_date, column_of(plan, "date", values_at), stated))
 
         def fields() -> Fields:
-            found = self.extractor.of_values(plan, len(rows), values_at)
+            columns = {name: column_of(plan, name, values_at) for name in plan.columns}
+            found = self.extractor.of_values(plan, len(rows), columns)
             drop(found.reasons, np.array([not any(row) for row in rows]), Reason.MALFORMED)
             return found._replace(named_values=lambda row: self._flattened(rows[row]))
 

@@ -5,6 +5,7 @@ It takes only records that it reads exactly as Python would. All others are left
 
 import secrets
 from collections import Counter, defaultdict
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -12,13 +13,14 @@ import numpy as np
 from stream_retention.compiled.arrays import Ints
 from stream_retention.compiled.text import Text
 from stream_retention.events.fields import HEADER_ROLES
-from stream_retention.formats.plans import Plan, Planner
+from stream_retention.formats.plans import Planner
 from stream_retention.formats.scan import json_kernel as scanner
-from stream_retention.formats.scan.json_kernel import FOLLOWS, OTHER, Found, Graph
+from stream_retention.formats.scan.json_kernel import FOLLOWS, OTHER, Columns, Found, Graph
 from stream_retention.formats.scan.json_outline import Place, Step, UnusualError, outline
 from stream_retention.formats.scan.spans import Scanned
 from stream_retention.formats.spec.flattening import decode_object
 from stream_retention.formats.spec.format import Event
+from stream_retention.formats.spec.plan import Plan, families_of
 
 _MAX_EDGES, _MAX_TEXT, _MAX_SHAPES, _MAX_CHOICES = 1 << 14, 1 << 20, 1 << 12, 128
 _LONGEST_LESSON = 1 << 16
@@ -71,8 +73,24 @@ class JsonScanner:
             rows = rows[outcomes[rows] < scanner.LEFT]
             if more := 2 * self._width - found.cells.shape[1]:
                 found = found._replace(cells=np.pad(found.cells, ((0, 0), (0, more))))
-        plans, numbers = list(self._plans), np.flatnonzero(np.bincount(outcomes.clip(-1) + 1)[1:])
-        return [_collect(plans[n], np.flatnonzero(outcomes == n), records, found) for n in numbers]
+        counts = np.bincount(outcomes.clip(-1) + 1, minlength=len(self._plans) + 1)[1:]
+        families = families_of(compress(self._plans, counts.tolist()))
+        return [self._collect(*family, records, found) for family in families.items()]
+
+    def _collect(self, plan: Plan, members: list[Plan], records: Text, found: Found) -> Scanned:
+        names = list(plan.columns)
+        sources = np.full((len(names), len(self._plans)), -1)
+        is_member = np.zeros(len(self._plans) - scanner.NO_EDGE, np.bool_)  # Failures wrap round.
+        for each in members:
+            own = [names.index(name) for name in each.columns]
+            sources[own, self._plans[each]], is_member[self._plans[each]] = range(len(own)), True
+        rows = np.flatnonzero(is_member[found.outcomes])
+        starts, ends = np.empty((2, len(names), len(rows)), np.int64)
+        columns = Columns(
+            starts, ends, np.empty(starts.shape, np.uint8), np.empty(len(names), np.int64)
+        )
+        scanner.gather(found, rows, sources, columns)
+        return _as_scanned(plan, rows, records, columns)
 
     def _learn_from(self, records: Text, rows: Ints, found: Found, least: int) -> bool:
         """From one record of each kind of failure, or more. Says whether there were any."""
@@ -167,11 +185,8 @@ def _accepted(plan: Plan, column: str, value: Any, places: list[Place], marks: i
     return _TIMES if column == "time" else _USUAL
 
 
-def _collect(plan: Plan, rows: Ints, records: Text, found: Found) -> Scanned:
-    width, is_sound, columns = len(plan.columns), np.ones(len(rows), np.bool_), {}
-    starts, ends = np.empty((2, width, len(rows)), np.int64)
-    kinds, seen = np.empty((width, len(rows)), np.uint8), np.empty(width, np.int64)
-    scanner.gather(found.cells, rows, starts, ends, kinds, seen)
+def _as_scanned(plan: Plan, rows: Ints, records: Text, gathered: Columns) -> Scanned:
+    (starts, ends, kinds, seen), is_sound, columns = gathered, np.ones(len(rows), np.bool_), {}
     for number, (name, own) in enumerate(zip(plan.columns, seen.tolist(), strict=True)):
         text = Text(records.data, starts[number], ends[number])
         # The readers of a content may change it in place.

@@ -60,6 +60,15 @@ class Found(NamedTuple):
     cells: Ints  # by row and column: the start, and the end above three bits for the kind
 
 
+class Columns(NamedTuple):
+    """Some rows of that, by column."""
+
+    starts: Ints
+    ends: Ints
+    kinds: Bytes
+    seen: Ints  # a bit for each kind that the column has
+
+
 @kernel
 def _string_end(data: Bytes, at: int, end: int) -> int:
     """The closing quote of a string with escapes, or `end` if one of those is wrong."""
@@ -227,14 +236,20 @@ def scan(graph: Graph, records: Text, rows: Ints, found: Found) -> None:
 
 
 @kernel
-def gather(cells: Ints, rows: Ints, starts: Ints, ends: Ints, kinds: Bytes, seen: Ints) -> None:
-    """Some rows, as columns. `seen` gets a bit for each kind that a column has."""
+def gather(found: Found, rows: Ints, sources: Ints, columns: Columns) -> None:
+    """`sources` has, by column and plan, that plan's own number of the column, or −1."""
+    cells, (starts, ends, kinds, seen) = found.cells, columns
     for column in range(len(seen)):
         line, bits = np.uint64(column), 0
         for number in range(len(rows)):
-            row, place = np.uint64(rows[number]), np.uint64(number)
-            end = cells[row, np.uint64(2 * column + 1)]
-            starts[line, place], ends[line, place] = cells[row, np.uint64(2 * column)], end >> 3
+            row, place, start, end = np.uint64(rows[number]), np.uint64(number), 0, NULL
+            source = sources[line, np.uint64(found.outcomes[row])]
+            if source >= 0:
+                start, end = (
+                    cells[row, np.uint64(2 * source)],
+                    cells[row, np.uint64(2 * source + 1)],
+                )
+            starts[line, place], ends[line, place] = start, end >> 3
             kinds[line, place], bits = end & 7, bits | 1 << (end & 7)
         seen[column] = bits
 

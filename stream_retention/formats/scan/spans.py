@@ -8,8 +8,8 @@ from stream_retention.compiled.arrays import Bools, Bytes, Ints
 from stream_retention.compiled.intrinsics import find_byte
 from stream_retention.compiled.jit import kernel
 from stream_retention.compiled.text import Text, encode, is_space, load_short
-from stream_retention.formats.plans import Plan
 from stream_retention.formats.scan.time_scanner import is_digit
+from stream_retention.formats.spec.plan import Plan
 
 _GET, _HTTP, _HTTPS, _PROTOCOL = (
     int.from_bytes(word, "little") for word in (b"GET", b"http:", b"https:", b" HTTP/")

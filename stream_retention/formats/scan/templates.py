@@ -12,10 +12,11 @@ from stream_retention.compiled.arrays import Bools, Bytes, Ints
 from stream_retention.compiled.intrinsics import find_byte, load_word, prefetch_row
 from stream_retention.compiled.jit import kernel
 from stream_retention.compiled.text import Text, encode, load_short
-from stream_retention.formats.plans import Plan
+from stream_retention.formats.scan.masks import WINDOW, lowest_bit, mask_of
 from stream_retention.formats.scan.spans import Scanned
 from stream_retention.formats.scan.time_scanner import is_digit, read_digits
 from stream_retention.formats.spec.format import NO_VALUE, Template
+from stream_retention.formats.spec.plan import Plan
 
 # A line's outcome. An unsure one may fit in Python, and so is not offered to later templates.
 NO_FIT, UNSURE, FITS = range(3)
@@ -27,8 +28,8 @@ _SHAPES = (
 _ANY, _REST, _TIME, _REQUEST, _LIST, _HOST, _PATH, _MARK, _DIGITS = range(9)
 _WORD, _ISO, _NUMBER, _DECIMAL, _CELL, _TAB_CELL, _ADDRESS, _STAMP = range(9, 17)
 # A slot's row. The text behind it is in `_Program.texts`, and its first seven bytes in _HEAD. The
-# first row has only a text.
-_SHAPE, _STOP, _HEAD, _TEXT, _LENGTH, _IS_USED, _START, _END = range(8)
+# first row has only a text. _RUN counts the slots from this one on that end at one same byte.
+_SHAPE, _STOP, _HEAD, _TEXT, _LENGTH, _IS_USED, _RUN, _START, _END = range(9)
 _SPACE, _QUOTE, _TAB = b' "\t'
 _STD = int.from_bytes(b"std", "little")  # as in CRI's stdout
 _SPACES, _TOP_BITS = np.uint64(0x2020202020202020), np.uint64(0x8080808080808080)
@@ -78,6 +79,10 @@ def _program_of(template: Template, plan: Plan) -> _Program:
     slots[:, _HEAD] = [int.from_bytes(text[:7], "little") for text in texts]
     # Behind the last field is no text, so that stops at the delimiter of the others.
     slots[:, _STOP] = [(text or texts[-2] or b" ")[0] for text in texts]
+    for number in range(len(names) - 2, 0, -1):
+        if shapes[number] in (_ANY, _WORD, _TAB_CELL) and len(texts[number]) == 1:
+            is_alike = (shapes[number + 1], texts[number + 1]) == (shapes[number], texts[number])
+            slots[number, _RUN] = 1 + is_alike * slots[number + 1, _RUN]
     status = names.index("status") if "status" in names and not plan.is_table else 0
     last_word = max((number for number, shape in enumerate(shapes) if shape == _WORD), default=0)
     steps = [
@@ -247,12 +252,38 @@ def _is_status(data: Bytes, start: int, end: int) -> bool:
 
 
 @kernel
+def _fit_run(slots: Ints, number: int, data: Bytes, at: int, end: int) -> tuple[int, int]:
+    """The next slot and its start. Near the buffer's end, some of the run may be left."""
+    first = np.uint64(number)
+    stop, behind, base = slots[first, _STOP], number + slots[first, _RUN], at
+    shortest = slots[first, _SHAPE] == _WORD
+    while base + WINDOW <= len(data) and base < end:
+        mask = mask_of(data, stop, base)
+        while mask != 0:
+            last, mask = base + lowest_bit(mask), mask & mask - 1
+            if last >= end or last < at + shortest:
+                return number, _FAILED
+            slots[np.uint64(number), _START], slots[np.uint64(number), _END] = at, last
+            number, at = number + 1, last + 1
+            if number == behind:
+                return number, at
+        base += WINDOW
+    return number, at
+
+
+@kernel
 def _fit(program: _Program, data: Bytes, at: int, end: int) -> int:
     slots = program.slots
     if not _has_text(program, 0, data, at, end):
         return NO_FIT
     at += slots[0, _LENGTH]
-    for number in range(1, len(slots)):
+    number = 0
+    while number + 1 < len(slots):
+        number += 1
+        if slots[np.uint64(number), _RUN] > 0:
+            number, at = _fit_run(slots, number, data, at, end)
+            if at < 0:
+                return NO_FIT
         slot, start = np.uint64(number), at
         shape, length = slots[slot, _SHAPE], slots[slot, _LENGTH]
         stop = slots[slot, _STOP]
@@ -260,9 +291,6 @@ def _fit(program: _Program, data: Bytes, at: int, end: int) -> int:
             at = last = find_byte(data, stop, at, end)
             if shape == _WORD and at == start:
                 return NO_FIT
-            if length == 1 and at < end:  # The commonest case needs no more.
-                slots[slot, _START], slots[slot, _END], at = start, last, at + 1
-                continue
             while shape == _ANY and at < end and not _has_text(program, number, data, at, end):
                 at = last = find_byte(data, stop, at + 1, end)
         elif shape == _CELL:
