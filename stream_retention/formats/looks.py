@@ -149,7 +149,7 @@ def _candidates(
         if lacks(role) and (role != "agent" or role not in common)
     }
     if "request" not in common:
-        found["request"] = alike("request")
+        found["request"] = [] if {"item", "method"} <= common.keys() else alike("request")
         found["method"] = alike("method") if lacks("method") else []
         if "item" not in common and not found["request"]:
             found["item"] = alike("item")

@@ -17,7 +17,7 @@ from stream_retention.formats.spec.wrappers import CONTENT_KEYS, CONTENTS, LEGAC
 
 Roles = dict[str, Paths]
 MAX_WRAPPERS = 4
-_REMEMBERED = 4096
+_REMEMBERED, _MOST_NAMES = 1024, 300
 _AS_SENT = ("item", "requesturi")  # Any other name may hold the path after rewrites, like $uri.
 
 
@@ -33,14 +33,14 @@ class Planner:
         chosen += options.guessed.values()
         self._chosen_paths, self.has_choices = chosen, bool(chosen)
         self._opened = tuple({f".{p[:at]}" for p in chosen for at, c in enumerate(p) if c == "."})
-        declared = frozenset().union(*map(_endings_in, self._formats))
+        declared = _endings_in(tuple(self._formats))
         self._endings = declared | {_ending(path) for path in (*chosen, *self._contents)}
         self._telling = {ending for ending in declared if "=" in ending}
         self._telling_endings = {path.partition("=")[0] for path in self._telling}
         self._interned: dict[object, Plan] = {}
         self._of_shape = lru_cache(_REMEMBERED)(self._plan)
         self._sorted = lru_cache(_REMEMBERED)(self._sort)
-        self.matters = lru_cache(8 * _REMEMBERED)(self._matters)
+        self.matters = lru_cache(16 * _REMEMBERED)(self._matters)
 
     def flatten(self, event: Event) -> Event:
         return flatten(event, CONTENT_KEYS, self.is_opened)
@@ -53,11 +53,13 @@ class Planner:
         """Whether a format may be known by this field's value."""
         return _ending(path) in self._telling_endings
 
+    def told_by(self, path: str, value: object) -> str | None:
+        """The name "path=value", if a format's mark asks for that."""
+        is_asked = type(value) is str and f"{_ending(path)}={value}" in self._telling
+        return f"{path}={value}" if is_asked else None
+
     def _matters(self, name: str) -> bool:
-        """A name is a path, that of an object, or like "path=value"."""
-        path, sign, value = name.rpartition("=")
-        if sign and self.is_telling(path):
-            return f"{_ending(path)}={value}" in self._telling
+        """A name is a path, or that of an object."""
         return _ending(name) in self._endings or naming_of(name) is not None
 
     def _sort(self, names: Paths) -> tuple[frozenset[str], Paths]:
@@ -65,12 +67,13 @@ class Planner:
 
     def of_event(self, values: Event, format: Format | None = None) -> Plan:
         """For a flattened event. Without a `format`, it is found by its marks."""
+        is_small = len(values) <= _MOST_NAMES  # Large shapes would fill the memory.
         if format:
-            return self._of_shape(tuple(values), format)
-        names, telling = self._sorted(tuple(values))
-        if told := [f"{path}={values[path]}" for path in telling if type(values[path]) is str]:
-            names |= frozenset(filter(self.matters, told))
-        return self._of_shape(names, None)
+            return (self._of_shape if is_small else self._plan)(tuple(values), format)
+        names, telling = (self._sorted if is_small else self._sort)(tuple(values))
+        if told := [each for path in telling if (each := self.told_by(path, values[path]))]:
+            names = names.union(told)
+        return (self._of_shape if len(names) <= _MOST_NAMES else self._plan)(names, None)
 
     def of_names(self, names: Iterable[str], format: Format | None = None) -> Plan:
         return self._of_shape(frozenset(names), format)
@@ -232,8 +235,8 @@ class Planner:
 
 
 @cache
-def _endings_in(format: Format) -> frozenset[str]:
-    return frozenset(map(_ending, paths_in(format)))
+def _endings_in(formats: tuple[Format, ...]) -> frozenset[str]:
+    return frozenset(_ending(path) for each in formats for path in paths_in(each))
 
 
 def _ending(path: str) -> str:

@@ -9,6 +9,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from stream_retention.core.errors import RunError
+
 if sys.version_info >= (3, 14):
     from compression import zstd
 else:
@@ -26,6 +28,10 @@ _OPENERS: dict[bytes, Callable[[Any], Any]] = {
     b"\xfd7zXZ\x00": lzma.open,
 }
 DAMAGE = (EOFError, zlib.error, lzma.LZMAError, zstd.ZstdError, gzip.BadGzipFile)
+
+
+class DamageError(RunError):
+    """A file's content cannot be had, whatever it may be."""
 
 
 def opener_for(head: bytes) -> Callable[[Any], Any] | None:

@@ -32,7 +32,8 @@ from stream_retention.formats.table_header import (
     find_header,
     split_row,
 )
-from stream_retention.readers.files import DamageError, files_in
+from stream_retention.readers.compression import DamageError
+from stream_retention.readers.files import files_in
 from stream_retention.readers.records import RecordReader, records_in
 from stream_retention.rules.rules import Rules
 

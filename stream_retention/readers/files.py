@@ -12,7 +12,7 @@ from pathlib import PurePosixPath
 from typing import IO, Any, NamedTuple
 
 from stream_retention.core.errors import RunError
-from stream_retention.readers.compression import DAMAGE, opener_for
+from stream_retention.readers.compression import DAMAGE, DamageError, opener_for
 from stream_retention.readers.parquet import json_lines_of
 
 _BLOCK_BYTES = 2 << 20
@@ -73,10 +73,6 @@ def _explained() -> Iterator[None]:
         raise DamageError(f"is cut short or damaged: {error}") from None
     except OSError as error:
         raise DamageError(f"cannot be read: {error.strerror or error}") from None
-
-
-class DamageError(RunError):
-    """The bytes cannot be had, whatever they may hold."""
 
 
 def _with_explanations(blocks: Iterator[bytes]) -> Iterator[bytes]:

@@ -6,7 +6,7 @@ from typing import IO, Any
 
 import msgspec
 
-from stream_retention.core.errors import RunError
+from stream_retention.readers.compression import DamageError
 
 _ROWS = 4096
 _INSTALL = (
@@ -20,14 +20,14 @@ def json_lines_of(file: IO[bytes]) -> Iterator[bytes]:
         import pyarrow as pa
         from pyarrow import parquet
     except ImportError:
-        raise RunError(_INSTALL) from None
+        raise DamageError(_INSTALL) from None
     encode_lines = msgspec.json.Encoder(enc_hook=str).encode_lines
     try:
         for batch in parquet.ParquetFile(file).iter_batches(_ROWS):
             table = pa.table([_as_in_json(pa, each) for each in batch.columns], batch.schema.names)
             yield encode_lines(table.to_pylist(maps_as_pydicts="lossy"))
     except (pa.ArrowException, ValueError, OverflowError, TypeError) as error:
-        raise RunError(f"cannot be read as Parquet: {error}") from None
+        raise DamageError(f"cannot be read as Parquet: {error}") from None
 
 
 def _as_in_json(pa: Any, column: Any) -> Any:

@@ -8,6 +8,7 @@ import pytest
 from stream_retention.compiled.text import Text
 from stream_retention.formats.parse.detection import Detector
 from stream_retention.formats.scan import json_graph
+from stream_retention.formats.scan.json_documents import as_lines
 from stream_retention.formats.spec.options import ReadOptions, Where
 from tests.formats.test_fuzz import mangled
 from tests.support.events import T0, log_line
@@ -132,3 +133,17 @@ def test_optional_fields_do_not_split_a_batch(is_compiled):
     detector = Detector(ReadOptions(), is_compiled)
     (part,) = detector.detect(Text.of_strings(list(map(json.dumps, events))), None, None).parts
     assert part.fields.item.values() == [each.get("path", "/a").encode() for each in events]
+
+
+def test_an_array_becomes_the_lines_that_python_would_write_wherever_its_blocks_end():
+    generator = random.Random(0)
+    for _ in range(300):
+        events = generator.choices(EVENTS, k=3) + generator.choices(USUAL["extra"], k=2)
+        text = json.dumps(events, indent=generator.choice([None, 1]))
+        compact = [json.dumps(each, separators=(",", ":")).encode() for each in events]
+        for document in (text, *mangled([text], 2, generator)):
+            data, size = document.encode("utf-8", "surrogateescape"), generator.randrange(1, 2000)
+            blocks = [data[at : at + size] for at in range(0, len(data), size)]
+            lines = b"".join(as_lines(text.encode(), blocks))
+            assert lines == b"".join(as_lines(text.encode(), [data]))
+            assert document != text or lines.splitlines() == compact

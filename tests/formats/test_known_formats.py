@@ -211,6 +211,13 @@ def test_cloudfronts_own_encoding_is_taken_off():
 def test_what_pythons_syslog_handler_sends():
     records = [f"<14>{line}\0".encode() for line in (NATIVE, f"shop: {NATIVE}", log_line())]
     assert from_topic(records) == read([NATIVE, NATIVE, log_line()])
+    lines = [log_line(client="a.example 192.0.2.8"), log_line(client="192.0.2.8, 10.0.0.1")]
+    assert read([f"<14>{line}" for line in lines], keep_host=True) == read(lines, keep_host=True)
+
+
+def test_an_otlp_time_of_zero_is_not_known():
+    record = {"timeUnixNano": "0", "observedTimeUnixNano": str(T0 * 10**9)}
+    assert read([json.dumps(record | {"attributes": samples.OTEL})]) == read([log_line()])
 
 
 def test_the_legacy_rules_know_no_later_format():

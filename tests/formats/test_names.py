@@ -78,6 +78,14 @@ def test_the_path_as_it_was_asked_for_beats_the_one_after_rewrites():
     assert items(as_json(events), is_legacy=True) == ["/index.php"] * 3
 
 
+def test_what_describes_a_route_is_not_taken_for_the_requests():
+    event = {"ip": "192.0.2.8", "method": "GET", "path": "/docs/7", "started_at": T0}
+    event |= {"routeKey": "GET /docs/{id}", "route": {"created_at": T0 - 10**7}}
+    assert read(as_json([event]))[0][1:] == ("/docs/7", T0)
+    del event["started_at"]
+    assert fields_of([json.dumps(event)])[0]["times"] == 7  # the record's own
+
+
 def test_an_envelopes_own_names_come_last():
     inner = {"visitor": "v", "page": "/docs"}
     outer = {"@timestamp": T0 + 99, "path": "/var/log/a.log", "host": {"ip": "10.0.0.1"}}

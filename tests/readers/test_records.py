@@ -18,6 +18,9 @@ MANY = {
     "log lines": "\r\n".join(LINES),
     "batch": json.dumps({"batch": EVENTS, "sentAt": T0}),
     "two arrays": json.dumps({"a": [{"events": EVENTS[:1]}, {"events": EVENTS[1:]}]}, indent=1),
+    "a visit": json.dumps(
+        {"visitorId": "v", "actions": [{"url": e["item"], "ts": T0} for e in EVENTS]}
+    ),
     "in an envelope": WRAPPERS["filebeat"](json.dumps({"records": EVENTS})),
     "lines in an envelope": WRAPPERS["filebeat"]("\n".join(LINES)),
     "otlp": json.dumps(samples.otlp(*({"body": {"stringValue": line}} for line in LINES))),
@@ -32,6 +35,10 @@ def test_each_event_of_a_record_is_read_in_its_place(name):
         *((0, b"/before"), (1, b"/0"), (1, b"/1"), (1, b"/2")),
         *((2, None), (3, b"/0"), (3, b"/1"), (3, b"/2")),
     ]
+
+
+def test_the_events_of_a_visit_have_its_visitor():
+    assert read([MANY["a visit"]]) == read([MANY["array"]])
 
 
 def test_an_events_own_array_is_no_batch_and_a_stack_trace_is_one_record():

@@ -12,7 +12,7 @@ from stream_retention.formats.spec.flattening import (
 )
 from stream_retention.formats.spec.format import Event
 
-_DEEPEST = 8
+_DEEPEST, _LONGEST_INHERITED = 8, 500
 _TRIED = 50  # elements of an array, to see whether it holds events
 _split_array = msgspec.json.Decoder(list[msgspec.Raw]).decode
 
@@ -34,10 +34,23 @@ def split_record(record: bytes, planner: Planner) -> list[bytes]:
 
 
 def split_object(batch: Event, planner: Planner) -> list[bytes]:
-    """Like {"records": [...]}, at any depth and under any name."""
+    """Like {"records": [...]}, at any depth and under any name.
+
+    If the object names a visitor, as a visit with its actions does, so do its events.
+    """
     if _is_event(batch, planner, may_wrap=False):
         return []
-    return list(map(encode_json, _events_in(batch, planner, _DEEPEST)))
+    values = planner.flatten(batch)
+    roles = planner.of_event(values).roles
+    paths = (path for role in ("visitor", "address", "agent") for path in roles.get(role, ()))
+    who = {path: values[path] for path in paths if len(str(values[path])) < _LONGEST_INHERITED}
+
+    def completed(event: Any) -> Any:
+        is_object = who and type(event) is dict
+        is_nobodys = is_object and "visitor" in planner.of_event(planner.flatten(event)).missing
+        return who | event if is_nobodys else event
+
+    return [encode_json(completed(each)) for each in _events_in(batch, planner, _DEEPEST)]
 
 
 def _is_event(value: Any, planner: Planner, may_wrap: bool = True) -> bool:

@@ -6,7 +6,7 @@ too: a later reading replaces it.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -116,7 +116,7 @@ class Detector:
 
     def __init__(self, options: ReadOptions, is_compiled: bool = True) -> None:
         self._options, self._planner = options, Planner(options)
-        self._extractor, self._json = Extractor(options), JsonScanner(self._planner)
+        self._extractor = Extractor(options)
         kernels = (self._scan_json, self._read_access_log, self._scan_lines)
         self._readers = (
             *(kernels if is_compiled else [self._read_access_log]),
@@ -124,6 +124,10 @@ class Detector:
             self._read_text,
             self._read_unwrapped,
         )
+
+    @cached_property
+    def _json(self) -> JsonScanner:
+        return JsonScanner(self._planner)
 
     def detect(
         self, records: Text, envelopes: Envelopes | None, layout: str | None, depth: int = 0
@@ -217,7 +221,7 @@ class Detector:
                 named = partial(self._named_values, unread.records, places, None)
                 part = Part(rows, fields._replace(named_values=named))
                 is_final = not plan.content and not registry.installed()
-                is_taken = ~self._lacks_click(plan, fields) | is_final
+                is_taken = (~self._lacks_click(plan, fields) | is_final) & (fields.times != 0)
                 parts.append(part.select(is_taken))
                 is_left[places[is_taken]] = False
         return parts, unread.select(is_left)
@@ -230,7 +234,7 @@ class Detector:
         fields = read_log_lines(lines.records, self._extractor.times)
         is_failed = fields.reasons == Reason.MALFORMED.value
         if not self._options.is_legacy:
-            is_failed |= may_be_misread(lines.records, fields.address)
+            is_failed |= may_be_misread(lines.records, fields)
         is_left[~is_left] = is_failed
         if self._options.where:
             plan, columns = combined_columns(fields, self._planner)

@@ -76,6 +76,8 @@ def column_of(plan: Plan, name: str, values_at: ValuesAt) -> list[Any]:
         others = values_at(path)
         if name in HEADER_ROLES and list in map(type, others):  # as if sent in one line
             others = [", ".join(map(str, v)) if type(v) is list else v for v in others]
+        if name == "time" and plan.is_request and path != plan.columns[name][-1]:
+            others = [None if v in (0, "0") else v for v in others]  # OTLP's "not known"
         if name in plan.blanked:
             others = ["" if type(v) is str and v in NO_VALUE else v for v in others]
         pairs = zip(values or others, others, strict=True)

@@ -51,20 +51,23 @@ def read_log_lines(lines: Text, times: TimeReader) -> Fields:
     return Fields("combined", reasons, moments, found[_STATUS], is_other, *texts, optional)
 
 
-def may_be_misread(lines: Text, clients: Text) -> Bools:
-    """Lines whose client is no address, and may be just a piece of some prefix."""
+def may_be_misread(lines: Text, fields: Fields) -> Bools:
+    """Lines in which a piece of some prefix may have been taken for the client or the host."""
     result = np.zeros(len(lines.starts), np.bool_)
-    _mark_doubtful(lines, clients, result)
+    _mark_doubtful(lines, fields.address, (fields.host.starts, fields.forwarded.starts), result)
     return result
 
 
 @kernel
-def _mark_doubtful(lines: Text, clients: Text, result: Bools) -> None:
+def _mark_doubtful(lines: Text, clients: Text, before: tuple[Ints, Ints], result: Bools) -> None:
     data = lines.data
     for row in range(len(result)):
         start, client, end = lines.starts[row], clients.starts[row], clients.ends[row]
-        is_plain = start == client < end and data[start] != ord("<") and data[end + 1] == ord("-")
-        if client < end and not is_plain:
+        if client == end:
+            continue
+        if data[start] == ord("<") and start in (client, before[0][row], before[1][row]):
+            result[row] = True  # syslog's priority, with no space behind it
+        elif client > start or data[end + 1] != ord("-"):
             first, last, _ = last_hop(data, client, end)
             result[row] = not parse_address(data, first, last)[0]
 

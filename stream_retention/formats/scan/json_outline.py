@@ -88,8 +88,7 @@ class _Outliner:
                 for each in value:
                     self._inside_array(each, (*place, None), path)
         elif type(value) is str and self._planner.is_telling(path):
-            told = f"{path}={value}"
-            self._marks += [told] * self._planner.matters(told)
+            self._marks += filter(None, [self._planner.told_by(path, value)])
             self._scalar(value, place, path, FIXED)
         else:
             is_shut = is_closed and not self._planner.is_opened(path)

@@ -58,6 +58,8 @@ def flatten(event: Event, closed: Container[str], is_opened: Callable[[str], boo
     def add(prefix: str, inner: Event) -> None:
         for key, value in inner.items():
             path, kind = prefix + key, type(value)
+            if len(path) >= LONGEST_PATH:
+                continue
             if kind is not dict:
                 if path not in values or is_missing(values[path]):
                     values[path] = value
@@ -67,7 +69,7 @@ def flatten(event: Event, closed: Container[str], is_opened: Callable[[str], boo
                         value = decode_json(value)
                 if type(value) is list:
                     value = _as_object(value, is_opened(path))
-            if type(value) is dict and len(path) < LONGEST_PATH:
+            if type(value) is dict:
                 values[f"{path}."] = value
                 add(f"{path}.", value)
 

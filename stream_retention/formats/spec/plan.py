@@ -58,7 +58,7 @@ class Plan:
     def may_hold_many(self) -> bool:
         return self.format is BY_NAMES and "item" in self.missing and not self.content
 
-    @property
+    @cached_property
     def missing(self) -> list[str]:
         return missing_from(self.roles)
 

@@ -18,8 +18,8 @@ _USUAL_NAMES = {
     ),
     "time": (
         "time timeiso8601 timelocal timestamp @timestamp datetime ts date msec eventtime "
-        "eventtimestamp timeunixnano timegenerated timegeneratedutc timestampms timeiso "
-        "| starttime occurredat viewedat receivedat createdat observedtimeunixnano"
+        "eventtimestamp timeunixnano timegenerated timegeneratedutc timestampms timeiso @t "
+        "| starttime startedat occurredat viewedat receivedat createdat observedtimeunixnano"
     ),
     "address": (
         "clientip remoteaddr ip cip remoteip remoteaddress clientaddr clientaddress ipaddress "

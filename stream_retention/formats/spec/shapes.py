@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection, Iterator
 from stream_retention.formats.spec.format import Format
 from stream_retention.formats.spec.roles import Naming, is_elsewhere, naming_of, plain
 
-_DEEPEST_EVENT = 3
+_DEEPEST_EVENT, _MOST_OBJECTS = 3, 50
 _WHOLE_URL = re.compile(r"(?:url|href|location)$")
 
 
@@ -56,7 +56,8 @@ class Shape:
     def objects(self) -> list[str]:
         """Those that could hold an event, the outer ones first."""
         found = (name for name in self.names if name.endswith(".") and not is_elsewhere(name))
-        return sorted((n for n in found if _depth(n) <= _DEEPEST_EVENT), key=_outer_first)
+        near = sorted((name for name in found if _depth(name) <= _DEEPEST_EVENT), key=_outer_first)
+        return near[:_MOST_OBJECTS]
 
     def ending_in(self, path: str) -> tuple[str, ...]:
         found = (name for name in self.names if f".{plain(name)}".endswith(f".{plain(path)}"))
@@ -79,7 +80,14 @@ class Shape:
             return not name.startswith(root), is_doubtful, -shared, _depth(name), rank, name
 
         for role in sorted(by_role, key=lambda role: role != "item"):
-            best, *others = sorted(by_role[role], key=preference)
+            paths = sorted(by_role[role], key=preference)
+            if role == "time":  # Any object may have a `created_at` of its own.
+                paths = [
+                    p for p in paths if near.startswith(_parent(p)) or not namings[p].is_doubtful
+                ]
+            if not paths:
+                continue
+            best, *others = paths
             siblings = (name for name in others if _parent(name) == _parent(best))
             roles[role] = (best, *siblings)
             near = _parent(best) if role == "item" else near

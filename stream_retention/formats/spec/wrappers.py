@@ -33,7 +33,16 @@ LEGACY_CONTENTS = (
     *("payload", "message", "log", "MESSAGE", "textPayload", "jsonPayload", "json"),
     "event.original",
 )
-CONTENTS = (*LEGACY_CONTENTS, "body.stringValue", "body", "Body", "_source", "_raw", "@message")
+CONTENTS = (
+    *LEGACY_CONTENTS,
+    "body.stringValue",
+    "body",
+    "Body",
+    "_source",
+    "_raw",
+    "@message",
+    "line",
+)
 CONTENT_KEYS = frozenset(path.rpartition(".")[2] for path in CONTENTS)
 
 
