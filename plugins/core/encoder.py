@@ -3,17 +3,20 @@
 from functools import lru_cache
 from hashlib import blake2b, sha256
 from typing import Any, NamedTuple
-from urllib.parse import quote
+from urllib.parse import quote, unquote_to_bytes
 
 from msgspec import Struct
+from msgspec.structs import replace
 
-from stream_retention.web import agents, pages
+from stream_retention.web import agents, arrivals, pages
+from stream_retention.web.beacons import view_in
 from stream_retention.web.ids import PLACEHOLDER_IDS
 from stream_retention.web.networks import Networks, client_of, subscriber_of
 from stream_retention.web.pages import Hint, Kind, Verdict
-from stream_retention.web.paths import one_name
+from stream_retention.web.paths import decode, hash_route, one_name
 
 _LONGEST = 8193  # one more than the service takes for an item
+_LONGEST_ORIGIN = 300
 _CACHED = 1024
 _SENT_AS_IS = "/!$&'()*+,;=:@[]|"  # by browsers, so that a path is named as in an access log
 _COUNTED = Verdict.PAGE, Verdict.DOWNLOAD
@@ -32,6 +35,7 @@ class Facts(Struct, gc=False):
     fetch_dest: str
     fetch_mode: str
     purpose: str
+    referrer: str
 
 
 class Click(Struct, gc=False):
@@ -45,13 +49,15 @@ class Click(Struct, gc=False):
     status: int
     content_type: str
     facts: Facts
+    is_report: bool = False  # of the browser script, whose query says what was viewed
 
 
 class SentEvent(Struct, gc=False):
     """The JSON that leaves the process.
 
     The first six are as the first release sent them, so that a service's stored visitors stay who
-    they are. A service that began with the current rules goes by the last two as well.
+    they are. A service that began with the current rules goes by the next two as well. The last
+    three stand in for the referrer, the query and the agent, which never leave.
     """
 
     visitor: str
@@ -62,6 +68,9 @@ class SentEvent(Struct, gc=False):
     status: int
     stable_visitor: str
     seen_as: str  # names of `Hint`
+    arrived_by: str
+    campaign: str
+    device: str
 
 
 class _Page(NamedTuple):
@@ -97,6 +106,16 @@ def _agent(agent: str) -> _Agent:
 
 
 @lru_cache(_CACHED)
+def _source(referrer: str, host: str) -> str:
+    return arrivals.source_of(referrer, "", host)
+
+
+@lru_cache(_CACHED)
+def _device(agent: str) -> str:
+    return arrivals.device_of(agent)
+
+
+@lru_cache(_CACHED)
 def _hints(destination: str, mode: str, purpose: str, content_type: str, query_kind: Kind) -> Hint:
     hints = pages.of_destination(destination) | pages.of_mode(mode) | pages.of_purpose(purpose)
     of_type = pages.of_content_type(content_type)
@@ -118,6 +137,23 @@ def _judged(
     return " ".join(str(each.name).lower() for each in hints), pages.judge(kind, hints)
 
 
+def _as_viewed(report: Click) -> tuple[Click | None, str]:
+    """As the request for that page would have been, and the route behind its "#"."""
+    page, referrer, visitor = view_in(report.facts.query.encode("latin-1", "replace"))
+    path, _, query = page.partition(b"#")[0].partition(b"?")
+    if not path:
+        return None, ""
+    facts = replace(
+        report.facts,
+        path=unquote_to_bytes(path),
+        query=decode(query),
+        referrer=decode(referrer),
+        fetch_dest="document",
+    )
+    click = replace(report, visitor=report.visitor or decode(visitor), facts=facts)
+    return click, hash_route(decode(page))
+
+
 class Encoder:
     """Filters clicks and hashes their visitors, on the outbox's thread."""
 
@@ -135,6 +171,12 @@ class Encoder:
 
     def event(self, click: Click) -> SentEvent | None:
         """None for what no release has ever counted. The service never sees the agent."""
+        route = ""
+        if click.is_report:
+            viewed, route = _as_viewed(click)
+            if not viewed:
+                return None
+            click = viewed
         item, facts = click.item, click.facts
         page, agent = _page(facts.path[:_LONGEST]), _agent(facts.agent[: agents.LONGEST_AGENT])
         seen_as = ""
@@ -145,13 +187,23 @@ class Encoder:
             if not self._is_wanted(is_counted, was_counted):
                 return None
         visitor, stable = self._hashes(click, agent)
-        name = page.name if self._renames else page.as_logged
+        name = (page.name if self._renames else page.as_logged) + route
         if item is not None:
             name = _utf8(item.rstrip("/") or item if item[:1] == "/" else item).decode()[:_LONGEST]
         host = facts.host[:300] if facts.host.isascii() else ""
         visitor = stable if self._renames else visitor
         return SentEvent(
-            visitor, name, click.time, host, click.method, click.status, stable, seen_as
+            visitor,
+            name,
+            round(click.time, 6),
+            host,
+            click.method,
+            click.status,
+            stable,
+            seen_as,
+            _source(facts.referrer[:_LONGEST_ORIGIN], host),
+            arrivals.campaign_of(facts.query) if facts.query else "",
+            _device(facts.agent[: agents.LONGEST_AGENT]),
         )
 
     def _is_wanted(self, is_counted: bool, was_counted: bool) -> bool:

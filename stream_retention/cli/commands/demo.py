@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 from stream_retention.cli.options.config import Config
 from stream_retention.cli.options.declaring import option, with_options
 from stream_retention.cli.options.incidents import Incidents, incident_options
-from stream_retention.cli.options.serving import Serving, run_service, serving_options
+from stream_retention.cli.options.serving import Serving, serving_options
+from stream_retention.cli.running import run_service
 from stream_retention.core import defaults
 from stream_retention.core.units import DAY, MINUTE, WEEK, now, parse_duration, parse_size
 from stream_retention.sketch.settings import Settings
@@ -38,7 +39,7 @@ def demo(
         from stream_retention.simulator.incidents import Incident, Staging, with_outliers
         from stream_retention.simulator.origins import CAMPAIGNS, origins_of, with_churn
         from stream_retention.simulator.site import make_site
-        from stream_retention.simulator.traffic import traffic
+        from stream_retention.simulator.traffic import Change, traffic
         from stream_retention.sources.simulated import SimulatedSource
 
         settings = Settings(
@@ -58,7 +59,7 @@ def demo(
             Incident(kind, names.index(name), now() - incidents.age) for kind, name in _STAGED
         ]
         site = with_outliers(site, staged)
-        changes = [Staging(site, staged, random), with_churn]
+        changes: list[Change] = [Staging(site, staged, random), with_churn]
         clicks = traffic(site, random, now() - history, None, changes)
         origins = partial(origins_of, first_campaign=len(names))
         source = SimulatedSource(clicks, names + CAMPAIGNS, sketch.key, origins)

@@ -37,6 +37,7 @@ class Progress(Struct, frozen=True):
     is_save_failing: bool
     save_failures: int
     census: Ints | None = None
+    delay: int = 0
 
 
 class Upstream(Struct, frozen=True):
@@ -46,8 +47,9 @@ class Upstream(Struct, frozen=True):
     is_up: bool
     is_caught_up: bool
     stalled_seconds: float
-    lag: dict[int, int]
+    lag: dict[int, int]  # Only formats 1 and 2 fill it.
     losses: tuple[int, int]
+    lags: list[tuple[str, int, int]] = []  # topic, partition and records
 
 
 class SessionCounts(Struct, frozen=True):
@@ -88,6 +90,7 @@ class Summary(Struct, frozen=True):
     posing: Posing = Posing()
     arrivals: dict[int, Arrivals] = {}  # by window
     cohorts: Cohorts | None = None
+    delay: int = 0
 
 
 Compared = Comparison | None

@@ -42,9 +42,12 @@ class PartitionState:
         self._visitor_sample = EMPTY_SAMPLE
         if frames := state.frames():
             checkpoint = Checkpoint(state.name, map(container.decode, frames))
-            checkpoint.restore_into(self.sketch)
+            checkpoint.restore_into(self.sketch, self._reading)
             self.positions, self.saved_at = checkpoint.positions, checkpoint.saved_at / 1e6
             self._visitor_sample = self.positions.pop("witnesses")
+        elif seed := group.seed():
+            seed.keep_partition(number, topics.partitions)
+            seed.restore_into(self.sketch, self._reading)
         self.saved_positions = self.positions
         self.state_changelog = ChangelogWriter((topics.state.name, number), topics.state[1], state)
         self.summary_changelog = ChangelogWriter(
@@ -100,6 +103,7 @@ class PartitionState:
             self.is_save_failing,
             self.save_failures,
             self.sketch.counts.browsers.census(),
+            self.sketch.counts.delay,
         )
 
     def is_caught_up(self, clock: ClockTopic) -> bool:
@@ -145,6 +149,7 @@ class PartitionState:
             if people
             else {},
             people.cohorts() if people else None,
+            sketch.counts.delay,
         )
         return [summary, self._compared(barrier), sketch.past_at(barrier.end)]
 
