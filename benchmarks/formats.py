@@ -90,19 +90,24 @@ def _fields_in(log: Path, options: ReadOptions) -> Iterator[object]:
 
 def _against_combined(drawn: traffic.Traffic, folder: Path, targets: Targets) -> None:
     log, drawn = folder / "lines", drawn.select(slice(_MOST_LINES))
-    rates, answers = {}, []
+    rates, wholes, answers = {}, {}, []
     for name in LINES:
         _write(log, name, drawn)
         layout = PASTED if name == "pasted" else None
-        answers.append(_analyzed(log, *(("--log-format", layout) if layout else ()))[1])
+        flags = ("--log-format", layout) if layout else ()
+        turns = [_analyzed(log, *flags) for _ in range(2)]
+        wholes[name] = min(cpu for (_, cpu), _ in turns)
+        answers.append(turns[0][1])
         require(answers[-1] == answers[0], f"the histograms differ on {name}")
 
         def read(layout: str | None = layout) -> None:
             deque(_fields_in(log, ReadOptions(log_format=layout)), 0)
 
         rates[name] = len(drawn.times) / best_seconds(read, RUNS + 2, process_time)
-        size = log.stat().st_size / len(drawn.times)
-        print(f"{name}, {size:.0f} bytes a line: {rates[name]:,.0f} lines a CPU-second")
+        print(
+            f"{name}, {log.stat().st_size / len(drawn.times):.0f} bytes a line: "
+            f"{rates[name]:,.0f} lines a CPU-second to fields, {wholes[name]:.2f} of CPU in analyze"
+        )
     for name in list(LINES)[1:]:
         share = rates[name] / rates["combined"]
         targets.check(f"{name} is read at {share:.2f} of Combined's rate", "0.5", share >= 0.5)
@@ -122,7 +127,7 @@ def _against_confluent(drawn: traffic.Traffic, folder: Path, targets: Targets) -
     for name, write in NESTED.items():
         with servers.running() as at:
             topic, own, peer = _send(at, write, drawn.in_time_order()), [], []
-            for turn in range(RUNS):
+            for turn in range(RUNS + 1):
                 state = at.folder / f"state-{turn}"
                 service = at.serve(topic, f"turn-{turn}", "--state-dir", state)
                 servers.wait_for_log(service, "ready, with")
@@ -132,6 +137,7 @@ def _against_confluent(drawn: traffic.Traffic, folder: Path, targets: Targets) -
                 spent, theirs = pickle.loads(output.read_bytes())
                 peer.append(spent)
             require(theirs == answer_of(Tracker.load(state).snapshot()), f"{name}: counts differ")
+        own, peer = own[1:], peer[1:]  # The first turn fills the kernel cache.
         rates = (f"{events / median(each):,.0f}" for each in (own, peer))
         print("{}: serve {} and confluent-kafka {} events a CPU-second".format(name, *rates))
         ratio = median(peer) / median(own)

@@ -164,7 +164,7 @@ def test_schema_registry_json_is_read_and_avro_is_named(caplog):
     assert from_topic([b"\0\0\0\0\n" + NATIVE.encode()]) == read([NATIVE])
     assert not caplog.text
     assert from_topic([b"\0\0\0\0\x07\x08v-17\n/docs"]) == ["malformed"]
-    assert "Avro or Protobuf, with a Schema Registry id" in caplog.text
+    assert "Avro or Protobuf, with a schema's id" in caplog.text
     assert from_topic([b"\n\x04v-17\x12\x05/docs"]) == ["malformed"]
     assert "perhaps Avro or Protobuf" in caplog.text
 

@@ -37,5 +37,12 @@ def _parse(line: str) -> Event | None:
 
 
 FORMATS = (
-    Format("alb", from_text=_parse, templates=_TEMPLATES, has_usual_names=True, is_legacy=True),
+    Format(
+        "alb",
+        from_text=_parse,
+        sign='" "',
+        templates=_TEMPLATES,
+        has_usual_names=True,
+        is_legacy=True,
+    ),
 )

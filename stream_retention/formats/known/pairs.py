@@ -11,4 +11,4 @@ def _parse(line: str) -> Event | None:
     return event if roles & {"item", "request"} else None
 
 
-FORMATS = (Format("logfmt", from_text=_parse, has_usual_names=True),)
+FORMATS = (Format("logfmt", from_text=_parse, sign="=", has_usual_names=True),)

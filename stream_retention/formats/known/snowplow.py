@@ -48,6 +48,7 @@ FORMATS = (
         _ROLES,
         ("collector_tstamp",),
         _parse,
+        sign="\t",
         view_mark="event",
         views={"event": "page_view"},
         is_from_script=True,

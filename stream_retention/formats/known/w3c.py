@@ -131,7 +131,7 @@ FORMATS = (
     replace(
         _W3C, name="iis", from_text=_iis, view_mark="date", mends=_WITH_SPACES, ignores_case=True
     ),
-    replace(_W3C, name="cloudfront", from_text=_cloudfront, mends=_OF_CLOUDFRONT),
+    replace(_W3C, name="cloudfront", from_text=_cloudfront, sign="\t", mends=_OF_CLOUDFRONT),
     # As JSON or a table.
     replace(
         _W3C,

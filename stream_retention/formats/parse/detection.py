@@ -327,16 +327,20 @@ class Detector:
         return is_lacking
 
     def _read_text(self, job: _Job, unread: _Unread) -> _Outcome:
-        parts, lines = [], unread.lines()
-        texts = unread.rows[unread.kinds == TEXT].tolist()
+        parts, lines, planner = [], unread.lines(), self._planner
+        texts = {row: lines[row] for row in unread.rows[unread.kinds == TEXT].tolist()}
         for format, parse in ((each, each.from_text) for each in job.formats if each.from_text):
-            events: _ByRow = {}
-            for row in texts if format in registry.built_in() else list(lines):
-                if row in lines and (event := parse(lines[row])) is not None:
-                    values = self._planner.flatten(event)
-                    events[row] = self._planner.of_event(values, format), values
-                    del lines[row]
-            parts += [self._part(job, *family) for family in _by_family(events)]
+            is_built_in = format in registry.built_in()
+            offered = texts if is_built_in else lines
+            parsed = ((row, parse(line)) for row, line in offered.items() if format.sign in line)
+            events = {row: event for row, event in parsed if event is not None}
+            if planner.has_choices or not (is_built_in or format.templates):  # Else they are flat.
+                events = {row: planner.flatten(event) for row, event in events.items()}
+            planned = {row: (planner.of_event(e, format), e) for row, e in events.items()}
+            parts += [self._part(job, *family) for family in _by_family(planned)]
+            for row in events:
+                del lines[row]
+                texts.pop(row, None)
         if job.has_layout:  # It may take a wrapper for its first field, so both ways are tried.
             already_read = tuple(part.rows[part.fields.reasons == 0] for part in parts)
             return parts, unread._replace(already_read=already_read)

@@ -84,13 +84,15 @@ def column_of(plan: Plan, name: str, values_at: ValuesAt) -> list[Any]:
         values = (
             [b if b is not None and is_missing(a) else a for a, b in pairs] if values else others
         )
-        if len(plan.columns[name]) > 1 and not any(map(is_missing, values)):
+        if path != plan.columns[name][-1] and not any(map(is_missing, values)):
             break
     return values
 
 
 def columns_of(plan: Plan, plans: Sequence[Plan], events: Sequence[Event]) -> dict[str, list[Any]]:
     """Each event by its own plan. `plan` is that of their family."""
+    if plans.count(plans[0]) == len(plans):
+        return {name: column_of(plans[0], name, values_in(events)) for name in plans[0].columns}
     places: dict[Plan, list[int]] = defaultdict(list)
     for place, own in enumerate(plans):
         places[own].append(place)

@@ -9,6 +9,7 @@ import msgspec
 from stream_retention.formats.spec.format import Event
 
 LONGEST_PATH = 300
+_PAIR_KEYS = {"key", "value"}, {"name", "value"}
 _decode = msgspec.json.Decoder().decode
 
 
@@ -44,7 +45,7 @@ def is_missing(value: Any) -> bool:
 def is_list_of_pairs(value: list[Any]) -> bool:
     """Like [{"key": "page", "value": {"stringValue": "/"}}], which stands for an object."""
     first = value[0] if value else None
-    return type(first) is dict and first.keys() in ({"key", "value"}, {"name", "value"})
+    return type(first) is dict and first.keys() in _PAIR_KEYS
 
 
 def flatten(event: Event, closed: Container[str], is_opened: Callable[[str], bool]) -> Event:
@@ -63,15 +64,18 @@ def flatten(event: Event, closed: Container[str], is_opened: Callable[[str], boo
             if kind is not dict:
                 if path not in values or is_missing(values[path]):
                     values[path] = value
-                if kind is str and value[:1] in "{[":
-                    may_be_json = value[:1] == "{" or value[:2] == "[{"
-                    if may_be_json and (key not in closed or is_opened(path)):
-                        value = decode_json(value)
+                if kind is str:
+                    is_json = value.startswith(("{", "[{"))
+                    if not is_json or (key in closed and not is_opened(path)):
+                        continue
+                    value = decode_json(value)
                 if type(value) is list:
                     value = _as_object(value, is_opened(path))
-            if type(value) is dict:
-                values[f"{path}."] = value
-                add(f"{path}.", value)
+                if type(value) is not dict:
+                    continue
+            path += "."
+            values[path] = value
+            add(path, value)
 
     add("", event)
     return values

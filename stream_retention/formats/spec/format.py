@@ -57,6 +57,7 @@ class Format:
     marks: tuple[str, ...] = ()  # JSON and tables with one of these are in this format.
     from_text: Parser | None = None  # It gives None for a line that is not its own.
     templates: tuple[Template, ...] = ()  # They say what `from_text` does, for the kernel.
+    sign: str = ""  # Each of its lines holds this, which spares `from_text` most others.
     view_mark: str = ""  # Events without it are no page views.
     # Nor are those where the first of these paths has another value. "|" separates, "*" is any.
     views: Mapping[str, str] = field(default_factory=dict)

@@ -190,6 +190,8 @@ def of_lines(name: str, *layouts: str, **declared: Any) -> Format:
     """A format whose lines are like the first of these layouts that fits."""
     templates = tuple(_with_strict_times(_template_of(each)) for each in layouts)
     from_text = partial(_parse, templates, False)
+    texts = ({slot.behind for slot in each.slots} for each in templates)
+    declared["sign"] = max(sorted(set.intersection(*texts)), key=len)
     return Format(name, from_text=from_text, templates=templates, has_usual_names=True, **declared)
 
 
