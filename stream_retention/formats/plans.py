@@ -3,74 +3,22 @@
 JSON, tables and lines all come here, whether Python reads them or a kernel.
 """
 
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
-from typing import NamedTuple
+from collections.abc import Callable, Collection, Iterable, Sequence
+from functools import cache, lru_cache
 
 from stream_retention.formats import registry
 from stream_retention.formats.spec.flattening import flatten
 from stream_retention.formats.spec.format import BY_NAMES, TABLE, Event, Format
 from stream_retention.formats.spec.options import ReadOptions
+from stream_retention.formats.spec.plan import Condition, Paths, Plan, missing_from
 from stream_retention.formats.spec.roles import LEGACY_ROLES, naming_of, plain, plainest_roles
 from stream_retention.formats.spec.shapes import Shape, paths_in
 from stream_retention.formats.spec.wrappers import CONTENT_KEYS, CONTENTS, LEGACY_CONTENTS
 
-Paths = tuple[str, ...]
 Roles = dict[str, Paths]
 MAX_WRAPPERS = 4
-_REMEMBERED = 4096
+_REMEMBERED, _MOST_NAMES = 1024, 300
 _AS_SENT = ("item", "requesturi")  # Any other name may hold the path after rewrites, like $uri.
-
-
-class Condition(NamedTuple):
-    """What a field must hold for an event to count."""
-
-    paths: Paths
-    values: tuple[str, ...]
-    is_negated: bool = False
-    are_patterns: bool = False  # with wildcards, and in any case
-
-
-@dataclass(frozen=True, eq=False)
-class Plan:
-    """How to read events of one shape. Of several paths, the first that has a value counts."""
-
-    format: Format
-    roles: Mapping[str, Paths]
-    conditions: tuple[Condition, ...] = ()  # first one for each of `ReadOptions.wheres`
-    content: Paths = ()  # If the roles give no click, the record that it carries may.
-    is_view: bool = True
-    are_pages: bool = False  # A script has reported them.
-    is_request: bool = False  # as in `events.fields.Style`
-    prefers_request: bool = False
-    may_use_key: bool = False  # for the visitor
-    is_table: bool = False
-    blanked: frozenset[str] = frozenset()  # the roles in which NO_VALUE means no value
-
-    @cached_property
-    def columns(self) -> dict[str, Paths]:
-        """All that is to be read: the roles, the conditions by number, and the content."""
-        conditions = {str(number): each.paths for number, each in enumerate(self.conditions)}
-        wanted = {"content": self.content} if self.is_envelope else self.roles
-        return {name: paths for name, paths in {**wanted, **conditions}.items() if paths}
-
-    @property
-    def is_envelope(self) -> bool:
-        return bool(self.content) and "item" in self.missing
-
-    @property
-    def may_hold_many(self) -> bool:
-        return self.format is BY_NAMES and "item" in self.missing and not self.content
-
-    @property
-    def missing(self) -> list[str]:
-        return _missing(self.roles)
-
-
-def _missing(roles: Collection[str]) -> list[str]:
-    needs = {"visitor": ("address", "forwarded"), "item": ("request",), "time": ()}
-    return [role for role, others in needs.items() if {role, *others}.isdisjoint(roles)]
 
 
 class Planner:
@@ -85,14 +33,14 @@ class Planner:
         chosen += options.guessed.values()
         self._chosen_paths, self.has_choices = chosen, bool(chosen)
         self._opened = tuple({f".{p[:at]}" for p in chosen for at, c in enumerate(p) if c == "."})
-        declared = [path for each in self._formats for path in paths_in(each)]
-        self._endings = {_ending(path) for path in (*declared, *chosen, *self._contents)}
-        self._telling = {plain(path) for path in declared if "=" in path}
+        declared = _endings_in(tuple(self._formats))
+        self._endings = declared | {_ending(path) for path in (*chosen, *self._contents)}
+        self._telling = {ending for ending in declared if "=" in ending}
         self._telling_endings = {path.partition("=")[0] for path in self._telling}
         self._interned: dict[object, Plan] = {}
         self._of_shape = lru_cache(_REMEMBERED)(self._plan)
         self._sorted = lru_cache(_REMEMBERED)(self._sort)
-        self.matters = lru_cache(8 * _REMEMBERED)(self._matters)
+        self.matters = lru_cache(16 * _REMEMBERED)(self._matters)
 
     def flatten(self, event: Event) -> Event:
         return flatten(event, CONTENT_KEYS, self.is_opened)
@@ -105,11 +53,13 @@ class Planner:
         """Whether a format may be known by this field's value."""
         return _ending(path) in self._telling_endings
 
+    def told_by(self, path: str, value: object) -> str | None:
+        """The name "path=value", if a format's mark asks for that."""
+        is_asked = type(value) is str and f"{_ending(path)}={value}" in self._telling
+        return f"{path}={value}" if is_asked else None
+
     def _matters(self, name: str) -> bool:
-        """A name is a path, that of an object, or like "path=value"."""
-        path, sign, value = name.rpartition("=")
-        if sign and self.is_telling(path):
-            return f"{_ending(path)}={value}" in self._telling
+        """A name is a path, or that of an object."""
         return _ending(name) in self._endings or naming_of(name) is not None
 
     def _sort(self, names: Paths) -> tuple[frozenset[str], Paths]:
@@ -117,12 +67,13 @@ class Planner:
 
     def of_event(self, values: Event, format: Format | None = None) -> Plan:
         """For a flattened event. Without a `format`, it is found by its marks."""
+        is_small = len(values) <= _MOST_NAMES  # Large shapes would fill the memory.
         if format:
-            return self._of_shape(tuple(values), format)
-        names, telling = self._sorted(tuple(values))
-        if told := [f"{path}={values[path]}" for path in telling if type(values[path]) is str]:
-            names |= frozenset(filter(self.matters, told))
-        return self._of_shape(names, None)
+            return (self._of_shape if is_small else self._plan)(tuple(values), format)
+        names, telling = (self._sorted if is_small else self._sort)(tuple(values))
+        if told := [each for path in telling if (each := self.told_by(path, values[path]))]:
+            names = names.union(told)
+        return (self._of_shape if len(names) <= _MOST_NAMES else self._plan)(names, None)
 
     def of_names(self, names: Iterable[str], format: Format | None = None) -> Plan:
         return self._of_shape(frozenset(names), format)
@@ -151,10 +102,12 @@ class Planner:
         else:
             format, root, content = self._recognise(shape)
             roles = self._roles(format, shape, root)
-            if "item" in _missing(roles) and not (self._options.is_legacy or format.is_from_script):
+            if "item" in missing_from(roles) and not (
+                self._options.is_legacy or format.is_from_script
+            ):
                 # Its marks were another program's, which has all that is needed.
                 by_names = self._roles(BY_NAMES, shape, root)
-                format, roles = (format, roles) if _missing(by_names) else (BY_NAMES, by_names)
+                format, roles = (format, roles) if missing_from(by_names) else (BY_NAMES, by_names)
         if is_table:
             format, roles = TABLE if format is BY_NAMES else format, self._of_table(roles)
         return self._completed(format, roles, shape, root, content, is_table)
@@ -179,7 +132,7 @@ class Planner:
             plainest = plainest_roles(names, self._options.fields)
             usual = (naming_of(name) for name in names if "." not in name and not is_legacy)
             named = plainest.keys() - {"forwarded"} | {each.role for each in usual if each}
-            is_whole = {"visitor", "item"}.isdisjoint(_missing(named))
+            is_whole = {"visitor", "item"}.isdisjoint(missing_from(named))
             is_native = "visitor" in names or "item" in names
             own = {role for role, paths in plainest.items() if "." not in paths[0]}
             is_plain = is_native or ("item" in own and not own.isdisjoint(["visitor", "address"]))
@@ -255,7 +208,7 @@ class Planner:
         is_request = not options.is_legacy and ("method" in roles or "request" in roles)
         best = plain(roles.get("item", ("item",))[0]).rpartition(".")[2]
         is_named = "item" in options.fields or best in _AS_SENT or not format.has_usual_names
-        has_who = "visitor" not in _missing(roles.keys() - ["forwarded"] * options.is_legacy)
+        has_who = "visitor" not in missing_from(roles.keys() - ["forwarded"] * options.is_legacy)
         blanked = {"visitor"} if options.is_legacy else roles.keys() - {"item", "time", "date"}
         parts = (
             conditions,
@@ -279,6 +232,11 @@ class Planner:
             Condition(self._chosen(shape, name, root) or roles.get(name, ()), own, is_negated)
             for (name, is_negated), own in self._options.wheres.items()
         )
+
+
+@cache
+def _endings_in(formats: tuple[Format, ...]) -> frozenset[str]:
+    return frozenset(_ending(path) for each in formats for path in paths_in(each))
 
 
 def _ending(path: str) -> str:

@@ -12,7 +12,7 @@ from pathlib import PurePosixPath
 from typing import IO, Any, NamedTuple
 
 from stream_retention.core.errors import RunError
-from stream_retention.readers.compression import DAMAGE, opener_for
+from stream_retention.readers.compression import DAMAGE, DamageError, opener_for
 from stream_retention.readers.parquet import json_lines_of
 
 _BLOCK_BYTES = 2 << 20
@@ -75,10 +75,6 @@ def _explained() -> Iterator[None]:
         raise DamageError(f"cannot be read: {error.strerror or error}") from None
 
 
-class DamageError(RunError):
-    """The bytes cannot be had, whatever they may hold."""
-
-
 def _with_explanations(blocks: Iterator[bytes]) -> Iterator[bytes]:
     with _explained():
         yield from blocks
@@ -105,7 +101,8 @@ def _unpacked(stream: Any, member: str, layers: int) -> Iterator[File]:
         while unpacking.read(_BLOCK_BYTES):  # A tar file ends before the checksum does.
             pass
     else:
-        yield File(member, iter(lambda: stream.read(_BLOCK_BYTES), b""))
+        size = _BLOCK_BYTES << stream.head.startswith(b"{")  # JSON has fewer events in a block.
+        yield File(member, iter(lambda: stream.read(size), b""))
 
 
 @contextmanager

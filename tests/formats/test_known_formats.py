@@ -164,7 +164,7 @@ def test_schema_registry_json_is_read_and_avro_is_named(caplog):
     assert from_topic([b"\0\0\0\0\n" + NATIVE.encode()]) == read([NATIVE])
     assert not caplog.text
     assert from_topic([b"\0\0\0\0\x07\x08v-17\n/docs"]) == ["malformed"]
-    assert "Avro or Protobuf, with a Schema Registry id" in caplog.text
+    assert "Avro or Protobuf, with a schema's id" in caplog.text
     assert from_topic([b"\n\x04v-17\x12\x05/docs"]) == ["malformed"]
     assert "perhaps Avro or Protobuf" in caplog.text
 
@@ -211,6 +211,13 @@ def test_cloudfronts_own_encoding_is_taken_off():
 def test_what_pythons_syslog_handler_sends():
     records = [f"<14>{line}\0".encode() for line in (NATIVE, f"shop: {NATIVE}", log_line())]
     assert from_topic(records) == read([NATIVE, NATIVE, log_line()])
+    lines = [log_line(client="a.example 192.0.2.8"), log_line(client="192.0.2.8, 10.0.0.1")]
+    assert read([f"<14>{line}" for line in lines], keep_host=True) == read(lines, keep_host=True)
+
+
+def test_an_otlp_time_of_zero_is_not_known():
+    record = {"timeUnixNano": "0", "observedTimeUnixNano": str(T0 * 10**9)}
+    assert read([json.dumps(record | {"attributes": samples.OTEL})]) == read([log_line()])
 
 
 def test_the_legacy_rules_know_no_later_format():

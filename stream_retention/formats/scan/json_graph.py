@@ -5,6 +5,7 @@ It takes only records that it reads exactly as Python would. All others are left
 
 import secrets
 from collections import Counter, defaultdict
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -12,13 +13,14 @@ import numpy as np
 from stream_retention.compiled.arrays import Ints
 from stream_retention.compiled.text import Text
 from stream_retention.events.fields import HEADER_ROLES
-from stream_retention.formats.plans import Plan, Planner
+from stream_retention.formats.plans import Planner
 from stream_retention.formats.scan import json_kernel as scanner
-from stream_retention.formats.scan.json_kernel import FOLLOWS, OTHER, Found, Graph
+from stream_retention.formats.scan.json_kernel import FOLLOWS, OTHER, Columns, Found, Graph
 from stream_retention.formats.scan.json_outline import Place, Step, UnusualError, outline
 from stream_retention.formats.scan.spans import Scanned
 from stream_retention.formats.spec.flattening import decode_object
 from stream_retention.formats.spec.format import Event
+from stream_retention.formats.spec.plan import Plan, families_of
 
 _MAX_EDGES, _MAX_TEXT, _MAX_SHAPES, _MAX_CHOICES = 1 << 14, 1 << 20, 1 << 12, 128
 _LONGEST_LESSON = 1 << 16
@@ -62,20 +64,33 @@ class JsonScanner:
         self._lessons = min(self._lessons + len(rows) / _RECORDS_FOR_A_LESSON, _MOST_LESSONS)
         count = len(records.starts)
         outcomes = np.full(count, scanner.LEFT)
-        spans = np.empty((2, self._width, count), np.int64)
-        kinds = np.empty((self._width, count), np.uint8)
-        found = Found(outcomes, outcomes.copy(), spans[0], spans[1], kinds)
+        found = Found(outcomes, outcomes.copy(), np.empty((count, 2 * self._width), np.int64))
         for turn in range(_ROUNDS):
             scanner.scan(self._graph, records, rows, found)
             rows = rows[outcomes[rows] < scanner.LEFT]
             if not len(rows) or not self._learn_from(records, rows, found, 1 << turn):
                 break
             rows = rows[outcomes[rows] < scanner.LEFT]
-            if more := self._width - len(found.kinds):
-                wider: list[Any] = [np.pad(each, ((0, more), (0, 0))) for each in found[2:]]
-                found = Found(outcomes, found.details, *wider)
-        plans, numbers = list(self._plans), np.flatnonzero(np.bincount(outcomes.clip(-1) + 1)[1:])
-        return [_collect(plans[n], np.flatnonzero(outcomes == n), records, found) for n in numbers]
+            if more := 2 * self._width - found.cells.shape[1]:
+                found = found._replace(cells=np.pad(found.cells, ((0, 0), (0, more))))
+        counts = np.bincount(outcomes.clip(-1) + 1, minlength=len(self._plans) + 1)[1:]
+        families = families_of(compress(self._plans, counts.tolist()))
+        return [self._collect(*family, records, found) for family in families.items()]
+
+    def _collect(self, plan: Plan, members: list[Plan], records: Text, found: Found) -> Scanned:
+        names = list(plan.columns)
+        sources = np.full((len(names), len(self._plans)), -1)
+        is_member = np.zeros(len(self._plans) - scanner.NO_EDGE, np.bool_)  # Failures wrap round.
+        for each in members:
+            own = [names.index(name) for name in each.columns]
+            sources[own, self._plans[each]], is_member[self._plans[each]] = range(len(own)), True
+        rows = np.flatnonzero(is_member[found.outcomes])
+        starts, ends = np.empty((2, len(names), len(rows)), np.int64)
+        columns = Columns(
+            starts, ends, np.empty(starts.shape, np.uint8), np.empty(len(names), np.int64)
+        )
+        scanner.gather(found, rows, sources, columns)
+        return _as_scanned(plan, rows, records, columns)
 
     def _learn_from(self, records: Text, rows: Ints, found: Found, least: int) -> bool:
         """From one record of each kind of failure, or more. Says whether there were any."""
@@ -170,15 +185,12 @@ def _accepted(plan: Plan, column: str, value: Any, places: list[Place], marks: i
     return _TIMES if column == "time" else _USUAL
 
 
-def _collect(plan: Plan, rows: Ints, records: Text, found: Found) -> Scanned:
-    chosen = slice(None) if len(rows) == len(found.outcomes) else rows
-    starts, ends, kinds = (each[: len(plan.columns), chosen] for each in found[2:])
-    is_sound, has_escapes = np.ones(len(rows), np.bool_), (kinds == scanner.ESCAPED).any(axis=1)
-    columns = {}
-    for number, name in enumerate(plan.columns):
-        text = Text(records.data, *(np.ascontiguousarray(x[number]) for x in (starts, ends)))
+def _as_scanned(plan: Plan, rows: Ints, records: Text, gathered: Columns) -> Scanned:
+    (starts, ends, kinds, seen), is_sound, columns = gathered, np.ones(len(rows), np.bool_), {}
+    for number, (name, own) in enumerate(zip(plan.columns, seen.tolist(), strict=True)):
+        text = Text(records.data, starts[number], ends[number])
         # The readers of a content may change it in place.
-        is_copied = has_escapes[number] or name == "content"
+        is_copied = own & 1 << scanner.ESCAPED or name == "content"
         columns[name] = scanner.unescaped(text, is_sound) if is_copied else text
     if not is_sound.all():
         columns = {name: text.select(is_sound) for name, text in columns.items()}

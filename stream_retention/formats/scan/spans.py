@@ -8,8 +8,8 @@ from stream_retention.compiled.arrays import Bools, Bytes, Ints
 from stream_retention.compiled.intrinsics import find_byte
 from stream_retention.compiled.jit import kernel
 from stream_retention.compiled.text import Text, encode, is_space, load_short
-from stream_retention.formats.plans import Plan
 from stream_retention.formats.scan.time_scanner import is_digit
+from stream_retention.formats.spec.plan import Plan
 
 _GET, _HTTP, _HTTPS, _PROTOCOL = (
     int.from_bytes(word, "little") for word in (b"GET", b"http:", b"https:", b" HTTP/")
@@ -146,3 +146,20 @@ def begin_like(text: Text, word: str) -> Bools:
     result: Bools = text.lengths == len(spelled)
     result[result] = text.data[text.starts[result]] == spelled[0]
     return result
+
+
+def differ_from_first(text: Text) -> Bools:
+    """True for the first row, and for each that may have another value."""
+    result = np.empty(len(text.starts), np.bool_)
+    _mark_different(text, result)
+    return result
+
+
+@kernel
+def _mark_different(text: Text, result: Bools) -> None:
+    first = -1
+    for row in range(len(result)):
+        start, end = text.starts[row], text.ends[row]
+        word = load_short(text.data, start, end) << 3 | end - start if end - start < 8 else -2
+        result[row] = word != first
+        first = word if row == 0 and word >= 0 else first
