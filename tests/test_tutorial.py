@@ -45,9 +45,7 @@ def test_it_leads_to_a_finding_a_service_and_an_alert(tmp_path, monkeypatch, sta
     for path in config.parent.glob("*.yml"):
         path.write_text(re.sub(r"interval: \d+s", "interval: 1s", path.read_text()))
     address = start(*demo[1:]).ready().url.removeprefix("http://")
-    text = config.read_text().replace(
-        "127.0.0.1:10095", address
-    )
+    text = config.read_text().replace("127.0.0.1:10095", address)
     with prometheus.running(text, config.parent) as query:
         (alert,) = wait_for(lambda: query.api("alerts")["alerts"], "the alert")
     assert (alert["labels"]["alertname"], alert["labels"]["item"]) == ("RetentionDrop", "/docs")

@@ -7,6 +7,7 @@ from stream_retention.compiled.intrinsics import find_byte
 from stream_retention.compiled.jit import kernel
 from stream_retention.compiled.text import Text, load_short
 from stream_retention.events.fields import Fields, has_value
+from stream_retention.formats.scan.spans import copy_bytes
 
 _HTTP = int.from_bytes(b"http", "little")
 _SCHEME = np.frombuffer(b"http://", np.uint8)
@@ -35,8 +36,7 @@ def _room_for(first: Text, second: Text) -> Text:
 
 @kernel
 def _copy(source: Bytes, start: int, end: int, target: Bytes, at: int) -> int:
-    for index in range(end - start):
-        target[at + index] = source[start + index]
+    copy_bytes(target, at, source, start, end - start)
     return at + end - start
 
 

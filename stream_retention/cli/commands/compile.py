@@ -19,22 +19,42 @@ _RUNS = (
     f"{_SITE} --format realistic --visitors 300 -o site.log",
     f"{_SITE} --incident retention_drop -o site.json",
     "analyze site.log site.json site.more --keep-host --exclude-address 10.1.0.0/16 --output html",
+    "analyze other.json other.array other.alb other.w3c other.csv",
+    "analyze other.pasted --log-format $time_iso8601|$remote_addr|$request|$status|$http_referer",
     "analyze site.log site.json --period 7d --max-visitors 1000 --censor-above 5 --output json",
     f"{_SERVE} --max-items 6",
     f"{_SERVE} --max-memory 1MiB",
     "demo --listen 127.0.0.1:0",
 )
-_OTHER_EVENTS = """\
-{"visitor": 17, "item": 4711, "time": 1772400000}
-{"ip": "10.0.0.1", "x_real_ip": "192.0.2.1", "uri": "/a", "args": "b", "time": "2026-03-02T10:00Z"}
-{"visitor": "late", "item": "/a", "time": "2026-03-01T10:00Z"}
-"""
+_TIME = "2026-03-02T10:00:00Z"
+_OTHER_FILES = {
+    "site.more": f"""\
+{{"visitor": 17, "item": 4711, "time": 1772400000}}
+{{"ip": "10.0.0.1", "x_real_ip": "192.0.2.1", "uri": "/a", "args": "b", "time": "{_TIME}"}}
+{{"visitor": "late", "item": "/a", "time": "2026-03-01T10:00Z"}}
+""",
+    "other.json": '{"ts": 1772400000.5, "request": {"client_ip": "192.0.2.1", "uri": "\\/a"}}\n'
+    * 3,
+    "other.array": '[\n {"visitor": "a", "item": "/a", "time": 1772400000},\n {"item": "/a"}\n]\n',
+    "other.alb": (
+        f"h2 {_TIME} app/a/1 192.0.2.1:1 10.0.0.4:80 0.0 0.0 0.0 200 200 1 1 "
+        '"GET https://example.org:443/a HTTP/2.0" "Firefox" - - - "-"\n'
+    ),
+    "other.w3c": """\
+#Fields: date time cs-uri-stem cs-uri-query c-ip cs(User-Agent) sc-status
+2026-03-02 10:00:00 /a - 192.0.2.1 Mozilla/5.0+(X11) 200
+2026-03-02 10:00:01 /a b 192.0.2.2 Firefox 200
+""",
+    "other.csv": f'time,client_ip,url,user_agent\n{_TIME},192.0.2.1,/a,"Mozilla/5.0 (""X11"")"\n',
+    "other.pasted": f"{_TIME}|192.0.2.1|GET /a HTTP/1.1|200|-\n",
+}
 
 
 def compile_kernels() -> None:
     """Compile now what the other commands would at their first start."""
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "site.more").write_text(_OTHER_EVENTS)
+        for name, text in _OTHER_FILES.items():
+            Path(folder, name).write_text(text)
         for number, command in enumerate(_RUNS, 1):
             log.info("step %d of %d: %s", number, len(_RUNS), command.split()[0])
             _run(command, folder)
