@@ -14,7 +14,7 @@ from stream_retention.sources.kafka.connection import Connection
 from tests.state.test_state import assert_holds
 from tests.support.events import record
 from tests.support.group import Processes, merged
-from tests.support.processes import wait_for
+from tests.support.processes import get, wait_for
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 
@@ -45,19 +45,35 @@ def test_a_proof_from_before_a_rebalance_writes_nothing(broker):
         client.close()
 
 
+def restore_topics(broker, fixture):
+    for name, partitions in msgspec.msgpack.decode((FIXTURES / fixture).read_bytes()).items():
+        policy = "delete" if name.endswith("repartitioned") else "compact"
+        broker.create_topic(len(partitions), name, {"cleanup.policy": policy})
+        for number, records in enumerate(partitions):
+            broker.send(name, records, number)
+
+
+def test_a_groups_format_3_opens_whole_and_goes_on(broker, serve):
+    """Of the log of format 3's checkpoint, with clicks that are repartitioned but not counted."""
+    expected = json.loads((FIXTURES / "format-3-group.json").read_text())
+    lines = json.loads((FIXTURES / "format-3.json").read_text())["logs"]["a.log"].splitlines()
+    topic = broker.create_topic(1, "fixture3")
+    broker.send(topic, ((None, line.encode()) for line in lines[expected["read"] :]))
+    restore_topics(broker, "format-3-group.topics")
+    group = Processes(serve, topic, *expected["flags"])
+    merger, _, _ = map(group.start, ("merge", "count", "repartition"))
+    merged(merger, expected["after"]["events"]["read"])
+    assert_holds(json.loads(get(f"{merger.url}/api/snapshot?history")[1]), expected["after"])
+
+
 def test_a_groups_format_2_opens_whole_and_goes_on(broker, serve):
     """A repartitioning group wrote these topics with an alert on and clicks not yet counted. The
     JSON has what followed, and an unbroken run's result. The topic of clicks is made anew.
     """
     expected = json.loads((FIXTURES / "format-2-group.json").read_text())
-    topics = msgspec.msgpack.decode((FIXTURES / "format-2-group.topics").read_bytes())
     topic = broker.create_topic(1, "fixture")
     broker.send(topic, (record(*event) for event in expected["more"]))
-    for name, partitions in topics.items():
-        policy = "delete" if name.endswith("repartitioned") else "compact"
-        broker.create_topic(len(partitions), name, {"cleanup.policy": policy})
-        for number, records in enumerate(partitions):
-            broker.send(name, records, number)
+    restore_topics(broker, "format-2-group.topics")
     group = Processes(serve, topic, *expected["flags"])
     merger = group.start("merge")
     group.start("count")

@@ -196,6 +196,23 @@ def test_a_log_that_vanished_is_a_gap(log, follow, caplog):
     assert "is gone" in caplog.text
 
 
+@pytest.mark.parametrize(("name", "is_lost"), [("quiet.log", True), ("quiet.log.7", False)])
+def test_any_live_log_that_vanished_lowers_the_coverage(tmp_path, start, name, is_lost):
+    quiet, busy, day = tmp_path / name, tmp_path / "busy.log", range(0, 86_400, 60)
+    append(quiet, [30])
+    append(busy, day)
+    flags = "--file", tmp_path / "[bq]*.log*", "--window", "1d", "--state-dir", tmp_path / "state"
+    service = start("serve", *flags, "--refit-interval", "200ms")
+    service.having_read(1 + len(day))
+    service.stop()
+    quiet.unlink()
+    append(busy, range(86_400, 86_400 + 6 * 3600, 60))
+    service = start("serve", *flags, "--refit-interval", "200ms")
+    (period,) = service.having_read(1 + len(day) + 360)["periods"]
+    assert period["coverage"] == pytest.approx(0.75 if is_lost else 1, abs=0.03)
+    assert ("is gone" in service.log) == is_lost
+
+
 def test_waits_for_a_missing_an_unreadable_and_an_unfinished_file(tmp_path, monkeypatch, caplog):
     log = tmp_path / "logs/access.log"
     following = Following(log)

@@ -13,6 +13,7 @@ from stream_retention.state.checkpoint import Checkpoint, capture
 from stream_retention.state.folder import StateFolder
 from tests.support.checkpoints import as_format_99
 from tests.support.events import DAY, T0, simulated_events
+from tests.support.processes import get
 from tests.support.reference_sketch import actual_window, expected_window
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -108,13 +109,15 @@ def test_format_1_opens_whole_and_goes_on():
     assert restored == expected["offsets"]
 
 
-def test_format_2_opens_whole_and_goes_on(start, tmp_path):
-    """`serve` wrote it midway through a robot's first minute and after another's, with a rotated
-    and a live W3C log. The JSON has those logs, what follows, and an unbroken run's result.
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_services_checkpoint_opens_whole_and_goes_on(start, tmp_path, version):
+    """`serve` wrote format 2 midway through a robot's first minute and after another's, with a
+    rotated and a live W3C log. Format 3 was added to several times, and has late clicks, robots,
+    sections and cohorts. The JSON has those logs, what follows, and an unbroken run's result.
     """
-    expected = json.loads((FIXTURES / "format-2.json").read_text())
+    expected = json.loads((FIXTURES / f"format-{version}.json").read_text())
     (tmp_path / "state").mkdir()
-    shutil.copy(FIXTURES / "format-2.checkpoint", tmp_path / "state/checkpoint-0000000001")
+    shutil.copy(FIXTURES / f"format-{version}.checkpoint", tmp_path / "state/checkpoint-0000000001")
     for name, text in expected["logs"].items():
         (tmp_path / name).write_text(text)
     service = start(
@@ -125,4 +128,5 @@ def test_format_2_opens_whole_and_goes_on(start, tmp_path):
         tmp_path / "state",
         *expected["flags"],
     )
-    assert_holds(service.having_read(expected["after"]["events"]["read"]), expected["after"])
+    service.having_read(expected["after"]["events"]["read"])
+    assert_holds(json.loads(get(f"{service.url}/api/snapshot?history")[1]), expected["after"])

@@ -68,6 +68,10 @@ def find(
     return found, errors
 
 
+def looks_rotated(path: str) -> bool:
+    return len({*_before_rotation(name := os.path.basename(path)), name}) > 1
+
+
 def _matches(pattern: str) -> Iterable[str]:
     is_literal = os.path.lexists(pattern) or not glob.has_magic(pattern)
     return [pattern] if is_literal else glob.iglob(pattern, recursive=True)

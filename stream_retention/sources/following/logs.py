@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from stream_retention.sources.following.cursor import Cursor
+from stream_retention.sources.following.discovery import looks_rotated
 from stream_retention.sources.following.log_file import FileStat, LogFile
 from stream_retention.sources.following.positions import digest
 
@@ -19,6 +20,7 @@ class Log:
     packed_size: int | None = None  # of a compressed file that has nothing more
     is_ignored: bool = False  # It was rotated before following began.
     missing_since: int | None = None
+    was_live: bool = False  # When last saved, it was in a file that a server may add to.
     file: LogFile | None = None
     read_at: FileStat | None = None
     warned_at: FileStat | None = None
@@ -35,7 +37,11 @@ class Log:
             "packed_size": None if self.cursor.is_waiting else self.packed_size,
             "is_ignored": self.is_ignored,
             "missing_since": self.missing_since,
+            "was_live": self._is_live() if self.file else self.was_live and not self.missing_since,
         }
+
+    def _is_live(self) -> bool:
+        return self.file is not None and not (self.rotated_at or looks_rotated(self.file.path))
 
     def is_in(self, file: LogFile) -> bool:
         """Whether a file that begins like this log holds all that was read of it."""

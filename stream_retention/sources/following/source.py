@@ -12,6 +12,7 @@ from stream_retention.formats.spec.options import ReadOptions
 from stream_retention.readers.records import RecordReader
 from stream_retention.sources.following.cursor import Cursor
 from stream_retention.sources.following.follower import Follower
+from stream_retention.sources.following.losses import Losses
 from stream_retention.sources.source import Delivery, SourceStatus
 from stream_retention.sources.stream_time import merge_by_time
 
@@ -30,13 +31,9 @@ class FileSource:
         self._patterns, self._saved = patterns, saved
         new_cursor = partial(Cursor, reader=reader, options=options)
         self._follower = Follower(patterns, new_cursor, saved.get("files"))
-        # If this one is gone, so is what was added to it since.
-        self._last_read = max(
-            self._follower.logs, key=lambda x: x.cursor.fetched.newest, default=None
-        )
+        self._losses = Losses(self._follower.logs)
         self._next_look, self._last_healthy = 0.0, monotonic()
         self._is_caught_up = self._has_looked = False
-        self._gaps = 0
 
     def poll(self) -> Delivery:
         follower, began = self._follower, monotonic()
@@ -57,7 +54,7 @@ class FileSource:
             if not behind:
                 time.sleep(min(max(self._next_look - monotonic(), 0), _LOOK_SECONDS))
             return Delivery()
-        return Delivery(merge_by_time(taken))
+        return Delivery(merge_by_time(taken), self._losses.gaps(follower.logs, not behind))
 
     def _examine(self) -> None:
         follower = self._follower
@@ -71,11 +68,8 @@ class FileSource:
         if not (follower.has_files or self._has_looked):
             log.warning("waiting for %s: no such file can be seen", ", ".join(self._patterns))
         self._has_looked = True
-        if follower.has_files and (last := self._last_read):
-            self._last_read = None
-            if last.missing_since and not last.is_ignored:
-                log.error("the log last read is gone, and with it any lines added since")
-                self._gaps += 1
+        if follower.has_files:
+            self._losses.check()
 
     def status(self) -> SourceStatus:
         follower = self._follower
@@ -84,7 +78,7 @@ class FileSource:
             is_up=follower.has_files and not follower.errors,
             is_caught_up=self._is_caught_up,
             stalled_seconds=monotonic() - self._last_healthy if follower.errors else 0.0,
-            gaps=self._gaps,
+            gaps=self._losses.count,
             lag_bytes=sum(max(file.look.size - cursor.offset, 0) for file, cursor in plain),
             is_absent=self._has_looked and not follower.has_files,
         )
