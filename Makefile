@@ -5,13 +5,18 @@ BENCHMARKS ?= analyze formats intake resting pauses forecast
 LONG_BENCHMARKS := goaccess observe fitting scrape growth group middleware memory intervals accuracy \
 	counting alerts everyday findings page soak
 
-.PHONY: demo test coverage lint bench bench-long bytecode dashboards screenshot
+.PHONY: demo test coverage lint bench bench-long bytecode checked-kernels dashboards screenshot
 
 demo: .venv/installed
 	$(BIN)/stream-retention demo --listen $(LISTEN)
 
-test: lint bytecode
+test: .venv/installed-test bytecode
+	$(MAKE) --jobs 2 --output-sync lint checked-kernels
 	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
+
+# Compiled once here, and not by each of the processes that the tests start together.
+checked-kernels: .venv/installed-test
+	NUMBA_BOUNDSCHECK=1 $(BIN)/stream-retention compile
 
 # Processes that the tests start are measured too, but for those that they kill.
 coverage: .venv/installed-test

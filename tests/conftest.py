@@ -21,9 +21,11 @@ settings.load_profile("seeded")
 for variable in [name for name in os.environ if name.startswith("STREAM_RETENTION_")]:
     del os.environ[variable]
 
+# So every test also checks each index in a kernel. `test_install` runs them as users do.
+os.environ.setdefault("NUMBA_BOUNDSCHECK", "1")
+
 # Begun late, one of these would leave the other test process idle at the end.
-# The second compiles the kernels in one process, where a group would do so in each.
-LONGEST_FILES = ("test_kernels", "test_kafka", "test_group", "test_recovery", "test_install")
+LONGEST_FILES = ("test_install", "test_group", "test_kafka", "test_recovery", "test_servers")
 
 
 def pytest_collection_modifyitems(items):

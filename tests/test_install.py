@@ -1,5 +1,6 @@
 """The package as users get it, run outside the checkout."""
 
+import os
 import subprocess
 import sys
 import venv
@@ -7,7 +8,7 @@ import venv
 import pytest
 
 from tests.support.availability import ROOT
-from tests.support.processes import get
+from tests.support.processes import get, run
 
 
 @pytest.fixture(scope="module")
@@ -33,13 +34,17 @@ def test_an_installed_package_runs_the_demo(source, environment, start, tmp_path
     pip = [environment / "bin/pip", "--quiet"]
     subprocess.run([*pip, "uninstall", "--yes", "stream-retention"], check=True)
     subprocess.run([*pip, "install", "--no-compile", source(tmp_path / "dist")], check=True)
-    demo = start("demo", command=[environment / "bin/stream-retention"], cwd=tmp_path).ready()
+    command, unchecked = environment / "bin/stream-retention", {"NUMBA_BOUNDSCHECK": "0"}
+    demo = start("demo", command=[command], cwd=tmp_path, env=unchecked).ready()
     assert 0 < demo.metric("q", "/", "7d") < 1
     assert "function render()" in get(demo.url)[1]
     demo.stop()
-    subprocess.run(
-        [environment / "bin/stream-retention", "export", "out"], cwd=tmp_path, check=True
-    )
+    log = tmp_path / "access.log"
+    run("simulate", "--format", "realistic", "--items", 3, "-o", log)
+    arguments = [command, "analyze", log, "--output", "csv"]
+    table = subprocess.check_output(arguments, cwd=tmp_path, env=os.environ | unchecked, text=True)
+    assert table.count("\n") > 3 and table.splitlines() == run(*arguments[1:]).stdout.splitlines()
+    subprocess.run([command, "export", "out"], cwd=tmp_path, check=True)
     shipped = [
         path for path in ROOT.glob("plugins/*/**/*") if path.is_file() and ".py" not in path.suffix
     ]

@@ -47,6 +47,8 @@ def test_it_leads_to_a_finding_a_service_and_an_alert(tmp_path, monkeypatch, sta
     address = start(*demo[1:]).ready().url.removeprefix("http://")
     text = config.read_text().replace("127.0.0.1:10095", address)
     with prometheus.running(text, config.parent) as query:
-        (alert,) = wait_for(lambda: query.api("alerts")["alerts"], "the alert")
+        (alert,) = wait_for(
+            lambda: [x for x in query.api("alerts")["alerts"] if x["state"] == "firing"], "an alert"
+        )
     assert (alert["labels"]["alertname"], alert["labels"]["item"]) == ("RetentionDrop", "/docs")
     assert (tmp_path / "monitoring" / alert["annotations"]["runbook"].partition("#")[0]).exists()

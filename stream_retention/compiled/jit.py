@@ -6,15 +6,16 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from stream_retention.compiled.building import Kernel
 from stream_retention.compiled.caching import enable_caching
 from stream_retention.compiled.fingerprint import fingerprint
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {
+    "nopython": True,
     "nogil": True,
     "error_model": "numpy",  # Dividing by zero gives infinity, which the model relies on.
-    "forceinline": True,  # Passing arrays to a helper costs more than most helpers do.
     "no_cfunc_wrapper": True,
     "_nrt": False,
 }
@@ -33,6 +34,6 @@ def kernel(function: Function) -> Function:
     # so the name changes with any source that it can use, and when bounds checks are on.
     checked = "_checked" if numba.config.BOUNDSCHECK else ""
     function.__qualname__ += f"_{fingerprint(Path(function.__code__.co_filename))}{checked}"
-    compiled = numba.njit(function, **_OPTIONS)
+    compiled = Kernel(function, _OPTIONS)
     enable_caching(compiled)
     return cast(Function, compiled)

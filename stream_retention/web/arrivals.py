@@ -52,6 +52,9 @@ _NEWER = {
 _MEDIA = {"search": _SEARCH, "social": _SOCIAL, "email": _EMAIL}
 _WEBMAIL = ("mail.", "webmail.")
 _CAMPAIGN = re.compile(r"(?:^|[?&])utm_source=([^&#]{0,400})")
+_USUAL_DESKTOPS = tuple(
+    f"Mozilla/5.0 ({system}" for system in ("Windows NT", "Macintosh; Intel", "X11")
+)
 _DESKTOPS = re.compile(r"Windows$|Mac OS|Chrome OS|.*(?:Linux|BSD)|Ubuntu|Debian|Fedora|Solaris")
 _TABLET = re.compile(r"(?i)ipad|tablet(?! pc)|kindle|silk/")
 _PHONE = re.compile(r"Mobi|Phone|iPod|MIDP|Opera Mini")
@@ -130,7 +133,9 @@ def _device_of(agent: str) -> str:
         return "tablet"
     if _PHONE.search(agent):
         return "phone"
-    from ua_parser import parse_os  # Its patterns take a tenth of a second to load.
+    if agent.startswith(_USUAL_DESKTOPS):
+        return "desktop"
+    from ua_parser import parse_os  # Its patterns take a fifth of a second to load.
 
     family = system.family if (system := parse_os(agent)) else ""
     if family == "Android":  # Only a browser's agent leaves "Mobile" out to say so.

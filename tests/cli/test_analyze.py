@@ -96,7 +96,7 @@ def test_the_table_speaks_plainly_and_names_stay_text():
     assert row.split()[1:3] == [str(fitted["visitors"]), str(fitted["visits"])]
     assert f"{fitted['pi']:.0%} ({fitted['pi_low'] * 100:.0f}-" in row
     for text in (
-        "look once and never return",
+        "came just once",
         "too few visits",
         "1 unreadable",
         names[0],

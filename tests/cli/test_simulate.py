@@ -43,7 +43,8 @@ def test_the_demos_source_follows_the_clock(monkeypatch):
     random, start, clock = np.random.default_rng(0), T0 * SECOND, [T0 * SECOND + 2 * DAY + HOUR]
     monkeypatch.setattr(simulated, "now", lambda: clock[0])
     clicks = traffic(make_site(random, 1, 20_000), random, start)
-    source, history = simulated.SimulatedSource(clicks, ["/"], HashKey(1, 2)), []
+    source = simulated.SimulatedSource(clicks, ["/"], HashKey(1, 2), np.zeros_like)
+    history = []
     while not source.status().is_caught_up:
         history += source.poll().clicks.times.tolist()
     assert start <= history[0] < clock[0] - HOUR < history[-1] < clock[0]

@@ -191,7 +191,7 @@ def test_a_group_over_tls_and_sasl(broker, serve):
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        (["--role", "count", "--state-dir", "state"], "keeps its state there"),
+        (["--role", "count", "--state-dir", "state"], "keeps its state in Kafka"),
         (["--role", "leader"], "is not one of count, merge, repartition"),
         (["--role", "repartition"], "needs --repartition N"),
         (["--repartition", "3"], "needs --role"),

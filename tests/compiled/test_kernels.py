@@ -5,18 +5,15 @@ import shutil
 import subprocess
 import sys
 
-from tests.support.availability import ROOT
+import numpy as np
+import pytest
+from numba.core.caching import NullCache
 
-OVERRUNS = """
-import numpy as np, pytest
 from stream_retention.compiled.hashing import HashKey
+from stream_retention.compiled.jit import kernel
 from stream_retention.compiled.text import Text
 from stream_retention.rules.queries import without_queries
-too_long = Text(np.full(12, ord("/"), np.uint8), np.array([0]), np.array([16]))
-for read in (Text.stripped, HashKey(1, 2).hash_text, without_queries):
-    with pytest.raises(IndexError):
-        read(too_long)
-"""
+from tests.support.availability import ROOT
 
 
 def python(*arguments, cwd=ROOT, **env):
@@ -26,24 +23,25 @@ def python(*arguments, cwd=ROOT, **env):
     return result.stdout
 
 
-def test_the_kernels_pass_with_bounds_checks_on(tmp_path):
-    checked = {"NUMBA_BOUNDSCHECK": "1", "NUMBA_CACHE_DIR": str(tmp_path)}
-    python("-c", OVERRUNS, **checked)  # The checks are on, for indexing and for both intrinsics.
-    suites = [
-        "tests/model/test_fit.py",
-        "tests/model/test_family.py::test_censored_intervals_cover",
-        "tests/model/test_tails.py",
-        "tests/compiled/test_primitives.py",
-        "tests/compiled/test_value_cache.py",
-        "tests/sketch",
-        "tests/engine",
-        "tests/app/test_tracker.py",
-        "tests/rules",
-        "tests/sources/test_kafka_batches.py",
-        "tests/formats",
-        "tests/signals/test_comparison.py",
-    ]
-    python("-m", "pytest", "-q", "-p", "no:cacheprovider", *suites, "-k", "not resident", **checked)
+@pytest.mark.parametrize("read", [Text.stripped, HashKey(1, 2).hash_text, without_queries])
+def test_the_tests_run_with_bounds_checks_on(read):
+    """For indexing, and for both intrinsics."""
+    with pytest.raises(IndexError):
+        read(Text(np.full(12, ord("/"), np.uint8), np.array([0]), np.array([16])))
+
+
+def test_a_kernel_inside_others_is_built_once_for_all_constants():
+    @kernel
+    def add(first, second):
+        return first + second
+
+    @kernel
+    def outer(number):
+        return add(number, 1) + add(2, 3)
+
+    outer._cache = add._cache = NullCache()
+    assert (outer(10), len(add._parts), add.signatures) == (16, 1, [])
+    assert add(0.5, 1) == 1.5
 
 
 def test_a_change_in_a_callees_file_retires_the_cached_caller(tmp_path):

@@ -95,7 +95,10 @@ def test_the_demo_serves_fits(start):
     assert (period["coverage"], len(period["items"])) == (1, 30)
     busiest = period["items"][0]
     assert busiest["observed_return"] == approx(busiest["expected_return"], abs=0.03)
-    assert sum(key[0] == "q" for key in samples(demo.scrape())) == 5
+    exported = {key[1] for key in samples(demo.scrape()) if key[0] == "q"}
+    noted = {each["item"] for each in period["alerts"] + period["changes"]}
+    items = [each["item"] for each in period["items"]]
+    assert exported == {*items[:5], *noted.intersection(items)}
     assert prometheus.lint(demo.scrape()) == ""
     assert get(demo.url + "/")[1].startswith("<!doctype html>")
     assert (demo.status("/healthz"), demo.status("/nowhere")) == (200, 404)

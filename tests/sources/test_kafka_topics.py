@@ -73,4 +73,6 @@ def test_positions_of_format_1_belong_to_its_topic_also_when_one_is_added(tmp_pa
 
 def test_a_group_takes_several_topics_only_behind_the_repartition_step():
     with pytest.raises(typer.BadParameter, match="only with --repartition"):
-        GroupRole("count", None, 1000).check(connection_to("127.0.0.1:1", "a", "b"), "g", False)
+        GroupRole("count", None, 1000).check(
+            connection_to("127.0.0.1:1", "a", "b"), "g", False, None
+        )

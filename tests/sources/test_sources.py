@@ -101,7 +101,7 @@ def test_new_rules_need_consent_and_doubts_are_logged_and_exported(start, tmp_pa
 
     rule = ("--item-rule", r"/\d+=/order")
     assert "--accept-new-rules" in run(*command, *rule, "--listen", "127.0.0.1:0").stderr
-    longer = run(*command, "--window", "9d", "--accept-new-rules", "--listen", "127.0.0.1:0")
+    longer = run(*command, "--session-timeout=1h", "--accept-new-rules", "--listen=127.0.0.1:0")
     assert longer.returncode == 1
     service = start(*command, *rule, "--accept-new-rules").ready()
     with log.open("a") as file:

@@ -138,7 +138,6 @@ def test_refusals_say_what_to_do_and_touch_nothing(broker, serve, saved):
     assert "--session-timeout was 20m and is now 30m. Set them back" in refusal(
         "--session-timeout", "30m"
     )
-    assert "--window was 7d and is now 14d" in refusal("--window", "2w")
     assert f"--topic was {topic} and is now other" in refusal(topic="other")
     assert "--item-rule was not set and is now a=b" in refusal("--item-rule", "a=b")
     first = serve(topic, "--state-dir", state, "--checkpoint-interval", "1h").ready()

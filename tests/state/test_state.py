@@ -87,6 +87,7 @@ def assert_holds(found, expected):
         for key, value in expected.items():
             assert_holds(found[key], value)
     elif isinstance(expected, list):
+        assert len(found) == len(expected), (found, expected)
         for pair in zip(found, expected, strict=True):
             assert_holds(*pair)
     else:

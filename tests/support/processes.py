@@ -51,6 +51,7 @@ def run(*arguments, stdin=None, env=None):
         input=stdin or b"",
         capture_output=True,
         env=os.environ | (env or {}),
+        timeout=200,
     )
     result.stdout, result.stderr = result.stdout.decode(), result.stderr.decode()
     assert "Traceback" not in result.stderr, result.stderr
@@ -129,7 +130,7 @@ class Service:
             lambda: (self.metric("events_read_total") or 0) >= count, f"{count} events"
         )
         snapshot = self.snapshot()
-        assert snapshot["events"]["read"] == count
+        assert snapshot["events"]["read"] == count, snapshot["events"]
         return snapshot
 
     def stop(self):

@@ -68,13 +68,16 @@ class Partition:
         """Returns the gap that these records close, if there is one."""
         drop(clicks.reasons, clicks.times <= self.replayed_until, Reason.REPLAYED)
         fetched = Fetched.of(clicks, offsets, self.newest_fetched)
-        stream_times = fetched.stream_times
         self._waiting.append(_Waiting(fetched, row_bytes))
         self.waiting_bytes += len(clicks) * row_bytes
-        self.fetched, self.newest_fetched = int(offsets[-1]) + 1, int(stream_times[-1])
-        if self.gap_from is None or not (is_after := stream_times > self.gap_from).any():
+        self.fetched, self.newest_fetched = int(offsets[-1]) + 1, int(fetched.stream_times[-1])
+        if self.gap_from is None:
             return None
-        gap, self.gap_from = (self.gap_from, int(stream_times[is_after.argmax()])), None
+        # By its own time: a record of many events has the stream time of its last.
+        later = clicks.times[(clicks.reasons == 0) & (clicks.times > self.gap_from)]
+        if not len(later):
+            return None
+        gap, self.gap_from = (self.gap_from, int(later[0])), None
         return gap
 
     def open_gap(self) -> None:
