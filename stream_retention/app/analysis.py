@@ -24,6 +24,7 @@ from stream_retention.readers.documents import documents_in, read_document
 from stream_retention.results import advice
 from stream_retention.results.input_advice import on_names, on_sample
 from stream_retention.results.refit import Report, refit
+from stream_retention.rules.items import Descriptions
 from stream_retention.rules.rules import Rules
 from stream_retention.rules.sample import InputSample
 from stream_retention.sketch.settings import UNLIMITED, Settings
@@ -129,7 +130,8 @@ class _Intake:
     def __init__(self, options: ReadOptions, key: HashKey) -> None:
         self.tally, self.browsers, self.sample = Tally(), Browsers(), InputSample(options)
         self._options, self._lock, middleware = options, threading.Lock(), MiddlewareRules()
-        self._rules = [Rules(key, options, middleware, self.sample) for _ in range(THREADS)]
+        shared: Descriptions = {}
+        self._rules = [Rules(key, options, middleware, self.sample, shared) for _ in range(THREADS)]
 
     def read(self, paths: Sequence[str], advance: Callable[[int], None]) -> list[Clicks]:
         batches = []

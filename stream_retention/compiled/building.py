@@ -8,6 +8,7 @@ are Numba's private parts, which is why `setup.cfg` holds it to one minor versio
 from functools import cached_property
 from typing import Any
 
+from llvmlite import binding, ir
 from numba.core import codegen, compiler, dispatcher, registry, types, typing
 
 
@@ -27,6 +28,14 @@ class _WholeLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
     def _optimize_final_module(self) -> None:
         passes, builder = self._codegen._module_pass_manager()
         passes.run(self._final_module, builder)
+
+    def _get_module_for_linking(self) -> Any:
+        """For the cache. Nothing links to this code, so its names are all that a start needs."""
+        module, names = self._final_module, ir.Module()
+        for symbol in (*module.functions, *module.global_variables):
+            if not symbol.is_declaration and symbol.linkage.name not in ("private", "internal"):
+                ir.GlobalVariable(names, ir.IntType(8), symbol.name).linkage = "common"
+        return binding.parse_assembly(str(names))
 
 
 class _PartCompiler(compiler.Compiler):  # type: ignore[misc]

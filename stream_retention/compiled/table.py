@@ -39,9 +39,10 @@ class Table:
         _insert_rows(entries, self.rows)
         self.used = len(entries)
 
-    def reserve(self, more: int) -> None:
+    def reserve(self, more: int, spare: int = 0) -> None:
+        """If it has to grow, then by `spare` as well."""
         if self.used + more > _MAX_LOAD * len(self.rows):
-            self._resize(_rows_for(self.used + more))
+            self._resize(_rows_for(self.used + more + spare))
 
     def trim(self, spare: int) -> None:
         """Give back the room left for growth, once the table has stopped growing."""

@@ -24,18 +24,31 @@ log = logging.getLogger(__name__)
 KIND_SHIFT, MARK_SHIFT, PAGE_SHIFT, REASON_SHIFT = 56, 48, 32, 26
 
 _MOST_NAMES = 1 << 18  # Campaigns are among them.
+_MOST_SHARED = 1 << 16
 _NOT_UTF8 = (
     "some items hold bytes that are not UTF-8, and show them like %E9. For a file that was saved "
     "in a code page, `analyze` and `check` take --encoding, such as cp1252"
 )
 
 
+# The verdict without its place, the item's name unless it is dropped, and the path if it is one.
+Description = tuple[int, str | None, str | None]
+Descriptions = dict[tuple[bool, bytes], Description]
+
+
 class ItemJudge:
     """Keeps the verdicts, and the names that they point into."""
 
     def __init__(
-        self, key: HashKey, options: ReadOptions, selector: Selector, is_verbatim: bool
+        self,
+        key: HashKey,
+        options: ReadOptions,
+        selector: Selector,
+        is_verbatim: bool,
+        shared: Descriptions | None,
     ) -> None:
+        """Threads that read under the same options have `shared`, so that one does the work."""
+        self._described, self._is_shared = {} if shared is None else shared, shared is not None
         self._options, self._selector, self._is_verbatim = options, selector, is_verbatim
         self._caches = [ValueCache(key, partial(self._judge, each)) for each in (False, True)]
         self.names: list[str] = []
@@ -58,25 +71,35 @@ class ItemJudge:
         return self._caches[fields.ignores_case and not self._options.is_legacy]
 
     def _judge(self, ignores_case: bool, target: bytes) -> int:
+        if not (known := self._described.get((ignores_case, target))):
+            known = self._describe(ignores_case, target)
+            if self._is_shared and len(self._described) < _MOST_SHARED:
+                self._described[ignores_case, target] = known
+        verdict, name, path = known
+        if path is not None:
+            self._paths.add(hash(path))
+        return verdict if name is None else verdict | self.enter(name)
+
+    def _describe(self, ignores_case: bool, target: bytes) -> Description:
         whole = paths.decode(target)
         if self._is_verbatim:
-            return self._entered([whole])
+            return self._named(0, [whole])
         if not (self._has_warned or target.isascii() or whole.encode() == target):
             log.warning(_NOT_UTF8)
             self._has_warned = True
         if (logged := paths.path_of(whole)) is None:  # A product's name has no other spelling.
-            is_wanted = self._selector.wants_path([whole])
-            verdict = self._entered([whole]) if is_wanted else Reason.EXCLUDED << REASON_SHIFT
-            return verdict | Kind.DECLARED << KIND_SHIFT
+            looks = Kind.DECLARED << KIND_SHIFT
+            if self._selector.wants_path([whole]):
+                return self._named(looks, [whole])
+            return looks | Reason.EXCLUDED << REASON_SHIFT, None, None
         path, route = logged, ""
         if not self._options.is_legacy:
             path, route = paths.one_name(logged), paths.hash_route(whole)
             path = paths.lower_case(path) if ignores_case else path
         spellings = [path + route, logged]
-        self._paths.add(hash(path))
         looks = self._kind(path, spellings) << KIND_SHIFT | mark_of(path) << MARK_SHIFT
         if not self._selector.wants_path(spellings):
-            return looks | Reason.EXCLUDED << REASON_SHIFT
+            return looks | Reason.EXCLUDED << REASON_SHIFT, None, path
         spellings = [path, logged]
         if self._options.keep_query:
             query = paths.kept_query(whole, self._options.keep_query)
@@ -86,8 +109,8 @@ class ItemJudge:
         if self._options.keep_host and not whole.startswith("/"):
             spellings.insert(0, (paths.host_of(whole) or "") + spellings[0])
         if (self._options.keep_query or route) and len(spellings[0].encode()) > MAX_ITEM_BYTES:
-            return looks | Reason.ITEM_TOO_LONG << REASON_SHIFT
-        return looks | self._entered(spellings)
+            return looks | Reason.ITEM_TOO_LONG << REASON_SHIFT, None, path
+        return self._named(looks, spellings, path)
 
     def _kind(self, path: str, spellings: list[str]) -> Kind:
         options = self._options
@@ -97,7 +120,7 @@ class ItemJudge:
             return Kind.ASSET if is_legacy_static(path) else Kind.DECLARED
         return kind_of_path(path)
 
-    def _entered(self, spellings: list[str]) -> int:
+    def _named(self, looks: int, spellings: list[str], path: str | None = None) -> Description:
         """The first spelling is the name, unless an item rule finds any of them."""
         name = spellings[0]
         page = crc32(name.encode()) % 0xFFFF + 1
@@ -105,4 +128,5 @@ class ItemJudge:
             if match := next(filter(None, map(rule.pattern.search, spellings)), None):
                 name = match.expand(rule.name) or name
                 break
-        return page << PAGE_SHIFT | self.enter(quote(MARK) + name[1:] if name[:1] == MARK else name)
+        name = quote(MARK) + name[1:] if name[:1] == MARK else name
+        return looks | page << PAGE_SHIFT, name, path

@@ -14,7 +14,7 @@ from stream_retention.formats.spec.options import ReadOptions
 from stream_retention.rules import visitors as who
 from stream_retention.rules.beacons import with_reported_views
 from stream_retention.rules.headers import DEVICE_SHIFT, HeaderJudge, agent_cache
-from stream_retention.rules.items import ItemJudge
+from stream_retention.rules.items import Descriptions, ItemJudge
 from stream_retention.rules.lookup import AGENT, ENTRY_ROWS, Requests, Switches, look_up
 from stream_retention.rules.origins import OriginJudge, OwnHosts
 from stream_retention.rules.pages import Classified, Judged, add_referrers, classify, outcomes_of
@@ -34,6 +34,7 @@ class Rules:
         options: ReadOptions | None,
         middleware: MiddlewareRules | None = None,
         sample: InputSample | None = None,
+        shared: Descriptions | None = None,
     ) -> None:
         self._is_verbatim, self._options = options is None, options or _VERBATIM
         options = self._options
@@ -41,7 +42,7 @@ class Rules:
         if options.is_legacy:
             self._middleware.are_current = False
         self._selector = Selector(key, options)
-        self._items = ItemJudge(key, options, self._selector, self._is_verbatim)
+        self._items = ItemJudge(key, options, self._selector, self._is_verbatim, shared)
         own_hosts = OwnHosts(self._items.has_seen)
         self._agents, self._headers = agent_cache(key, options), HeaderJudge(key, own_hosts)
         self._origins = OriginJudge(key, own_hosts, self._items.enter)

@@ -2,9 +2,11 @@
 
 import json
 import re
+from collections.abc import Callable
 from functools import cache, lru_cache
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 from urllib.parse import unquote_plus
 
 from stream_retention.web import agents, paths
@@ -127,6 +129,14 @@ def device_of(agent: str) -> str:
     return _device_of(agents.with_plain_versions(agent, "1.0.0"))
 
 
+@cache
+def _system_parser() -> Callable[[str], Any]:
+    """Lazy, because compiling all its patterns takes a fifth of a second."""
+    from ua_parser import BasicResolver, Parser, load_lazy_builtins
+
+    return Parser(BasicResolver(load_lazy_builtins())).parse_os
+
+
 @lru_cache(4096)
 def _device_of(agent: str) -> str:
     if _TABLET.search(agent):
@@ -135,9 +145,7 @@ def _device_of(agent: str) -> str:
         return "phone"
     if agent.startswith(_USUAL_DESKTOPS):
         return "desktop"
-    from ua_parser import parse_os  # Its patterns take a fifth of a second to load.
-
-    family = system.family if (system := parse_os(agent)) else ""
+    family = system.family if (system := _system_parser()(agent)) else ""
     if family == "Android":  # Only a browser's agent leaves "Mobile" out to say so.
         return "tablet" if agent.startswith("Mozilla") else "phone"
     is_desktop = _DESKTOPS.match(family) or "(X11" in agent

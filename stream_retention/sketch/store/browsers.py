@@ -63,7 +63,7 @@ class Browsers:
     def note(self, clicks: Clicks) -> None:
         if self._exceeded >= self._most_visitors or not clicks.signs.any():
             return
-        self.table.reserve(len(clicks))
+        self.table.reserve(len(clicks), self.table.used // 2 * (self._most_visitors == UNLIMITED))
         self.table.used += _note(clicks.times, clicks.visitors, clicks.signs, self.table.rows)
         if self.table.used > self._most_visitors:
             # To forget only some would make robots of the regulars among them.
