@@ -18,6 +18,7 @@ from stream_retention.cli.commands.serve import serve
 from stream_retention.cli.commands.simulate import simulate
 from stream_retention.cli.options.config import ENVIRONMENT_PREFIX
 from stream_retention.core.errors import RunError
+from stream_retention.core.first_start import allow_helper
 
 app = typer.Typer(
     add_completion=False,
@@ -52,6 +53,7 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Numba's import makes many lasting objects, which frequent collections would revisit.
     gc.set_threshold(100_000)
+    allow_helper("stream_retention.app.warm_up")
     logs.set_up()
     try:
         app(prog_name="stream-retention")

@@ -15,9 +15,11 @@ from zlib import crc32
 
 from numba.core import caching
 
+from stream_retention.core.first_start import start_helper
+
 log = logging.getLogger("stream_retention")
 
-_first_miss = threading.Lock()
+_first_miss, _has_loaded = threading.Lock(), threading.Event()
 _CHECKSUM_BYTES = 4
 
 
@@ -82,8 +84,12 @@ class _Cache:
     def load_overload(self, signature: Any, context: Any) -> Any:
         found = _load(self._real, signature, context)
         found = found or _load(self._opened(_cache_classes()[1]), signature, context)
-        if not found and _first_miss.acquire(blocking=False):
-            log.info("compiling for this machine, which takes about half a minute")
+        if found:
+            _has_loaded.set()
+        elif _first_miss.acquire(blocking=False):
+            log.info("compiling for this machine, which takes up to half a minute")
+            if not (_has_loaded.is_set() or isinstance(self._real, caching.NullCache)):
+                start_helper()
         return found
 
     def save_overload(self, signature: Any, compiled: Any) -> None:

@@ -2,6 +2,9 @@
 
 import os
 import shutil
+import subprocess
+import sys
+import threading
 
 import numba
 import pytest
@@ -92,3 +95,27 @@ def test_compile_covers_what_a_service_on_kafka_needs(broker, serve, tmp_path):
     service.stop()
     kernels = set(needed.read_text().splitlines())
     assert len(kernels) > 10 and not kernels - set(compiled.read_text().splitlines())
+
+
+@pytest.mark.parametrize(("has_loaded", "helpers"), [(False, 1), (True, 0)])
+def test_only_a_start_without_any_cache_gets_a_helper(run_kernel, monkeypatch, has_loaded, helpers):
+    started = []
+    monkeypatch.setattr(caching, "start_helper", lambda: started.append(True))
+    monkeypatch.setattr(caching, "_first_miss", threading.Lock())
+    monkeypatch.setattr(caching, "_has_loaded", threading.Event())
+    if has_loaded:
+        caching._has_loaded.set()
+    assert [run_kernel(), run_kernel(), len(started)] == [False, True, helpers]
+
+
+def test_the_helper_compiles_what_analyze_needs(tmp_path):
+    (tmp_path / "sitecustomize.py").write_text(TRACING)
+    helped, needed = (
+        {"PYTHONPATH": str(tmp_path), "KERNELS": str(tmp_path / name)} for name in ("a", "b")
+    )
+    command = [sys.executable, "-m", "stream_retention.app.warm_up"]
+    subprocess.run(command, env=os.environ | helped, check=True)
+    run("analyze", "-", stdin=run("simulate", "--format", "combined").stdout.encode(), env=needed)
+    both = set.intersection(*({*(tmp_path / x).read_text().splitlines()} for x in ("a", "b")))
+    for name in ("look_up", "identify", "classify", "_fit_run"):
+        assert any(each.startswith(f"{name}_") for each in both), name
