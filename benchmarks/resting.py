@@ -1,16 +1,18 @@
 """What it costs to start, with cached kernels and without, and to run with nothing to do."""
 
-import os
+import shutil
 import subprocess
 import sys
 import time
+from pathlib import Path
 from statistics import median
 from typing import Any
 
+import stream_retention
 from benchmarks import servers, traffic
-from benchmarks.measuring import Targets, run_process
+from benchmarks.measuring import Targets, require, run_process
 
-RUNS, IDLE_SECONDS = 9, 15
+RUNS, FIRST_RUNS, IDLE_SECONDS = 9, 3, 15
 _IMPORT_NUMBA = [sys.executable, "-c", "import numba"]
 _PRODUCT = [sys.executable, "-m", "stream_retention"]
 
@@ -25,17 +27,23 @@ def _serve(at: servers.Servers, topic: str, label: str, **options: Any) -> None:
     service.kill()
 
 
+def _new_installation(folder: Path) -> Path:
+    """A copy of the package without compiled kernels. A process started there uses it."""
+    package = Path(stream_retention.__file__).parent
+    shutil.copytree(package, folder / package.name, ignore=shutil.ignore_patterns("*.nb[ic]"))
+    return folder
+
+
 def _first_start(at: servers.Servers, topic: str, analyze: list[str]) -> float:
-    cold = os.environ | {"NUMBA_CACHE_DIR": str(at.folder / "for-analyze")}
-    began = time.perf_counter()
-    with subprocess.Popen(
-        analyze, env=cold, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
-    ) as process:
-        for line in process.stderr or ():
-            print(f"analyze, no cache, after {time.perf_counter() - began:.1f} s: {line.strip()}")
-    print(f"analyze, no cache: {(seconds := time.perf_counter() - began):.1f} s")
-    _serve(at, topic, "no cache", env={"NUMBA_CACHE_DIR": str(at.folder / "for-serve")})
-    return seconds
+    seconds = []
+    for turn in range(FIRST_RUNS):
+        folder, began = _new_installation(at.folder / f"for-analyze-{turn}"), time.perf_counter()
+        result = subprocess.run(analyze, cwd=folder, capture_output=True, text=True, check=True)
+        seconds.append(time.perf_counter() - began)
+        require("compiling" in result.stderr, "the first start found a cache")
+    print(f"analyze, no cache: {median(seconds):.1f} s ({min(seconds):.1f} to {max(seconds):.1f})")
+    _serve(at, topic, "no cache", cwd=_new_installation(at.folder / "for-serve"))
+    return median(seconds)
 
 
 def _idle(at: servers.Servers, topic: str) -> None:
