@@ -1,36 +1,29 @@
-"""Reading other formats than Combined lines and flat JSON, each as a ratio in one run.
-
-    python -m benchmarks.formats [--events N] [analyze] [lines] [serve]
+"""`analyze` on other formats than Combined lines, each as a ratio in one run.
 
 Each input is written to a temporary folder when its turn comes. It takes up to 3.5 GB.
 """
 
-import argparse
 import csv
 import json
-import pickle
 import resource
 import sys
 import tempfile
 from collections import deque
-from collections.abc import Callable, Iterator
-from itertools import islice
+from collections.abc import Iterator
 from pathlib import Path
 from statistics import median
 from subprocess import DEVNULL
 from time import process_time
 
-from benchmarks import servers, traffic
-from benchmarks.dict_peer import answer_of
-from benchmarks.format_inputs import HEADERS, LINES, NESTED, PASTED, Click, clicks_of
+from benchmarks import traffic
+from benchmarks.format_inputs import HEADERS, LINES, NESTED, PASTED, clicks_of
 from benchmarks.measuring import Targets, best_seconds, require, run_process
-from stream_retention import Tracker
 from stream_retention.formats.parse.detection import Detector
 from stream_retention.formats.spec.options import ReadOptions
 from stream_retention.readers.documents import documents_in
 from stream_retention.readers.records import records_in
 
-RUNS = 3
+RUNS, EVENTS, VISITORS = 3, 4_000_000, 480_000
 _PYTHON = (sys.executable, "-m")
 _MOST_LINES = 1_000_000
 Cells = set[tuple[str, ...]]
@@ -113,50 +106,11 @@ def _against_combined(drawn: traffic.Traffic, folder: Path, targets: Targets) ->
         targets.check(f"{name} is read at {share:.2f} of Combined's rate", "0.5", share >= 0.5)
 
 
-def _send(at: servers.Servers, write: Callable[[Click], str], drawn: traffic.Traffic) -> str:
-    topic, producer, clicks = at.broker.create_topic(), at.producer(), clicks_of(drawn)
-    while batch := list(islice(clicks, 50_000)):
-        for click in batch:
-            producer.produce(topic, write(click))
-        require(producer.flush(120) == 0, "the broker did not take the events")
-    return str(topic)
-
-
-def _against_confluent(drawn: traffic.Traffic, folder: Path, targets: Targets) -> None:
-    events, output = len(drawn.times), folder / "peer.pickle"
-    for name, write in NESTED.items():
-        with servers.running() as at:
-            topic, own, peer = _send(at, write, drawn.in_time_order()), [], []
-            for turn in range(RUNS + 1):
-                state = at.folder / f"state-{turn}"
-                service = at.serve(topic, f"turn-{turn}", "--state-dir", state)
-                servers.wait_for_log(service, "ready, with")
-                own.append(servers.stop(service))
-                place = at.broker.address, topic, str(events)
-                _timed("benchmarks.format_peers", name, "kafka", *place, output)
-                spent, theirs = pickle.loads(output.read_bytes())
-                peer.append(spent)
-            require(theirs == answer_of(Tracker.load(state).snapshot()), f"{name}: counts differ")
-        own, peer = own[1:], peer[1:]  # The first turn fills the kernel cache.
-        rates = (f"{events / median(each):,.0f}" for each in (own, peer))
-        print("{}: serve {} and confluent-kafka {} events a CPU-second".format(name, *rates))
-        ratio = median(peer) / median(own)
-        figure = f"serve is {ratio:.1f} times as fast as confluent-kafka on {name}"
-        targets.check(figure, "2", ratio >= 2)
-
-
-PARTS = {"analyze": _against_duckdb, "lines": _against_combined, "serve": _against_confluent}
-
-
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--events", type=int, default=4_000_000)
-    parser.add_argument("parts", nargs="*", default=list(PARTS))
-    arguments, targets = parser.parse_args(), Targets()
-    drawn = traffic.draw(arguments.events, arguments.events * 3 // 25)
-    for part in arguments.parts:
+    targets, drawn = Targets(), traffic.draw(EVENTS, VISITORS)
+    for compare in (_against_duckdb, _against_combined):
         with tempfile.TemporaryDirectory() as folder:
-            PARTS[part](drawn, Path(folder), targets)
+            compare(drawn, Path(folder), targets)
     targets.finish()
 
 

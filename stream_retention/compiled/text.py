@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_retention.compiled.arrays import Bools, Bytes, Ints
-from stream_retention.compiled.intrinsics import find_byte, load_word
+from stream_retention.compiled.intrinsics import find_byte, load_word, prefetch_row
 from stream_retention.compiled.jit import kernel
 
 _INTEGER_BYTES = 20
+_ROWS_AHEAD = 12
 
 
 def as_bytes(buffer: bytes | bytearray) -> Bytes:
@@ -155,3 +156,11 @@ def _strip(data: Bytes, starts: Ints, ends: Ints) -> None:
             starts[row] += 1
         while starts[row] < ends[row] and is_space(data[ends[row] - 1]):
             ends[row] -= 1
+
+
+@kernel
+def look_ahead(data: Bytes, starts: Ints, row: int) -> None:
+    """Starts loading a later row. A column's values lie too far apart for the processor to."""
+    start = starts[min(row + _ROWS_AHEAD, len(starts) - 1)]
+    prefetch_row(data, start)
+    prefetch_row(data, start + 48)

@@ -13,7 +13,7 @@ from stream_retention.compiled.arrays import Bools, Bytes, Ints
 from stream_retention.compiled.hashing import HashKey
 from stream_retention.compiled.intrinsics import are_equal, fold, load_word, prefetch_row
 from stream_retention.compiled.jit import kernel
-from stream_retention.compiled.text import Text, load_short
+from stream_retention.compiled.text import Text, load_short, look_ahead
 
 _MAX_VALUES = 1 << 17
 _MAX_WORDS = 3 << 19
@@ -196,5 +196,6 @@ def enter_hashed(entries: Entries, data: Bytes, start: int, end: int, hashed: in
 @kernel
 def _enter_all(entries: Entries, text: Text, wanted: Bools, found: Ints) -> None:
     for row in range(len(wanted)):
+        look_ahead(text.data, text.starts, row)
         if wanted[row]:
             found[row] = enter(entries, text.data, text.starts[row], text.ends[row])

@@ -15,7 +15,7 @@ from stream_retention.core.errors import RunError
 from stream_retention.readers.compression import DAMAGE, DamageError, opener_for
 from stream_retention.readers.parquet import json_lines_of
 
-_BLOCK_BYTES = 2 << 20
+_BLOCK_BYTES = 4 << 20
 _HEAD_BYTES = 512  # a tar file's first header
 MAX_LAYERS = 6  # of archives and compressions, one inside the other
 _ZIP, _PARQUET = (b"PK\x03\x04", b"PK\x05\x06"), b"PAR1\x15"

@@ -9,11 +9,11 @@ from stream_retention.compiled.arrays import Bools, Bytes, Codes, Ints
 from stream_retention.compiled.hashing import HashKey
 from stream_retention.compiled.intrinsics import find_byte
 from stream_retention.compiled.jit import kernel
-from stream_retention.compiled.text import Text, load_short
+from stream_retention.compiled.text import Text, load_short, look_ahead
 from stream_retention.compiled.value_cache import ValueCache
 from stream_retention.events.fields import Fields, has_value
 from stream_retention.events.origins import CAMPAIGN, CAMPAIGN_SHIFT, MARK, SOURCE_SHIFT
-from stream_retention.rules.queries import without_queries
+from stream_retention.rules.queries import without_paths
 from stream_retention.web import arrivals, paths
 from stream_retention.web.arrivals import DEVICES, DIRECT, OTHER_SITE, SOURCES
 
@@ -94,7 +94,7 @@ class OriginJudge:
         for text in (fields.host, fields.item) if fields.are_views else (fields.host,):
             is_referred = is_kept & (referrers != 0) & (text.lengths > 0)
             if is_referred.any():
-                hosts = self._hosts.of(without_queries(text), is_referred)
+                hosts = self._hosts.of(without_paths(text), is_referred)
                 referrers = np.where(referrers >> _HOST_AT == hosts, 0, referrers)
         sources = np.empty(len(is_kept), np.int64)
         _sources_of(referrers, own, sources)
@@ -145,6 +145,7 @@ def _is_campaign(data: Bytes, at: int, end: int) -> bool:
 def _find_campaigns(targets: Text, found: Text) -> bool:
     data, has_any = targets.data, False
     for row in range(len(targets.starts)):
+        look_ahead(data, targets.starts, row)
         end = targets.ends[row]
         at = find_byte(data, ord("?"), targets.starts[row], end) + 1
         while at < end:

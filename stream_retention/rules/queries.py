@@ -3,13 +3,14 @@
 from stream_retention.compiled.arrays import Bytes, Ints
 from stream_retention.compiled.intrinsics import find_byte
 from stream_retention.compiled.jit import kernel
-from stream_retention.compiled.text import Text, load_short
+from stream_retention.compiled.text import Text, load_short, look_ahead
 from stream_retention.web import pages
 
 _HTTP, _HTTPS = int.from_bytes(b"http"), int.from_bytes(b"https")
 _PAGE, _FOR_SCRIPTS, _FOR_PROGRAMS = map(
     int, (pages.Kind.PAGE, pages.Kind.FOR_SCRIPTS, pages.Kind.FOR_PROGRAMS)
 )
+_SCHEME_BYTES = len("https://")
 
 
 def _words(names: tuple[str, ...]) -> tuple[int, ...]:
@@ -33,6 +34,24 @@ def without_queries(targets: Text) -> Text:
     result = targets._replace(ends=targets.ends.copy())
     _cut_queries(*result)
     return result
+
+
+def without_paths(urls: Text) -> Text:
+    """Likewise, where only the host matters."""
+    result = urls._replace(ends=urls.ends.copy())
+    _cut_paths(*result)
+    return result
+
+
+@kernel
+def _cut_paths(data: Bytes, starts: Ints, ends: Ints) -> None:
+    for row in range(len(starts)):
+        look_ahead(data, starts, row)
+        start, end = starts[row], ends[row]
+        if is_url(data, start, end):
+            ends[row] = find_byte(data, ord("/"), min(start + _SCHEME_BYTES, end), end)
+        elif end - start > 1 and data[start] == ord("/") != data[start + 1]:
+            ends[row] = start + 1
 
 
 @kernel
@@ -60,6 +79,7 @@ def query_start(data: Bytes, start: int, end: int) -> int:
 @kernel
 def _cut_queries(data: Bytes, starts: Ints, ends: Ints) -> None:
     for row in range(len(starts)):
+        look_ahead(data, starts, row)
         ends[row] = query_start(data, starts[row], ends[row])
 
 

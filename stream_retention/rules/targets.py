@@ -5,7 +5,7 @@ import numpy as np
 from stream_retention.compiled.arrays import Bytes
 from stream_retention.compiled.intrinsics import find_byte
 from stream_retention.compiled.jit import kernel
-from stream_retention.compiled.text import Text, load_short
+from stream_retention.compiled.text import Text, load_short, look_ahead
 from stream_retention.events.fields import Fields, has_value
 from stream_retention.formats.scan.spans import copy_bytes
 
@@ -52,6 +52,8 @@ def _append(targets: Text, tails: Text, mark: int, joined: Text) -> None:
     """A tail may be a whole URL. Then it is what stands behind `mark` there."""
     at = 0
     for row in range(len(targets.starts)):
+        look_ahead(targets.data, targets.starts, row)
+        look_ahead(tails.data, tails.starts, row)
         start, end = targets.starts[row], targets.ends[row]
         joined.starts[row] = at
         at = _copy(targets.data, start, end, joined.data, at)

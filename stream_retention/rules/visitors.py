@@ -9,7 +9,7 @@ from stream_retention.compiled.hashing import HashKey, hash_pair, hash_span
 from stream_retention.compiled.intrinsics import prefetch_row
 from stream_retention.compiled.jit import kernel
 from stream_retention.compiled.table import Table, as_key, locate
-from stream_retention.compiled.text import Text
+from stream_retention.compiled.text import Text, look_ahead
 from stream_retention.compiled.value_cache import KEYED_HASH, VERDICT
 from stream_retention.events.clicks import Reason, Trait
 from stream_retention.events.fields import NO_STATUS, Fields
@@ -122,6 +122,7 @@ def identify(
     """`agents` has their cache's arena, and each row's entry there."""
     (visitor, address, forwarded), (arena, entries) = clients, agents
     for row in range(len(reasons)):
+        look_ahead(visitor.data, visitor.starts, row)
         prefetch_row(address.data, address.starts[min(row + GROUP, len(reasons) - 1)])
         start, end, peer = (
             visitor.starts[row],

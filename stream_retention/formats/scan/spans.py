@@ -7,7 +7,7 @@ import numpy as np
 from stream_retention.compiled.arrays import Bools, Bytes, Ints
 from stream_retention.compiled.intrinsics import find_byte
 from stream_retention.compiled.jit import kernel
-from stream_retention.compiled.text import Text, encode, is_space, load_short
+from stream_retention.compiled.text import Text, encode, is_space, load_short, look_ahead
 from stream_retention.formats.scan.time_scanner import is_digit
 from stream_retention.formats.spec.plan import Plan
 
@@ -122,6 +122,7 @@ def holds_any(text: Text, signs: bytes) -> Bools:
 @kernel
 def _mark_holders(text: Text, sign: int, result: Bools) -> None:
     for row in range(len(result)):
+        look_ahead(text.data, text.starts, row)
         result[row] |= find_byte(text.data, sign, text.starts[row], text.ends[row]) < text.ends[row]
 
 
@@ -159,6 +160,7 @@ def differ_from_first(text: Text) -> Bools:
 def _mark_different(text: Text, result: Bools) -> None:
     first = -1
     for row in range(len(result)):
+        look_ahead(text.data, text.starts, row)
         start, end = text.starts[row], text.ends[row]
         word = load_short(text.data, start, end) << 3 | end - start if end - start < 8 else -2
         result[row] = word != first

@@ -5,7 +5,7 @@ import numpy as np
 from stream_retention.compiled.arrays import Bytes, Ints
 from stream_retention.compiled.intrinsics import load_word
 from stream_retention.compiled.jit import kernel
-from stream_retention.compiled.text import is_space
+from stream_retention.compiled.text import is_space, look_ahead
 
 UNREAD, ABSOLUTE, LOCAL = range(3)
 FIRST_YEAR = 1900  # Earlier ones are placeholders, such as the year 1 for "not set".
@@ -147,6 +147,7 @@ def read_times(data: Bytes, starts: Ints, ends: Ints, times: Ints, kinds: Bytes)
     """White space around a time is skipped."""
     day, days = 0, _INVALID  # Where the last ISO date was. Most times have that of the one before.
     for row in range(len(starts)):
+        look_ahead(data, starts, row)
         at, end = starts[row], ends[row]
         while at < end and is_space(data[np.uint64(at)]):
             at += 1

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from stream_retention.compiled.arrays import Bools, Bytes, Floats, Ints
 from stream_retention.compiled.intrinsics import find_byte
 from stream_retention.compiled.jit import kernel
-from stream_retention.compiled.text import Text
+from stream_retention.compiled.text import Text, look_ahead
 from stream_retention.core.units import MINUTE, SECOND, from_datetime, to_datetime
 from stream_retention.events.fields import BAD_TIME
 from stream_retention.formats.scan.time_scanner import (
@@ -66,6 +66,7 @@ def _scaled(value: float, exact: int) -> int:
 def _read_numbers(text: Text, is_number: Bools, micros: Ints) -> None:
     """JSON's numbers with no sign and no exponent, as `from_epoch` takes them once decoded."""
     for row in range(len(micros)):
+        look_ahead(text.data, text.starts, row)
         if is_number[row]:
             start, end = text.starts[row], text.ends[row]
             point = find_byte(text.data, ord("."), start, end)
