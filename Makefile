@@ -2,8 +2,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 LISTEN ?= 127.0.0.1:10095
 BENCHMARKS ?= analyze formats intake resting
-LONG_BENCHMARKS := goaccess nested_intake observe fitting scrape growth group middleware memory pauses \
-	intervals accuracy forecast counting alerts everyday findings page soak
+LONG_BENCHMARKS := goaccess intake_limits nested_intake observe fitting scrape growth group middleware \
+	memory pauses intervals accuracy forecast counting alerts everyday findings page soak
 
 .PHONY: demo test coverage lint bench bench-long bytecode checked-kernels dashboards screenshot
 

@@ -2,6 +2,7 @@
 
 import pickle
 import sys
+from collections.abc import Sequence
 from statistics import median
 
 from benchmarks import servers, traffic
@@ -11,7 +12,7 @@ from benchmarks.measuring import Targets, require, run_process
 from stream_retention import Tracker
 
 RUNS = 3
-TARGETS = {"kafka-python": 5, "confluent-kafka": 1.5}
+TARGETS = {"kafka-python": 5, "confluent-kafka": 3.1}
 
 
 def _serve(at: servers.Servers, topic: str, turn: int) -> tuple[float, Answer]:
@@ -22,17 +23,17 @@ def _serve(at: servers.Servers, topic: str, turn: int) -> tuple[float, Answer]:
     return servers.stop(service), answer_of(Tracker.load(state).snapshot())
 
 
-def main() -> None:
+def main(ways: Sequence[str] = ("confluent-kafka",)) -> None:
     clicks = traffic.draw().in_time_order()
     events = len(clicks.times)
-    seconds: dict[str, list[float]] = {way: [] for way in ("serve", *PEERS, *FETCHING_ALONE)}
+    seconds: dict[str, list[float]] = {way: [] for way in ("serve", *ways)}
     with servers.running() as at:
         topic, output = at.broker.create_topic(), at.folder / "peer.pickle"
         size = at.send(topic, clicks)
         _, ours = _serve(at, topic, RUNS)  # It fills the kernel cache.
         for turn in range(RUNS):
             seconds["serve"].append(_serve(at, topic, turn)[0])
-            for way in PEERS | FETCHING_ALONE:
+            for way in ways:
                 arguments = way, at.broker.address, topic, str(events), output
                 run_process([sys.executable, "-m", "benchmarks.kafka_peers", *arguments])
                 spent, theirs = pickle.loads(output.read_bytes())
@@ -44,8 +45,8 @@ def main() -> None:
         spread = f"{events / max(spent):,.0f} to {events / min(spent):,.0f}"
         print(f"{way}{note}: {events / median(spent):,.0f} events a CPU-second ({spread})")
     targets = Targets()
-    for way, target in TARGETS.items():
-        ratio = median(seconds[way]) / median(seconds["serve"])
+    for way in TARGETS.keys() & ways:
+        ratio, target = median(seconds[way]) / median(seconds["serve"]), TARGETS[way]
         targets.check(f"serve is {ratio:.1f} times as fast as {way}", str(target), ratio >= target)
     targets.finish()
 

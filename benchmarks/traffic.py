@@ -42,7 +42,8 @@ def draw(clicks: int = 5_000_000, visitors: int = 600_000, items: int = 20_000) 
 
 
 def visitor_name(number: int) -> str:
-    return f"{number * 0x9E3779B97F4A7C15 % 2**64:016x}"
+    """Never all zeros, which is taken for a missing id."""
+    return f"{(number + 1) * 0x9E3779B97F4A7C15 % 2**64:016x}"
 
 
 def item_name(number: int) -> str:
