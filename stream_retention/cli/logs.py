@@ -41,11 +41,22 @@ class _Unrepeated(logging.Filter):
         self._said.setdefault(text, now)
         return is_new
 
+    def forget(self) -> None:
+        self._said = {}
+
+
+_unrepeated = _Unrepeated()
+
+
+def say_all_anew() -> None:
+    """What an operator asks for gets an answer, even if that was given a moment ago."""
+    _unrepeated.forget()
+
 
 def set_up() -> None:
     handler = logging.StreamHandler()
     handler.setFormatter(_Formatter("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%dT%H:%M:%SZ"))
-    handler.addFilter(_Unrepeated())
+    handler.addFilter(_unrepeated)
     logging.basicConfig(level=logging.WARNING, handlers=[handler])
     logging.getLogger("stream_retention").setLevel(logging.INFO)
     # A client that is closed reports its own last request as an error.

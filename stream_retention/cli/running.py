@@ -58,6 +58,7 @@ class _Signals:
                     self._try(self._reload)
 
     def _try(self, reload: Reload) -> None:
+        logs.say_all_anew()
         try:
             self.top = reload()
         except (RunError, ValueError, typer.TyperException) as error:

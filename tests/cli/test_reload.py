@@ -37,10 +37,11 @@ def test_good_settings_are_taken_up_and_bad_ones_refused(start, socket_path, tmp
     send(socket_path, EVENTS[:half])
     reload("window = [", "cannot read")
     reload('windw = ["1d"]', "Did you mean 'window'?")
-    reload('window = ["7 days"]', "is no duration")
+    for _ in range(2):  # Silence would pass for consent.
+        reload('window = ["7 days"]', "is no duration")
     reload('syslog = ":0"', "--syslog needs a restart")
     reload('exclude-path = ["^/x"]', "or keep the counts with --accept-new-rules")
-    assert service.log.count("the old stay") == 5
+    assert service.log.count("the old stay") == 6
     assert [period["window"] for period in service.having_read(half)["periods"]] == ["7d"]
 
     sender = threading.Thread(target=send, args=(socket_path, EVENTS[half:]))
