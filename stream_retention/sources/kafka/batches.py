@@ -23,7 +23,7 @@ _CODECS: dict[int, Callable[[bytes], bytes]] = {
     3: codec.lz4_decode,
     4: codec.zstd_decode,
 }
-_ENOUGH_BYTES = 2 << 20  # A compressed fetch can unpack to many times its size.
+_ENOUGH_BYTES = 8 << 20  # A compressed fetch can unpack to many times its size.
 _SMALLEST_RECORD = 7
 _FAILED = 1 << 62  # as a place, beyond every end
 

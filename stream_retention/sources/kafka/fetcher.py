@@ -37,7 +37,7 @@ _SETTINGS = {
     "metadata_max_age_ms": _METADATA_SECONDS * 1000,
     "fetch_max_wait_ms": 250,  # Requests for end offsets queue behind a waiting fetch.
     "fetch_max_bytes": 8 << 20,
-    "max_partition_fetch_bytes": 4 << 20,  # The client's cost is mostly per request.
+    "max_partition_fetch_bytes": 8 << 20,  # Much of the cost is per request and per batch.
 }
 
 
