@@ -16,6 +16,7 @@ from kafka import TopicPartition, errors
 
 from stream_retention.core.errors import RunError
 from stream_retention.sources.kafka import hook
+from stream_retention.sources.kafka.allocator import keep_freed_buffers
 from stream_retention.sources.kafka.clients import admin_of, consumer_of
 from stream_retention.sources.kafka.connection import Connection
 from stream_retention.sources.kafka.endpoint import EndpointError
@@ -98,6 +99,7 @@ class Fetcher(threading.Thread):
         self._consumer: Any = None
 
     def run(self) -> None:
+        keep_freed_buffers()
         while not self.stopping.is_set():
             try:
                 with consumer_of(self._connection, **_SETTINGS) as self._consumer:
