@@ -44,14 +44,19 @@ def make_site(
     q: float | None = None,
     pi: float | None = None,
     skew: float = 0.0,
+    are_alike: bool = False,
 ) -> list[Item]:
-    """Item k has `visitors` / k**skew. Parameters that are not given differ between items."""
+    """Item k has `visitors` / k**skew. Parameters that are not given differ between items.
+
+    If they `are_alike`, none stands out by chance, and a section's mixture still fits the model.
+    """
+    q_range, pi_range = ((0.72, 0.86), (0.25, 0.55)) if are_alike else ((0.55, 0.92), (0.1, 0.75))
     return [
         Item(
             _PAGES[rank] if rank < len(_PAGES) else f"/articles/{rank + 1}",
             visitors / (rank + 1) ** skew,
-            round(random.uniform(0.55, 0.92), 3) if q is None else q,
-            round(random.uniform(0.1, 0.75), 3) if pi is None else pi,
+            round(random.uniform(*q_range), 3) if q is None else q,
+            round(random.uniform(*pi_range), 3) if pi is None else pi,
         )
         for rank in range(items)
     ]

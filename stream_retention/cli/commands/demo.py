@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 _ITEMS, _VISITORS, _SKEW = 30, 12_000, 0.9
 _COHORTS, _LONGEST_HISTORY = 8, 26 * WEEK
 # Unless others are asked for: one real alert, and beside it a fall that is none.
-_STAGED = (("phones_leave", "/docs/api"), ("fading", "/articles/30"))
+_STAGED = (("phones_leave", "/docs"), ("fading", "/articles/30"))
 
 
 @with_options(serving=serving_options, incidents=incident_options)
@@ -52,7 +52,7 @@ def demo(
         )
         sketch = Sketch(settings, HashKey.random())
         random = np.random.default_rng(seed)
-        site = make_site(random, _ITEMS, _VISITORS, skew=_SKEW)
+        site = make_site(random, _ITEMS, _VISITORS, skew=_SKEW, are_alike=True)
         history = min(max(_COHORTS * WEEK, 2 * max(serving.windows) + DAY), _LONGEST_HISTORY)
         names = [item.name for item in site]
         staged = incidents.at(names, now()) or [
