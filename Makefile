@@ -18,11 +18,12 @@ test: .venv/installed-test bytecode
 checked-kernels: .venv/installed-test
 	NUMBA_BOUNDSCHECK=1 $(BIN)/stream-retention compile
 
-# Processes that the tests start are measured too, but for those that they kill.
+# Processes that the tests start are measured too, but for those that they kill or confine.
 coverage: .venv/installed-test
 	$(BIN)/coverage erase
 	-$(BIN)/coverage run -m pytest -p tests.support.uncompiled --numprocesses 2 --dist loadfile \
-		--no-loadscope-reorder --deselect tests/compiled/test_kernels.py --deselect tests/test_install.py
+		--no-loadscope-reorder --deselect tests/compiled/test_kernels.py --deselect tests/test_install.py \
+		-k 'not runs_confined'
 	$(BIN)/coverage combine --quiet
 	$(BIN)/coverage report
 

@@ -95,12 +95,6 @@ class Text(NamedTuple):
         spans = zip(self.starts.tolist(), self.ends.tolist(), strict=True)
         return [view[start:end].tobytes() for start, end in spans]
 
-    def stripped(self) -> "Text":
-        """Without ASCII white space at either end of a row."""
-        result = Text(self.data, self.starts.copy(), self.ends.copy())
-        _strip(*result)
-        return result
-
 
 @kernel
 def load_short(data: Bytes, start: int, end: int) -> int:
@@ -147,15 +141,6 @@ def _find_lines(data: Bytes, with_blanks: bool, starts: Ints, ends: Ints) -> int
 @kernel
 def is_space(byte: int) -> bool:
     return byte == ord(" ") or ord("\t") <= byte <= ord("\r")
-
-
-@kernel
-def _strip(data: Bytes, starts: Ints, ends: Ints) -> None:
-    for row in range(len(starts)):
-        while starts[row] < ends[row] and is_space(data[starts[row]]):
-            starts[row] += 1
-        while starts[row] < ends[row] and is_space(data[ends[row] - 1]):
-            ends[row] -= 1
 
 
 @kernel

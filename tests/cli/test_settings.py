@@ -72,6 +72,17 @@ def test_a_mistyped_variable_is_named():
             [*SERVE, "--kafka-sasl-password", "x", "--kafka-security-protocol", "SSL"],
             "would ignore",
         ),
+        (["serve", "--topic", "clicks"], "needs --kafka"),
+        (["serve", "--file", "-"], "--file"),
+        (["serve", "--file", "a.log", "--role", "count"], "--role"),
+        ([*SERVE, "--group", ""], "must not be empty"),
+        ([*SERVE, "--kafka-ssl-keyfile", __file__], "needs --kafka-ssl-certfile"),
+        ([*SERVE, "--schema-registry-login", "me"], "--schema-registry-login"),
+        (["analyze", "-", "--format", "csv", "--log-format", "%h"], "cannot be used with --format"),
+        (["simulate", "--assets-on-cdn"], "needs --format realistic"),
+        (["simulate", "--live", "--end", "2026-03-03T00:00:00Z"], "cannot be used with --end"),
+        (["simulate", "--duration", "30000d"], "before 1970"),
+        (["simulate", "--items", 10_000, "--visitors", 1_000_000], "is limited to"),
         (["simulate", "--q", "1.5"], "--q"),
         (["simulate", "--pi", "nan"], "--pi"),
         (["simulate", "--end", "noon"], "--end"),
@@ -81,6 +92,17 @@ def test_wrong_usage(arguments, message):
     result = run(*arguments)
     assert (result.returncode, result.stdout) == (2, "")
     assert message in result.stderr
+
+
+def test_a_path_that_cannot_be_used_is_named(tmp_path):
+    (file := tmp_path / "empty").touch()
+    for arguments, message in [
+        (["check", file], "holds no events"),
+        (["export", file / "below"], "cannot write"),
+        ([*SERVE, "--listen", "127.0.0.1:0", "--state-dir", file / "below"], "cannot use"),
+    ]:
+        result = run(*arguments)
+        assert result.returncode == 1 and message in result.stderr and str(file) in result.stderr
 
 
 def test_help_shows_no_secret():

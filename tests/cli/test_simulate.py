@@ -6,9 +6,10 @@ import numpy as np
 from pytest import approx
 
 from stream_retention.compiled.hashing import HashKey
-from stream_retention.core.units import DAY, HOUR, SECOND
+from stream_retention.compiled.rows import Rows
+from stream_retention.core.units import DAY, HOUR, SECOND, now
 from stream_retention.simulator.site import make_site
-from stream_retention.simulator.traffic import traffic
+from stream_retention.simulator.traffic import in_real_time, traffic
 from stream_retention.sources import simulated
 from tests.support.events import T0
 from tests.support.processes import analyze, histograms, run
@@ -63,3 +64,24 @@ def test_sessions_have_several_clicks_and_traffic_has_a_rhythm():
     hours, days = Counter(time.hour for time in times), Counter(time.weekday() for time in times)
     assert hours[14] > 3 * hours[2]
     assert days[1] > 1.5 * days[5]
+
+
+def test_live_clicks_wait_for_the_clock():
+    began = now()
+    times = np.array([began - DAY, began + SECOND // 4])
+    parts = in_real_time([Rows(times, np.arange(2), np.zeros(2, np.int32))])
+    assert next(parts).times.tolist() == [began - DAY]
+    assert [(x, x <= now()) for part in parts for x in part.times] == [(times[1], True)]
+
+
+def test_incidents_of_the_site_and_of_a_named_item():
+    def visitors(incident):
+        flags = ["--visitors", 300, "--incident", incident, "--incident-age", "2d"]
+        events = map(json.loads, run(*SITE, *flags).stdout.splitlines())
+        last_day = {(x["item"], x["visitor"]) for x in events if x["time"] > "2026-03-02"}
+        return Counter(item for item, _ in last_day)
+
+    assert set(visitors("one_visitor").values()) == {1}
+    named, everywhere = visitors("one_time_surge=/"), visitors("one_time_surge=site")
+    assert named["/"] == approx(everywhere["/"], rel=0.4)
+    assert named["/pricing"] < everywhere["/pricing"] / 3

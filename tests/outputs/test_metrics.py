@@ -101,6 +101,7 @@ def test_the_demo_serves_fits(start):
     assert exported == {*items[:5], *noted.intersection(items)}
     assert prometheus.lint(demo.scrape()) == ""
     assert get(demo.url + "/")[1].startswith("<!doctype html>")
+    assert "/docs" in get(demo.url + "/", {"Accept": "text/plain"})[1]
     assert (demo.status("/healthz"), demo.status("/nowhere")) == (200, 404)
 
     second = run("demo", "--listen", demo.url.removeprefix("http://"))

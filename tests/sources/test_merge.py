@@ -43,3 +43,14 @@ def test_a_fresh_record_passes_a_quiet_partition_only_after_a_second_look():
         busy.note_end_offset(1, 1)
         quiet.note_end_offset(0, 0)
         assert merged(partitions) == expected
+
+
+def test_waiting_records_that_the_broker_has_lost_are_not_delivered():
+    partition = Partition()
+    append(partition, [10, 20, 30])
+    append(partition, [40])
+    partition.cut_back(2)
+    assert partition.waiting_bytes == 200
+    for _ in range(2):
+        partition.note_end_offset(2, 2)
+    assert (merged([partition]), partition.position, partition.waiting_bytes) == ([10, 20], 2, 0)
