@@ -23,7 +23,12 @@ def python(*arguments, cwd=ROOT, **env):
     return result.stdout
 
 
-@pytest.mark.parametrize("read", [Text.stripped, HashKey(1, 2).hash_text, without_queries])
+@kernel
+def last_byte(text):
+    return text.data[text.ends[0] - 1]
+
+
+@pytest.mark.parametrize("read", [last_byte, HashKey(1, 2).hash_text, without_queries])
 def test_the_tests_run_with_bounds_checks_on(read):
     """For indexing, and for both intrinsics."""
     with pytest.raises(IndexError):
