@@ -179,7 +179,7 @@ class Tracker:
         with self._refit_lock:
             with self._lock:
                 self._flush()
-                if self._latest and self._latest.events == self._sketch.tally.events():
+                if self._latest and self._latest.events.read == self._sketch.tally.events().read:
                     return self._latest
                 reading = self._sketch.read()
             self._latest = refit(reading, self._sketch.settings, self._sketch.latches)

@@ -60,6 +60,13 @@ class Table:
         return self.rows.compress(self.rows[:, 0] != 0, axis=0)
 
 
+def set_of(hashes: Ints) -> Table:
+    """A table of these distinct keys alone. It is kept sparse, as most look-ups will miss."""
+    table = Table(0)
+    table.refill(np.where(hashes == 0, 1, hashes)[:, None], 3 * len(hashes))
+    return table
+
+
 def _empty_rows(count: int, width: int) -> Ints:
     """A large table gets its own pages. In the heap, it would leave a hole when replaced."""
     if 8 * count * width < _OWN_PAGES_BYTES:

@@ -18,6 +18,7 @@ from stream_retention.engine import buckets
 from stream_retention.engine.buckets import ITEM, PAGE_SHIFT, TIME, VISITOR
 from stream_retention.events.clicks import Clicks
 from stream_retention.model.histograms import Histograms
+from stream_retention.sketch.store.first_click import checksum_of
 from stream_retention.sketch.store.keys import SITE
 from stream_retention.sketch.store.robots import find_robots
 from stream_retention.sketch.store.sections import SectionOf, is_section, sections_by, shown
@@ -57,7 +58,8 @@ def count_batch(
     names, dealt = _deal(batches)
     campaigns = ["", *map(shown, takewhile(is_section, names[1:]))]
     sections = _add_sections(names, len(campaigns), sections_by(section_rules))
-    count = partial(_count, sections, session_timeout, robot_rate)
+    checksums = np.fromiter(map(checksum_of, map(shown, names)), np.int64, len(names))
+    count = partial(_count, sections, checksums, session_timeout, robot_rate)
     parts = map_in_order([count] * THREADS, (dealt[n::THREADS] for n in range(THREADS)))
     people = [bucket for part in parts for bucket in part.people]
     robot_clicks = sum(map(len, dealt)) - sum(map(len, people))
@@ -116,7 +118,9 @@ def _deal(batches: list[Clicks]) -> tuple[list[str], list[Ints]]:
     return names, [bucket for bucket in np.split(rows, places[-1, :-1]) if len(bucket)]
 
 
-def _count(sections: Ints, timeout: int, robot_rate: int, dealt: Sequence[Ints]) -> _ThreadCounts:
+def _count(
+    sections: Ints, checksums: Ints, timeout: int, robot_rate: int, dealt: Sequence[Ints]
+) -> _ThreadCounts:
     items = len(sections)
     part = _ThreadCounts(np.zeros((items, _DENSE), np.int32), [], [], [-LONG_AGO, LONG_AGO], [], [])
     marks, most = np.zeros((items, 2), np.int32), max(map(len, dealt), default=0)
@@ -131,7 +135,7 @@ def _count(sections: Ints, timeout: int, robot_rate: int, dealt: Sequence[Ints])
         found = buckets.count(ordered, timeout, sections, marks, scratch, part.cells, rare)
         part.rare.append(rare[:found].copy())
         part.newcomers.append(
-            newcomers[: buckets.list_newcomers(ordered, timeout, newcomers)].copy()
+            newcomers[: buckets.list_newcomers(ordered, timeout, checksums, newcomers)].copy()
         )
         if len(ordered) < len(bucket):
             bucket[: len(ordered)] = ordered

@@ -9,8 +9,9 @@ from stream_retention.compiled.jit import kernel
 from stream_retention.compiled.table import copy_row
 from stream_retention.events.origins import CAMPAIGN, CAMPAIGN_SHIFT, CLASS_BITS, SOURCE_SHIFT
 from stream_retention.events.visitor_hash import bucket_of, slot_of
+from stream_retention.sketch.store.first_click import ENTRY_SHIFT, precedence
 from stream_retention.sketch.store.keys import SITE
-from stream_retention.sketch.store.people import ENTRY_SHIFT, NEVER
+from stream_retention.sketch.store.people import NEVER
 
 # A row:  | time | visitor | item |
 # item:   | origin (bits 42-62) | checksum of the page (bits 26-41) | number of the item |
@@ -133,16 +134,19 @@ def count(
 
 
 @kernel
-def list_newcomers(ordered: Ints, timeout: int, newcomers: Ints) -> int:
+def list_newcomers(ordered: Ints, timeout: int, checksums: Ints, newcomers: Ints) -> int:
     """A row for each visitor: their first click, their second session and their arrival."""
     found = 0
     for row in range(len(ordered)):
         time, item = ordered[row, TIME], ordered[row, ITEM]
+        arrival = (item & (1 << PAGE_SHIFT) - 1) << ENTRY_SHIFT | item >> _ORIGIN_SHIFT
         if row == 0 or ordered[row, VISITOR] != ordered[row - 1, VISITOR]:
-            newcomers[found, 0], newcomers[found, 1] = time, NEVER
-            entry = item & (1 << PAGE_SHIFT) - 1
-            newcomers[found, 2] = entry << ENTRY_SHIFT | item >> _ORIGIN_SHIFT
+            newcomers[found, 0], newcomers[found, 1], newcomers[found, 2] = time, NEVER, arrival
             found += 1
+        elif time == newcomers[found - 1, 0]:
+            known = precedence(newcomers[found - 1, 2], time, checksums, checksums)
+            if precedence(arrival, time, checksums, checksums) < known:
+                newcomers[found - 1, 2] = arrival
         elif time - ordered[row - 1, TIME] > timeout:
             newcomers[found - 1, 1] = min(newcomers[found - 1, 1], time)
     return found

@@ -1,9 +1,9 @@
 """The sketch as its one writer sees it: clicks in, readings out. Not thread-safe."""
 
 from collections.abc import Callable, Iterable
-from copy import copy
+from copy import copy, deepcopy
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -11,7 +11,6 @@ from stream_retention.compiled.arrays import Bools, Ints
 from stream_retention.compiled.hashing import HashKey
 from stream_retention.compiled.rows import Rows
 from stream_retention.core.units import LONG_AGO
-from stream_retention.engine.misdated import misdated_in
 from stream_retention.events.clicks import Clicks, Reason, Tally
 from stream_retention.events.middleware import MiddlewareRules
 from stream_retention.signals.latches import Latches
@@ -19,10 +18,11 @@ from stream_retention.sketch.limits import memory
 from stream_retention.sketch.limits.limits import Limits
 from stream_retention.sketch.settings import Settings
 from stream_retention.sketch.store.counts import Counts
+from stream_retention.sketch.store.date_check import Admitted, DateCheck
 from stream_retention.sketch.store.keys import SITE, State
 from stream_retention.sketch.store.robots import CAUGHT, Catches
 from stream_retention.sketch.store.timeline import Segment
-from stream_retention.sketch.store.window import LEVEL, Window
+from stream_retention.sketch.store.window import LEVEL, VISITORS, Window
 from stream_retention.sketch.views.comparison import Comparison, Scanned, compare, span_before
 from stream_retention.sketch.views.coverage import Coverage
 from stream_retention.sketch.views.gaps import count_sessions, find_gaps
@@ -36,6 +36,9 @@ from stream_retention.sketch.views.readings import (
 )
 from stream_retention.sketch.views.spoiled import Spoiled
 
+# A site with more has clicks enough to bear out a leap in time within moments.
+_MOST_COPIED_BYTES = 128 << 20
+
 
 class Sketch:
     """Counts clicks into sliding windows, within limits, and can be saved and restored."""
@@ -44,6 +47,8 @@ class Sketch:
         self.settings = settings
         self.key = key
         self.tally = Tally()
+        self.dates = DateCheck(settings)
+        self._shown: Self | None = None
         self.counts = Counts(settings)
         self.limits = Limits(self.counts, settings, key)
         self.coverage = Coverage(min(settings.windows), settings.max_silence)
@@ -56,8 +61,30 @@ class Sketch:
         self._compared: tuple[int, int] | None = None  # its end, and the tests for robots then
 
     def add(self, clicks: Clicks) -> None:
-        clicks = self._without_misdated(clicks)
+        self._shown = None
         self.tally.add(clicks.reasons)
+        self._count(self.dates.admit(clicks) if self.settings.is_live else Admitted(clicks, 0))
+
+    def shown(self) -> Self:
+        """The sketch to read: this one, or a copy that has also counted what its check of dates
+        holds back. So a quiet site sees its last clicks at once, and they can still be refuted.
+        """
+        if self._shown:
+            return self._shown
+        totals = self.counts.longest.totals
+        waiting = self.dates.preview(int(totals[SITE, VISITORS]) << int(totals[SITE, LEVEL]))
+        most_bytes = min(self.settings.max_memory // 2, _MOST_COPIED_BYTES)
+        if not len(waiting.clicks) or memory.total_bytes(self.counts) > most_bytes:
+            return self
+        unchanging = [self.settings, *self.history.windows]
+        unchanging += [each for timeline in self.counts.timelines for each in timeline.segments]
+        self._shown = deepcopy(self, {id(each): each for each in unchanging})
+        self._shown._count(waiting)
+        return self._shown
+
+    def _count(self, admitted: Admitted) -> None:
+        clicks = admitted.clicks
+        self.tally.take_back(admitted.misdated, Reason.FUTURE)
         has_signs, events, noted = clicks.signs.any(), clicks, 0
         ends = np.flatnonzero(clicks.reasons == 0) + 1 if has_signs else None
         clicks = clicks.kept()
@@ -75,16 +102,6 @@ class Sketch:
             clicks = clicks.select(slice(count, None))
         if has_signs:
             self.counts.browsers.note(events.select(slice(noted, None)))
-
-    def _without_misdated(self, clicks: Clicks) -> Clicks:
-        kept, counts = np.flatnonzero(clicks.reasons == 0), self.counts
-        if not (
-            rows := misdated_in(clicks.times[kept], counts.reorderer.newest, counts.longest.length)
-        ):
-            return clicks
-        clicks = replace(clicks, reasons=clicks.reasons.copy(), signs=clicks.signs.copy())
-        clicks.reasons[kept[rows]], clicks.signs[kept[rows]] = Reason.FUTURE, 0
-        return clicks
 
     def are_robots(self, visitors: Ints) -> Bools:
         """As far as that is known now, though their first clicks passed the rules."""
@@ -141,6 +158,7 @@ class Sketch:
     def _parts(self) -> dict[str, Any]:
         counts = self.counts
         return {
+            "dates": self.dates,
             "items": counts.items,
             "sampling": counts.sampling,
             "sessions": counts.sessions,
@@ -204,6 +222,9 @@ class Sketch:
 
         Held clicks are counted provisionally and then taken back: reading changes no result.
         """
+        return self.shown()._begin_reading()
+
+    def _begin_reading(self) -> Callable[[], Reading]:
         self.counts.judge_browsers()
         counts, footprint, coverage = self.counts, self.footprint(), copy(self.coverage)
         provisional, posing = counts.provisional(), counts.browsers.posing

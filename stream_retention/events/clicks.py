@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import IntEnum, IntFlag
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -98,8 +99,22 @@ class Clicks:
         origins = np.zeros(len(times), np.int32)
         return cls(reasons, times, visitors, items, names, pages, traits, signs, origins)
 
+    @classmethod
+    def none(cls) -> "Clicks":
+        return cls.plain(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0, np.int32), ())
+
     def __len__(self) -> int:
         return len(self.reasons)
+
+    @property
+    def has_visitor(self) -> Bools:
+        """By row, whether its time and visitor mean anything."""
+        has_visitor: Bools = (self.reasons == 0) | (self.signs != 0)
+        return has_visitor
+
+    def columns(self) -> dict[str, Any]:
+        """As plain data, from which `Clicks(**columns)` makes it again."""
+        return dict(vars(self))
 
     def select(self, rows: Bools | Ints | slice) -> "Clicks":
         columns = (self.reasons[rows], self.times[rows], self.visitors[rows], self.items[rows])
@@ -119,8 +134,19 @@ class Clicks:
         names = [self.names[code] for code in used.tolist()]
         return replace(self, items=items, names=names, origins=with_campaigns(origins, campaigns))
 
+    def stripped(self) -> "Clicks":
+        """A copy to be stored or sent. A dropped event keeps only its reason and its signs."""
+        copy = self.select(np.arange(len(self))).compact()
+        return replace(
+            copy,
+            times=np.where(self.has_visitor, self.times, 0),
+            visitors=np.where(self.has_visitor, self.visitors, 0),
+            pages=np.where(self.reasons == 0, self.pages, 0),
+        )
+
     @classmethod
     def join(cls, batches: Sequence["Clicks"]) -> "Clicks":
+        batches = [batch for batch in batches if len(batch)] or batches
         vocabularies = {id(batch.names): batch.names for batch in batches}
         names, first_code = batches[0].names, dict.fromkeys(vocabularies, 0)
         if len(vocabularies) > 1:

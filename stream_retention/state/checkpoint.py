@@ -11,6 +11,7 @@ from stream_retention.compiled.arrays import Bools, Ints
 from stream_retention.compiled.hashing import HashKey
 from stream_retention.core.units import now
 from stream_retention.engine.sketch import Sketch
+from stream_retention.events.clicks import Clicks
 from stream_retention.events.visitor_hash import partitions_of
 from stream_retention.sketch.settings import Settings
 from stream_retention.sketch.store.timeline import Segment
@@ -61,6 +62,14 @@ def _migrate(head: dict[str, Any]) -> None:
         head |= {"set_aside_segments": 0, "ended_segments": 0}
         head["reading"][LEGACY] = "set"
         del head["settings"]["recent_clicks"]
+    if "dates" not in sketch:  # format 3
+        nothing = Clicks.none().columns()
+        sketch["dates"] = {
+            "time": sketch["newest"],
+            "pause": 0,
+            "undecided": nothing,
+            "early": nothing,
+        }
 
 
 class Checkpoint:
@@ -104,6 +113,9 @@ class Checkpoint:
         for part, name, column in _BY_VISITOR:
             if rows := sketch[part]:
                 rows[name] = rows[name][is_own(rows[name][:, column])]
+        for name in ("undecided", "early"):
+            clicks = Clicks(**sketch["dates"][name])
+            sketch["dates"][name] = clicks.select(is_own(clicks.visitors)).columns()
         self._chooses = is_own
         if number:
             sketch |= {"events": {}, "late": 0, "delays": {}}

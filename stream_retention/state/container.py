@@ -19,7 +19,7 @@ import numpy as np
 from stream_retention.core.errors import StateError
 from stream_retention.state.increments import INDEX, Put, frames_of
 
-VERSION = 3
+VERSION = 4
 _MAGIC = b"stream-retention"
 _VERSION = struct.Struct("<I")
 _LENGTH = struct.Struct("<Q")

@@ -1,4 +1,4 @@
-"""Late, repeated and misdated clicks."""
+"""Late and repeated clicks."""
 
 import random
 
@@ -80,21 +80,6 @@ def test_a_resend_is_no_lag():
     events, tracker = browsing(0, days=9), Tracker()
     observe(tracker, events + events[-500:])
     assert tracker._report().delay == 0
-
-
-@pytest.mark.parametrize("places", [[0], [100], [100, 101, 102, 900]])
-def test_a_misdated_line_does_not_move_time(places):
-    events, tracker = browsing(0, days=21), Tracker()
-    spoiled = list(events)
-    for place in places:
-        spoiled.insert(place, ("x", "/", T0 + 40 * DAY, "direct", "phone"))
-    observe(tracker, spoiled)
-    snapshot = tracker.snapshot()
-    assert (snapshot.events.counted, snapshot.events.dropped["future"]) == (
-        len(events),
-        len(places),
-    )
-    assert actual_window(snapshot) == expected_window([x[:3] for x in events], 7 * DAY, 1200)
 
 
 def test_history_that_comes_after_live_clicks_fills_the_window():

@@ -6,7 +6,7 @@ from collections import Counter
 import numpy as np
 
 from stream_retention.events.clicks import Clicks
-from stream_retention.sources.stream_time import Fetched
+from stream_retention.sources.stream_time import InputQueue
 from tests.support.events import T0
 from tests.support.processes import histograms
 from tests.support.samples import BY_ADDRESS, BY_ID, WRAPPERS
@@ -28,5 +28,8 @@ def test_every_format_from_the_broker(broker, serve):
 def test_the_events_of_one_record_are_handed_out_together():
     times = np.array([1, 2, 5, 9, 10])
     clicks = Clicks.plain(times, times, np.zeros(5, np.int32), ["/"])
-    due, rest = Fetched.of(clicks, np.array([0, 1, 1, 1, 2]), 0).split(6)
+    queue = InputQueue(0)
+    queue.append(clicks, np.array([0, 1, 1, 1, 2]))
+    queue.note_end()
+    (due,), (rest,) = queue.take(6), queue.take(10)
     assert (due.offsets.tolist(), rest.offsets.tolist()) == ([0], [1, 1, 1, 2])

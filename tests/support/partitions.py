@@ -54,8 +54,8 @@ class Partitions:
 
     def frames(self, end=None, present=None):
         settings, states = self.settings, self.all[:present]
-        end = end or max(state.sketch.counts.end for state in self.all)
-        by_reason = sum(state.sketch.tally.by_reason for state in self.all).tolist()
+        end = end or max(state.sketch.shown().counts.end for state in self.all)
+        by_reason = sum(state.sketch.shown().tally.by_reason for state in self.all).tolist()
         span = span_before(end, settings.watched, settings.lateness)
         barrier = Barrier(1, end, {}, 0, by_reason, 0, span, False, None)
         barrier = settled(barrier, [state.sessions(0, span) for state in states if span], settings)

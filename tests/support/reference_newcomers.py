@@ -5,6 +5,7 @@ An event is (visitor, item, time), perhaps with a source and a device behind it.
 
 from bisect import bisect_right
 from collections import Counter, defaultdict
+from zlib import crc32
 
 from tests.support.reference_sketch import visits_of
 
@@ -26,10 +27,17 @@ def sections_between(events, start, end, section_of=section_of):
     return {name: dict(Counter(map(str, own.values()))) for name, own in counts.items()}
 
 
+def in_order(event):
+    """Of clicks in one second, one from outside comes first. Between the others it is a draw."""
+    _, item, time, source, *_ = (*event, "unknown")
+    draw = (crc32(item.encode()) ^ round(time * 10**6)) * 0x9E3779B97F4A7C15 % 2**64
+    return time, source in ("unknown", "direct"), draw
+
+
 def lives(events, memory=float("inf")):
     """Each newcomer's first event and sessions. After `memory` away, one is a newcomer again."""
     found, current, last = [], {}, {}
-    for event in sorted(events, key=lambda event: event[2]):
+    for event in sorted(events, key=in_order):
         visitor, _, time, *_ = event
         if visitor not in last or time - last[visitor] > memory:
             current[visitor] = []

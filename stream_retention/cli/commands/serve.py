@@ -86,7 +86,7 @@ class _Starter:
         options = replace(setup.reading, is_legacy=bool(self._flags[LEGACY]))
         adviser = InputAdviser(options)
         reading = Rules(sketch.key, options, sketch.middleware, adviser.sample), options
-        progress = positions or {}, lambda: sketch.counts.reorderer.newest
+        progress = positions or {}, lambda: sketch.shown().counts.reorderer.newest
         source = open_source(
             setup.connection, setup.group, setup.inputs, self._inbox, *reading, *progress
         )

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from stream_retention.cluster.transport.changelog import require_known
-from stream_retention.compiled.arrays import Bools
 from stream_retention.events.clicks import Clicks
 from stream_retention.events.visitor_hash import partitions_of
 from stream_retention.sources.kafka.records import Decoded, Records
@@ -30,7 +29,7 @@ def encode_batches(
 ) -> Iterator[tuple[int, bytes]]:
     """Values with their partitions. Each visitor's clicks stay in order, in one partition."""
     owners = np.where(
-        _has_visitor(clicks),
+        clicks.has_visitor,
         partitions_of(clicks.visitors, partitions),
         np.arange(len(clicks)) % partitions,
     )
@@ -43,25 +42,15 @@ def encode_batches(
                 yield partition, value
 
 
-def _has_visitor(clicks: Clicks) -> Bools:
-    has_visitor: Bools = (clicks.reasons == 0) | (clicks.signs != 0)
-    return has_visitor
-
-
 def _fitting(clicks: Clicks, gaps: Sequence[tuple[int, int]], value_bytes: int) -> Iterator[bytes]:
     if len(clicks) * _ROW_BYTES <= value_bytes:
-        value = container.encode(_ClickBatch(container.VERSION, _columns(clicks), list(gaps)))
+        batch = _ClickBatch(container.VERSION, clicks.stripped().columns(), list(gaps))
+        value = container.encode(batch)
         if len(value) <= value_bytes or len(clicks) < 2:
             yield value
             return
     yield from _fitting(clicks.select(slice(len(clicks) // 2)), gaps, value_bytes)
     yield from _fitting(clicks.select(slice(len(clicks) // 2, None)), (), value_bytes)
-
-
-def _columns(clicks: Clicks) -> dict[str, Any]:
-    """Of a dropped event, only the reason is passed on, and what it shows of a browser."""
-    masked = {name: getattr(clicks, name) * _has_visitor(clicks) for name in ("times", "visitors")}
-    return vars(clicks.compact()) | masked | {"pages": clicks.pages * (clicks.reasons == 0)}
 
 
 def decode_batches(records: Records) -> Decoded:

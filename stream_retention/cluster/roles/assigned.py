@@ -41,6 +41,7 @@ class AssignedSource(KafkaSource):
             return
         gaps, self._gaps = self._gaps, []
         for (_, number), partition in self._partitions.items():
+            partition.stop_waiting()  # Its sketch checks the dates itself.
             taken = [part.clicks for part in partition.take(-LONG_AGO)]
             own_gaps = tuple(gap for (_, owner), gap in gaps if owner == number)
             if taken or own_gaps:

@@ -88,12 +88,13 @@ class PartitionState:
             self.saved_positions, self.saved_at = positions, time()
 
     def progress(self, clock: ClockTopic, source: SourceStatus) -> Progress:
+        sketch = self.sketch.shown()
         return Progress(
             self.assignment_id,
             self.offset,
-            self.sketch.counts.reorderer.newest,
-            self.sketch.tally.by_reason.tolist(),
-            self.sketch.tally.late,
+            sketch.counts.reorderer.newest,
+            sketch.tally.by_reason.tolist(),
+            sketch.tally.late,
             self.is_caught_up(clock),
             source.is_up,
             source.stalled_seconds,
@@ -102,8 +103,8 @@ class PartitionState:
             self.saved_at,
             self.is_save_failing,
             self.save_failures,
-            self.sketch.counts.browsers.census(),
-            self.sketch.counts.delay,
+            sketch.counts.browsers.census(),
+            sketch.counts.delay,
         )
 
     def is_caught_up(self, clock: ClockTopic) -> bool:
@@ -120,18 +121,20 @@ class PartitionState:
                 and barrier.is_settled == is_settled
             )
             is_reached = self.drained_at >= heard_at or self.sketch.counts.end > barrier.end
-            if is_asked and is_reached and self.sketch.can_read_at(barrier.end):
+            if is_asked and is_reached and self.sketch.shown().can_read_at(barrier.end):
                 return barrier
         return None
 
     def sessions(self, number: int, span: Span) -> SessionCounts:
         self._announced = number
-        return SessionCounts(number, self.sketch.sessions_in(span), self.sketch.coverage_state())
+        sketch = self.sketch.shown()
+        return SessionCounts(number, sketch.sessions_in(span), sketch.coverage_state())
 
     def summary_frames(self, barrier: Barrier) -> list[Any]:
-        sketch = self.sketch
-        if barrier.tests != sketch.counts.browsers.tests:
+        if barrier.tests != self.sketch.counts.browsers.tests:
             self._comparison = None
+        self.sketch.judge_by(barrier.tests)
+        sketch = self.sketch.shown()
         sketch.judge_by(barrier.tests)
         people = sketch.people_at(barrier.end) if barrier.end > LONG_AGO + 1 else None
         summary = Summary(
@@ -160,5 +163,5 @@ class PartitionState:
         if not known or container.encode([known.end, known.gaps]) != container.encode(
             [barrier.span.end, barrier.gaps]
         ):
-            self._comparison = self.sketch.comparison_of(barrier.span, barrier.gaps)
+            self._comparison = self.sketch.shown().comparison_of(barrier.span, barrier.gaps)
         return self._comparison

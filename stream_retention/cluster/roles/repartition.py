@@ -10,8 +10,6 @@ from contextlib import ExitStack
 from time import monotonic
 from typing import Any
 
-import numpy as np
-
 from stream_retention.app.advice_log import InputAdviser
 from stream_retention.cluster.protocol.click_batches import encode_batches
 from stream_retention.cluster.protocol.clock import ClockTopic
@@ -37,7 +35,6 @@ from stream_retention.state import container
 log = logging.getLogger(__name__)
 
 _GATHER_SECONDS, _GATHER_EVENTS = 0.5, 1 << 18
-_NO_CLICKS = Clicks.plain(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0, np.int32), [])
 
 
 class Repartitioner(Worker):
@@ -129,7 +126,7 @@ class Repartitioner(Worker):
     def _pass_on(self, source: KafkaSource) -> bool:
         """Clicks and the positions behind them commit together, so none is lost or passed twice."""
         gaps: list[tuple[int, int]] = []
-        batches, until = [_NO_CLICKS], monotonic() + _GATHER_SECONDS
+        batches, until = [Clicks.none()], monotonic() + _GATHER_SECONDS
         while monotonic() < until and sum(map(len, batches)) < _GATHER_EVENTS:
             delivery = source.poll()
             batches += [delivery.clicks] if delivery.clicks else []

@@ -10,7 +10,7 @@ import numpy as np
 
 from stream_retention.compiled.arrays import Bools, Codes, Ints
 from stream_retention.compiled.rows import Rows
-from stream_retention.compiled.table import Table
+from stream_retention.compiled.table import set_of
 from stream_retention.events.visitor_hash import are_sampled
 from stream_retention.sketch.settings import Settings
 from stream_retention.sketch.store import late
@@ -43,7 +43,7 @@ class Counts:
 
     def __init__(self, settings: Settings) -> None:
         self.items = Items(sections_by(settings.sections))
-        self.people = People(settings)
+        self.people = People(settings, self.items)
         self.sampling = Sampling()
         self.reorderer = Reorderer(settings.lateness)
         self.sessions = Sessions(settings.session_timeout)
@@ -139,8 +139,8 @@ class Counts:
     def count_late(self, clicks: Rows) -> int:
         """Returns by how many the visits have grown."""
         sessions, reach = self.sessions, late.reach_of(self.sessions.timeout)
-        keys, wanted = np.unique(clicks.visitors), Table(0)
-        wanted.refill(np.where(keys == 0, 1, keys)[:, None], 3 * len(keys))
+        keys = np.unique(clicks.visitors)
+        wanted = set_of(keys)
         around = int(clicks.times.min()) - reach, int(clicks.times.max()) + reach, wanted
         aside, ended, counted = (each.of_visitors(*around) for each in self.timelines[1:])
         visits, latest = Rows.join(aside.parts + counted.parts), sessions.latest(keys)
@@ -155,9 +155,16 @@ class Counts:
         for window in self.windows:
             window.add(gone, -1)
         self._add_or_set_aside(repair.added)
-        self.people.note_joined(repair.sessions)
+        self.people.note_gone(visits.select(repair.is_gone), clicks, self._visits_of)
         repair.renew(sessions, ended, latest, self.reorderer.watermark)
         return repair.added.size - int(repair.is_gone.sum())
+
+    def _visits_of(self, visitors: Ints, since: int) -> Rows:
+        wanted = set_of(np.unique(visitors))
+        found = (
+            each.of_visitors(since, self.end, wanted) for each in (self.set_aside, self.visits)
+        )
+        return Rows.join([part for each in found for part in each.parts])
 
     def _add_or_set_aside(self, visits: Rows) -> None:
         self.people.note_visits(visits)

@@ -4,7 +4,7 @@ A row follows from a visitor's clicks in any order. One who stays away for the s
 `memory_span` is forgotten, and is a newcomer again.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -24,26 +24,29 @@ from stream_retention.core.units import DAY, LONG_AGO
 from stream_retention.events.origins import CAMPAIGN_SHIFT, CLASS_BITS, campaigns_in, with_campaigns
 from stream_retention.events.visitor_hash import MAX_SAMPLING_LEVEL, is_sampled
 from stream_retention.sketch.settings import Settings
-from stream_retention.sketch.store.keys import SITE, State
+from stream_retention.sketch.store.first_click import ENTRY_SHIFT, checksum_of, precedence
+from stream_retention.sketch.store.items import Items
+from stream_retention.sketch.store.keys import SITE, State, grown
 from stream_retention.sketch.store.sections import shown
-from stream_retention.sketch.store.sessions import Spans
 
 # A visitor's row. Bit k of `periods` stands for a session k periods after the first.
 #     | visitor | first click | second session | last click | arrival | periods |
-# arrival:  | number of the entry page (bits 32-63) | origin (bits 0-31) |
 # Once the first click is too old to remember, its time is LONG_AGO. Only source and device stay.
 FIRST, SECOND, _LAST, ARRIVAL, PERIODS = range(1, 6)
-ENTRY_SHIFT = 32
 NEVER = -LONG_AGO
 A_MONDAY = 4 * DAY  # Periods lie side by side from here.
 _MOST_CAMPAIGNS, _BYTES_FOR_A_CAMPAIGN = 2000, 1 << 14  # of the memory limit
 _BITS = 63
 
+SessionsOf = Callable[[Ints, int], Rows]  # gives these visitors' visits from that time on
+
 
 class People:
     """A row for each visitor of the site's sample, and the names of their campaigns."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, items: Items) -> None:
+        self._items = items
+        self._checksums: Ints = np.zeros(1, np.int64)  # of the campaigns
         self.table, self.campaigns = Table(PERIODS), [""]  # The first stands for all the others.
         self._numbers: dict[str, int] = {}
         self.period, self.span = settings.watched, settings.memory_span
@@ -62,32 +65,56 @@ class People:
                 numbers[at] = self._number(shown(names[used[at]]))
             origins = with_campaigns(origins, numbers[places])
         self.table.reserve(clicks.size)
-        setting = (level, self.span, self.period, self._timeout)
-        self.table.used += _note_clicks(clicks, origins, setting, self.table.rows)
+        setting = (level, self.span, self.period)
+        checksums = (self._items.checksums, self._checksums)
+        self.table.used += _note_clicks(clicks, origins, setting, checksums, self.table.rows)
 
     def _number(self, campaign: str) -> int:
         if campaign not in self._numbers and len(self.campaigns) <= self._most_campaigns:
             self._numbers[campaign] = len(self.campaigns)
             self.campaigns.append(campaign)
+            self._checksums = grown(self._checksums, len(self.campaigns))
+            self._checksums[self._numbers[campaign]] = checksum_of(campaign)
         return self._numbers.get(campaign, 0)
 
     def note_visits(self, visits: Rows) -> None:
         _note_sessions(visits, self.period, self._timeout, self.table.rows)
 
-    def note_joined(self, sessions: Spans) -> None:
-        """A late click may have made a second session a part of the first."""
-        slots = np.empty(len(sessions.starts), np.int64)
-        locate_all(sessions.visitors, self.table.rows, slots)
-        first, second = self.table.rows[slots, FIRST], self.table.rows[slots, SECOND]
-        is_joined = (sessions.starts <= first) & (first < second) & (second <= sessions.ends)
-        has_next = np.append(sessions.visitors[1:] == sessions.visitors[:-1], False)
-        following = np.where(has_next, np.roll(sessions.starts, -1), NEVER)
-        self.table.rows[slots[is_joined], SECOND] = following[is_joined]
+    def note_gone(self, gone: Rows, late: Rows, sessions_of: SessionsOf) -> None:
+        """Takes back what followed from session starts that late clicks have undone.
+
+        Each of those sessions now begins earlier, or is a part of the one before it.
+        """
+        rows = self.table.rows
+        # Of several late clicks before a first session, each has passed for a session's start.
+        is_first = rows[self._slots(late.visitors), FIRST] == late.times
+        were_first = late.select(np.isin(late.visitors, late.visitors[is_first]))
+        gone = Rows.join([gone.select(gone.items == SITE), were_first])
+        slots = self._slots(gone.visitors)
+        first = rows[slots, FIRST]
+        is_known = (rows[slots, 0] != 0) & (first != LONG_AGO) & (first <= gone.times)
+        gone, slots, first = gone.select(is_known), slots[is_known], first[is_known]
+        later = self._period_of(gone.times) - self._period_of(first)
+        was_second = rows[slots, SECOND] == gone.times
+        rows[slots[was_second], SECOND] = NEVER
+        is_bit = (later > 0) & (later < _BITS)
+        np.bitwise_and.at(rows[:, PERIODS], slots[is_bit], ~(1 << later[is_bit]))
+        # Their other sessions set again what still holds.
+        if (is_changed := was_second | is_bit).any():
+            since = int(self._period_of(gone.times[is_changed]).min()) * self.period + A_MONDAY
+            self.note_visits(sessions_of(gone.visitors[is_changed], since))
+
+    def _slots(self, visitors: Ints) -> Ints:
+        slots = np.empty(len(visitors), np.int64)
+        locate_all(visitors, self.table.rows, slots)
+        return slots
+
+    def _period_of(self, times: Ints) -> Ints:
+        return (times - A_MONDAY) // self.period
 
     def rows_with(self, provisional: Rows) -> Ints:
         """A copy of the newcomers' rows, as they would be with these visits."""
-        rows, slots = self.table.rows, np.empty(provisional.size, np.int64)
-        locate_all(provisional.visitors, rows, slots)
+        rows, slots = self.table.rows, self._slots(provisional.visitors)
         before = rows[slots]
         self.note_visits(provisional)
         try:
@@ -145,6 +172,7 @@ class People:
 
     def _name(self, campaigns: list[str]) -> None:
         self.campaigns = campaigns
+        self._checksums = np.fromiter(map(checksum_of, campaigns), np.int64)
         self._numbers = {name: number for number, name in enumerate(campaigns) if number}
 
     def know(self, visits: Rows) -> None:
@@ -180,9 +208,13 @@ def _make_old(rows: Ints, is_old: Bools) -> None:
 
 @kernel
 def _note_clicks(
-    clicks: Rows, origins: Codes, setting: tuple[int, int, int, int], rows: Ints
+    clicks: Rows,
+    origins: Codes,
+    setting: tuple[int, int, int],
+    checksums: tuple[Ints, Ints],
+    rows: Ints,
 ) -> int:
-    level, span, period, timeout = setting
+    level, span, period = setting
     added = 0
     for row in range(clicks.times.size):
         prefetch(rows, as_key(clicks.visitors[min(row + PREFETCH_DISTANCE, len(origins) - 1)]))
@@ -195,15 +227,17 @@ def _note_clicks(
             own[0], own[FIRST], own[SECOND] = as_key(visitor), NEVER, NEVER
             own[_LAST], own[PERIODS] = time, 0
         own[_LAST] = max(own[_LAST], time)
-        if time >= own[FIRST]:
-            continue
-        if own[PERIODS] != 0:  # A late click comes before what was thought the first session.
-            earlier = (own[FIRST] - A_MONDAY) // period - (time - A_MONDAY) // period
-            is_apart = own[FIRST] - time > timeout
-            own[SECOND] = own[FIRST] if is_apart else own[SECOND]
-            later = own[PERIODS] if is_apart else own[PERIODS] & ~1
-            own[PERIODS] = (later << min(earlier, _BITS)) | 1
-        own[FIRST], own[ARRIVAL] = time, int(clicks.items[row]) << ENTRY_SHIFT | origins[row]
+        arrival = int(clicks.items[row]) << ENTRY_SHIFT | origins[row]
+        if time == own[FIRST]:
+            if precedence(arrival, time, *checksums) < precedence(own[ARRIVAL], time, *checksums):
+                own[ARRIVAL] = arrival
+        elif time < own[FIRST]:
+            if own[PERIODS] != 0:
+                # It is late. `note_gone` takes this back if it only lengthens the first session.
+                earlier = (own[FIRST] - A_MONDAY) // period - (time - A_MONDAY) // period
+                own[SECOND] = own[FIRST]
+                own[PERIODS] = (own[PERIODS] << min(earlier, _BITS)) | 1
+            own[FIRST], own[ARRIVAL] = time, arrival
     return added
 
 

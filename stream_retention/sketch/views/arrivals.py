@@ -15,7 +15,7 @@ from stream_retention.events.origins import (
     DEVICE_BITS,
     SOURCE_SHIFT,
 )
-from stream_retention.sketch.store.people import ENTRY_SHIFT
+from stream_retention.sketch.store.first_click import ENTRY_SHIFT
 from stream_retention.web.arrivals import DEVICES, SOURCES
 
 DIMENSIONS = ("entry", "source", "device")

@@ -1,5 +1,6 @@
 """Reads one log a block at a time, and hands its clicks out in their turn."""
 
+from collections import deque
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,10 +12,11 @@ from stream_retention.readers.documents import header_in
 from stream_retention.readers.records import RecordReader
 from stream_retention.sources.following.log_file import LogFile
 from stream_retention.sources.following.positions import Position, digest
-from stream_retention.sources.stream_time import Fetched
+from stream_retention.sources.stream_time import Fetched, InputQueue
 
 # The first block is small. It shows when a file's turn comes, and thousands may wait for theirs.
 _FIRST_BLOCK, _BLOCK = 8 << 10, 1 << 20
+_MOST_BLOCKS = 8  # that are held while a leap in time waits for witnesses
 
 
 class ReplacedError(Exception):
@@ -22,11 +24,15 @@ class ReplacedError(Exception):
 
 
 class _Block(NamedTuple):
-    """The lines last read, for finding a position within them."""
+    """Lines whose clicks wait, for finding a position within them."""
 
     start: Position
     before: bytes
     data: bytes
+
+    @property
+    def end(self) -> int:
+        return self.start.offset + len(self.data)
 
 
 class Cursor:
@@ -36,48 +42,55 @@ class Cursor:
         self.fetched = position
         self.has_more = False  # behind the block that waits
         self._reader, self._options = reader, options
-        self._block = _Block(position, b"", b"")
-        self._waiting: Fetched | None = None  # Its offsets count from the block's start.
-        self._newest_delivered = position.newest
+        self._blocks: deque[_Block] = deque()
+        self._queue = InputQueue(position.newest)
         self._block_size = _FIRST_BLOCK
 
     @property
     def is_waiting(self) -> bool:
-        return self._waiting is not None
+        """Whether clicks wait for their turn, so that no more need be fetched."""
+        return self._queue.with_turns > 0
 
     @property
     def offset(self) -> int:
         """Of the first line not yet handed out."""
-        if not self._waiting:
-            return self.fetched.offset
-        return self._block.start.offset + int(self._waiting.offsets[0])
+        first = self._queue.first_offset
+        return self.fetched.offset if first is None else first
 
     def delivered(self) -> Position:
-        if not self._waiting:
+        if not self._blocks:
             return self.fetched
-        start, before, data = self._block
-        position = start.moved(before, memoryview(data)[: self._waiting.offsets[0]])
-        newest, layout = self._newest_delivered, self.fetched.layout
-        return replace(position, newest=newest, layout=layout, in_long_line=False)
+        start, before, data = self._blocks[0]
+        position = start.moved(before, memoryview(data)[: self.offset - start.offset])
+        return replace(position, newest=self._queue.newest_taken, in_long_line=False)
 
-    def take(self, horizon: int) -> Fetched | None:
+    def take(self, horizon: int) -> list[Fetched]:
         """The clicks up to that stream time."""
-        due, self._waiting = self._waiting.split(horizon) if self._waiting else (None, None)
-        if due:
-            self._newest_delivered = int(due.stream_times[-1])
-        if not self._waiting:
-            self._block = self._block._replace(before=b"", data=b"")
+        due = self._queue.take(horizon)
+        while self._blocks and self._blocks[0].end <= self.offset:
+            self._blocks.popleft()
         return due
+
+    def stop_waiting(self) -> None:
+        """Gives their turns to the clicks that wait for later lines to bear out their dates."""
+        self._queue.note_end()
+        if self.fetched.newest != self._queue.newest_read:
+            self.fetched = replace(self.fetched, newest=self._queue.newest_read)
 
     def fetch(self, file: LogFile, is_final: bool) -> None:
         """Read whole lines. If `is_final`, nobody will finish the last one, so it is read too."""
+        self._fetch_block(file, is_final)
+        if not self.has_more or len(self._blocks) >= _MOST_BLOCKS:
+            self.stop_waiting()
+        self._block_size = _BLOCK if self.is_waiting else min(4 * self._block_size, _BLOCK)
+
+    def _fetch_block(self, file: LogFile, is_final: bool) -> None:
         position = self.fetched
         before, data, is_all = self._read(file, self._block_size)
         longest = self._options.longest_record
         for size in (_BLOCK, longest + _BLOCK):
             if not is_all and not self._whole(data) and len(data) <= longest:
                 before, data, is_all = self._read(file, size)
-        self._block_size = _BLOCK
         end = self._whole(data)
         if (is_all and is_final and not file.damage) or len(data) - end > longest:
             end = len(data)
@@ -92,17 +105,16 @@ class Cursor:
         if not end:
             return
         clicks, starts = self._reader.read_lines(lines, layout)
-        fetched = Fetched.of(clicks, starts + skipped, position.newest)
+        if len(clicks):
+            self._blocks.append(_Block(replace(position, layout=layout), before, data[:end]))
+            self._queue.append(clicks, position.offset + skipped + starts)
         is_cut = data[end - 1] != ord("\n")
         self.fetched = replace(
             position.moved(before, memoryview(data)[:end]),
-            newest=int(fetched.stream_times.max(initial=position.newest)),
+            newest=self._queue.newest_read,
             layout=layout,
             in_long_line=is_cut and (len(lines) > longest or position.in_long_line),
         )
-        if len(clicks):
-            self._block, self._waiting = _Block(position, before, data[:end]), fetched
-            self._newest_delivered = position.newest
 
     def _whole(self, data: bytes) -> int:
         """The end of the last line that is finished, with all its parts."""

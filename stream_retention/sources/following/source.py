@@ -46,9 +46,12 @@ class FileSource:
         if follower.is_examining:  # Any of the rest may hold the oldest events.
             return Delivery()
         follower.fetch()
+        for each in follower.logs:
+            if not each.has_more:
+                each.cursor.stop_waiting()
         behind = [each.cursor.fetched.newest for each in follower.logs if each.has_more]
         horizon = min(behind, default=-LONG_AGO)
-        taken = [part for each in follower.logs if (part := each.cursor.take(horizon))]
+        taken = [part for each in follower.logs for part in each.cursor.take(horizon)]
         self._is_caught_up |= follower.has_files and not behind and not follower.errors
         if not taken:
             if not behind:

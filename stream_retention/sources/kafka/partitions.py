@@ -1,21 +1,15 @@
 """Merges partitions by event time. While catching up they can be days apart."""
 
-from collections import deque
 from collections.abc import Collection
-from typing import Any, NamedTuple
+from typing import Any
 
 from stream_retention.compiled.arrays import Ints
 from stream_retention.core.units import LONG_AGO
 from stream_retention.events.clicks import Clicks, Reason, drop
 from stream_retention.sources.kafka.records import NO_EPOCH
-from stream_retention.sources.stream_time import Fetched, merge_by_time
+from stream_retention.sources.stream_time import Fetched, InputQueue, merge_by_time
 
 _UNBOUNDED = -LONG_AGO
-
-
-class _Waiting(NamedTuple):
-    fetched: Fetched
-    row_bytes: int  # at most: a record's own size bounds that of its item's name
 
 
 class Partition:
@@ -33,15 +27,24 @@ class Partition:
         self.epoch = epoch  # of the leader that wrote the last record fetched
         self.end = _UNBOUNDED  # as last asked for
         self.earlier_end = 0  # as asked for the time before
-        self.waiting_bytes = 0
-        self.newest_fetched = self.newest_delivered = newest
         self.gap_from = gap_from  # Records are lost from this time until the next one's.
         self.replayed_until = replayed_until  # Events up to this time were counted before.
-        self._waiting: deque[_Waiting] = deque()
+        self._queue = InputQueue(newest)
+        self._row_bytes = 0  # at most, of those that wait: a record's size bounds its item's name
 
     @property
     def position(self) -> int:
-        return int(self._waiting[0].fetched.offsets[0]) if self._waiting else self.fetched
+        first = self._queue.first_offset
+        return self.fetched if first is None else first
+
+    @property
+    def newest_fetched(self) -> int:
+        return self._queue.newest_read
+
+    @property
+    def waiting_bytes(self) -> int:
+        """Of the records that only wait for their turn. Others need more to be fetched."""
+        return self._queue.with_turns * self._row_bytes
 
     @property
     def is_drained(self) -> bool:
@@ -58,7 +61,7 @@ class Partition:
     def state(self) -> dict[str, Any]:
         return {
             "offset": self.position,
-            "newest": self.newest_delivered,
+            "newest": self._queue.newest_taken,
             "gap_from": self.gap_from,
             "replayed_until": self.replayed_until,
             "epoch": self.epoch,
@@ -67,17 +70,16 @@ class Partition:
     def append(self, clicks: Clicks, offsets: Ints, row_bytes: int) -> tuple[int, int] | None:
         """Returns the gap that these records close, if there is one."""
         drop(clicks.reasons, clicks.times <= self.replayed_until, Reason.REPLAYED)
-        fetched = Fetched.of(clicks, offsets, self.newest_fetched)
-        self._waiting.append(_Waiting(fetched, row_bytes))
-        self.waiting_bytes += len(clicks) * row_bytes
-        self.fetched, self.newest_fetched = int(offsets[-1]) + 1, int(fetched.stream_times[-1])
+        self._row_bytes = max(row_bytes, self._row_bytes if self._queue.with_turns else 0)
+        self._queue.append(clicks, offsets)
+        self.fetched = int(offsets[-1]) + 1
         if self.gap_from is None:
             return None
         # By its own time: a record of many events has the stream time of its last.
         later = clicks.times[(clicks.reasons == 0) & (clicks.times > self.gap_from)]
         if not len(later):
             return None
-        gap, self.gap_from = (self.gap_from, int(later[0])), None
+        gap, self.gap_from = (self.gap_from, int(later.min())), None
         return gap
 
     def open_gap(self) -> None:
@@ -86,39 +88,26 @@ class Partition:
 
     def restart(self) -> None:
         """The offsets have lost their meaning: what waits is read again, if it is still there."""
-        self._waiting.clear()
-        self.waiting_bytes, self.earlier_end, self.end = 0, 0, _UNBOUNDED
-        self.replayed_until = self.newest_fetched = self.newest_delivered
+        self.replayed_until = self._queue.newest_taken
+        self._queue = InputQueue(self.replayed_until)
+        self.earlier_end, self.end = 0, _UNBOUNDED
 
     def cut_back(self, offset: int) -> None:
         """Other records have the offsets from there on now, so those that wait have no position."""
-        for _ in range(len(self._waiting)):
-            fetched, row_bytes = self._waiting.popleft()
-            count = int(fetched.offsets.searchsorted(offset))
-            self.waiting_bytes -= (len(fetched.offsets) - count) * row_bytes
-            if count:
-                self._waiting.append(_Waiting(fetched.select(slice(count)), row_bytes))
+        self._queue.forget_from(offset)
         self.earlier_end, self.end = 0, _UNBOUNDED
 
     def first_fresh_time(self) -> int:
         """The stream time of the first record that may be newer than `earlier_end`."""
-        for waiting, _ in self._waiting:
-            if waiting.offsets[-1] >= self.earlier_end:
-                return int(waiting.stream_times[waiting.offsets.searchsorted(self.earlier_end)])
-        return _UNBOUNDED
+        time = self._queue.stream_time_from(self.earlier_end)
+        return _UNBOUNDED if time is None else time
+
+    def stop_waiting(self) -> None:
+        """Gives their turns to the records that wait for later ones to bear out their dates."""
+        self._queue.note_end()
 
     def take(self, horizon: int) -> list[Fetched]:
-        taken = []
-        while self._waiting and self._waiting[0].fetched.stream_times[0] <= horizon:
-            fetched, row_bytes = self._waiting.popleft()
-            due, rest = fetched.split(horizon)
-            if rest:
-                self._waiting.appendleft(_Waiting(rest, row_bytes))
-            if due:
-                taken.append(due)
-                self.waiting_bytes -= len(due.clicks) * row_bytes
-                self.newest_delivered = int(due.stream_times[-1])
-        return taken
+        return self._queue.take(horizon)
 
 
 def merge(partitions: Collection[Partition]) -> Clicks | None:
@@ -127,6 +116,9 @@ def merge(partitions: Collection[Partition]) -> Clicks | None:
     A drained partition holds nothing back, but only records that existed before the last but one
     request for end offsets may pass it. So a slow producer or a broker's restart reorders nothing.
     """
+    for partition in partitions:
+        if partition.is_drained:
+            partition.stop_waiting()
     certain = min((each.newest_fetched for each in partitions), default=LONG_AGO)
     behind = [each.newest_fetched for each in partitions if not each.is_drained]
     settled = min([_UNBOUNDED, *behind, *(each.first_fresh_time() - 1 for each in partitions)])
