@@ -77,12 +77,19 @@ class Registry(JsonService):
         self.schemas.append(entry)
         return entry
 
+    def _with_id(self, number, subject):
+        """A subject is looked for in every context. Without one, only the default is searched."""
+        found = [each for each in self.schemas if each["id"] == number]
+        if subject:
+            return [each for each in found if each["subject"].rpartition(":")[2] == subject]
+        return [each for each in found if not each["subject"].startswith(":.")]
+
     def answer(self, path, query, body):
         kind, name, *rest = map(unquote, path.strip("/").split("/"))
         if body and rest:
             return 200, self.add(name, json.loads(body))
         if kind == "schemas":
-            found = [each for each in self.schemas if str(each["id"]) == rest[0]]
+            found = self._with_id(int(rest[0]), query.get("subject"))
         else:
             found = [each for each in self.schemas if each["subject"] == name]
         if not found:

@@ -14,8 +14,9 @@ from typing import Any
 import msgspec
 from google.protobuf.descriptor_pb2 import FieldDescriptorProto, FileDescriptorProto
 from google.protobuf.descriptor_pool import DescriptorPool
-from google.protobuf.json_format import MessageToDict
 from google.protobuf.message_factory import GetMessageClass
+
+from stream_retention.sources.kafka.protobuf_values import plain_message
 
 _WELL_KNOWN = re.compile(r"google/protobuf/(\w+)\.proto")
 # A registry takes these for granted and never sends them. They are money, colours and the like.
@@ -39,9 +40,7 @@ def converter(schemas: Mapping[str, str]) -> Callable[[bytes], bytes]:
         for index in inner:
             kind = kind.nested_types[index]
         message = GetMessageClass(kind).FromString(stream.read())
-        return msgspec.json.encode(
-            MessageToDict(message, preserving_proto_field_name=True, descriptor_pool=pool)
-        )
+        return msgspec.json.encode(plain_message(message))
 
     return convert
 

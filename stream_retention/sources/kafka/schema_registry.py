@@ -4,6 +4,7 @@
 """
 
 import logging
+import re
 from collections.abc import Callable
 from importlib import import_module
 from time import monotonic
@@ -24,8 +25,11 @@ Schemas = dict[str, str]  # by name, each behind those that it refers to. The re
 
 _HEADER_BYTES = 5
 _NO_SUCH_SCHEMA = 40403
+_FORBIDDEN_OR_NOT_FOUND = ("403", "404")  # A registry's error code begins with the HTTP status.
 _ASK_AGAIN_SECONDS = 5
 _MOST_SCHEMAS = 1000
+_CONTEXT = re.compile(r":\.[^:]*:")  # in front of a subject, as in ":.staging:clicks-value"
+_BASE64 = re.compile(r"[A-Za-z0-9+/=]*")
 
 
 class SchemaRegistry:
@@ -33,12 +37,14 @@ class SchemaRegistry:
 
     def __init__(self, endpoint: Endpoint) -> None:
         self._endpoint = endpoint
-        self._converters: dict[int, Converter] = {}
-        self._unknown: dict[int, float] = {}  # with the time at which to ask again
+        # By topic and id: in another of the registry's contexts, an id means another schema.
+        self._converters: dict[tuple[str, int], Converter] = {}
+        self._unknown: dict[tuple[str, int], float] = {}  # with the time at which to ask again
 
-    def as_json(self, values: Text) -> Text:
-        """Other records stay as they are, and one that does not fit its schema becomes empty.
+    def as_json(self, values: Text, topic: str = "") -> Text:
+        """A topic's records, with those in the wire format as JSON.
 
+        Other records stay as they are, and one that does not fit its schema becomes empty.
         Raises EndpointError while the registry cannot say what a record means.
         """
         is_framed = (values.lengths >= _HEADER_BYTES) & (values.lengths <= MAX_RECORD_BYTES)
@@ -47,12 +53,13 @@ class SchemaRegistry:
             return values
         records = values.values()
         for row in np.flatnonzero(is_framed).tolist():
-            records[row] = self._converted(records[row])
+            records[row] = self._converted(records[row], topic)
         return Text.of_bytes(records)
 
-    def _converted(self, record: bytes) -> bytes:
+    def _converted(self, record: bytes, topic: str) -> bytes:
         number = int.from_bytes(record[1:_HEADER_BYTES])
-        if not (convert := self._converters.get(number) or self._look_up(number)):
+        convert = self._converters.get((topic, number)) or self._look_up(topic, number)
+        if not convert:
             return b""
         try:
             return convert(record[_HEADER_BYTES:])
@@ -62,37 +69,57 @@ class SchemaRegistry:
             )
             return b""
 
-    def _look_up(self, number: int) -> Converter | None:
-        if monotonic() < self._unknown.get(number, 0):
+    def _look_up(self, topic: str, number: int) -> Converter | None:
+        if monotonic() < self._unknown.get((topic, number), 0):
             return None
         for known in (self._converters, self._unknown):
             if len(known) >= _MOST_SCHEMAS:
                 known.clear()
         try:
-            found = self._schema(f"/schemas/ids/{number}")
+            found = self._schema_by_id(topic, number)
         except EndpointError as error:
             if error.answer.get("error_code") != _NO_SUCH_SCHEMA:
                 raise
             log.error("dropping records whose schema %s does not know", self._endpoint.url)
-            self._unknown[number] = monotonic() + _ASK_AGAIN_SECONDS
+            self._unknown[topic, number] = monotonic() + _ASK_AGAIN_SECONDS
             return None
-        self._converters[number] = self._converter(number, found)
-        return self._converters[number]
+        converter = self._converter(number, found)
+        self._converters[topic, number] = converter
+        return converter
+
+    def _schema_by_id(self, topic: str, number: int) -> dict[str, Any]:
+        """Asks as Confluent's consumers do: the topic's subject leads to the right context."""
+        path = f"/schemas/ids/{number}"
+        try:
+            return self._schema(path, subject=f"{topic}-value")
+        except EndpointError as error:
+            if not str(error.answer.get("error_code")).startswith(_FORBIDDEN_OR_NOT_FOUND):
+                raise
+        return self._schema(path)  # Producers may name their subjects otherwise.
 
     def _schema(self, path: str, **query: str) -> dict[str, Any]:
-        found = self._endpoint.ask(f"{path}?{urlencode(query)}".removesuffix("?"))
-        if found.get("schemaType") == "PROTOBUF":  # As text it would need a compiler.
+        query["referenceFormat"] = "qualified"  # Each referred subject then names its context.
+        found = self._endpoint.ask(f"{path}?{urlencode(query)}")
+        is_protobuf = found.get("schemaType") == "PROTOBUF"
+        if is_protobuf:  # As text it would need a compiler.
             found = self._endpoint.ask(f"{path}?{urlencode(query | {'format': 'serialized'})}")
         if not isinstance(found.get("schema"), str):
             raise EndpointError(f"{self._endpoint.url} does not answer like a Schema Registry")
+        if is_protobuf and not _BASE64.fullmatch(found["schema"]):
+            raise RunError(
+                f"{self._endpoint.url} ignores format=serialized and gives Protobuf schemas only "
+                "as text, which cannot be read. Upgrade it: Redpanda has that format from 25.2"
+            )
         return found
 
     def _referred(self, found: dict[str, Any], seen: set[str]) -> Schemas:
+        """All the schemas that this one needs, directly or through others."""
         schemas: Schemas = {}
         for reference in found.get("references") or ():
             if (name := reference["name"]) not in seen:
                 seen.add(name)
-                subject, version = (quote(str(reference[x]), "") for x in ("subject", "version"))
+                subject = quote(_in_context_of(found, str(reference["subject"])), "")
+                version = quote(str(reference["version"]), "")
                 other = self._schema(f"/subjects/{subject}/versions/{version}", deleted="true")
                 schemas |= self._referred(other, seen) | {name: other["schema"]}
         return schemas
@@ -116,3 +143,9 @@ class SchemaRegistry:
         except Exception as error:  # To drop its records would lose good clicks.
             raise RunError(f"cannot use schema {number} of {self._endpoint.url}: {error}") from None
         return converter
+
+
+def _in_context_of(referring: dict[str, Any], subject: str) -> str:
+    """A referred subject that names no context lies in that of the schema which refers to it."""
+    context = _CONTEXT.match(str(referring.get("subject")))
+    return context[0] + subject if context and not _CONTEXT.match(subject) else subject
