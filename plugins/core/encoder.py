@@ -17,6 +17,7 @@ from stream_retention.web.paths import decode, hash_route, one_name
 
 _LONGEST = 8193  # one more than the service takes for an item
 _LONGEST_ORIGIN = 300
+_LONGEST_CHAIN = 2048  # of forwarding proxies, whose addresses are cached
 _CACHED = 1024
 _SENT_AS_IS = "/!$&'()*+,;=:@[]|"  # by browsers, so that a path is named as in an access log
 _COUNTED = Verdict.PAGE, Verdict.DOWNLOAD
@@ -31,11 +32,25 @@ class Facts(Struct, gc=False):
     forwarded: str
     agent: str
     host: str
-    cookie: str
+    cookie: str  # emptied once the visitor's id is taken from it
     fetch_dest: str
     fetch_mode: str
     purpose: str
     referrer: str
+
+    def size(self) -> int:
+        """The length of all that a client can make long, but for its cookies."""
+        return (
+            len(self.path)
+            + len(self.query)
+            + len(self.forwarded)
+            + len(self.agent)
+            + len(self.host)
+            + len(self.fetch_dest)
+            + len(self.fetch_mode)
+            + len(self.purpose)
+            + len(self.referrer)
+        )
 
 
 class Click(Struct, gc=False):
@@ -49,6 +64,7 @@ class Click(Struct, gc=False):
     status: int
     content_type: str
     facts: Facts
+    size: int  # about the bytes of its texts
     is_report: bool = False  # of the browser script, whose query says what was viewed
 
 
@@ -187,7 +203,7 @@ class Encoder:
             if not self._is_wanted(is_counted, was_counted):
                 return None
         visitor, stable = self._hashes(click, agent)
-        name = (page.name if self._renames else page.as_logged) + route
+        name = ((page.name if self._renames else page.as_logged) + route)[:_LONGEST]
         if item is not None:
             name = _utf8(item.rstrip("/") or item if item[:1] == "/" else item).decode()[:_LONGEST]
         host = facts.host[:300] if facts.host.isascii() else ""
@@ -231,7 +247,8 @@ class Encoder:
         by_id = self._hash(b"id\0" + _utf8(visitor)) if visitor and visitor != "-" else None
         if by_id and visitor not in PLACEHOLDER_IDS:
             return by_id, by_id
-        peer, forwarded = facts.peer, facts.forwarded
+        peer = facts.peer
+        forwarded = facts.forwarded[-_LONGEST_CHAIN:]
         client = client_of(peer, forwarded, self._trusts) if forwarded else peer
         stable = self._hash(_utf8(f"subscriber\0{subscriber_of(client)}\0{agent.stable}"))
         return by_id or self._hash(_utf8(f"address\0{client}\0{facts.agent}")), stable

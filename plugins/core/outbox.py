@@ -15,6 +15,10 @@ log = logging.getLogger("stream_retention_plugins")
 
 _PAUSE_SECONDS = 0.05
 _BATCH = 500
+# Usual clicks are limited by their number. Those with more text share a budget as well, so that a
+# flood of them neither fills the memory nor takes the usual ones' places.
+_USUAL_CLICK_BYTES = 2048
+_MOST_LARGE_BYTES = 8 << 20
 _WARN_SECONDS = 60
 _EXIT_SECONDS = 0.5, 4.5
 _started: list["Outbox"] = []
@@ -27,6 +31,7 @@ class Outbox:
         self.pid = os.getpid()
         self._new_sink, self._encoder, self._max_queue = new_sink, encoder, max_queue
         self._queue: deque[Click] = deque()
+        self._large_bytes = 0  # of the clicks in the queue that are larger than usual
         self._sink: Sink | None = None
         self._in_sink = 0
         self._counts: Counter[str] = Counter()
@@ -36,12 +41,28 @@ class Outbox:
         self._is_started = False
 
     def put(self, click: Click) -> None:
-        if len(self._queue) + self._in_sink < self._max_queue:
+        has_place = len(self._queue) + self._in_sink < self._max_queue
+        if has_place and (click.size <= _USUAL_CLICK_BYTES or self._reserve(click.size)):
             self._queue.append(click)
         else:
             self._count("dropped")
         if not self._is_started:
             self._start()
+
+    def _reserve(self, size: int) -> bool:
+        """Takes that much from the budget for large clicks, if it is left."""
+        with self._counting:
+            if self._large_bytes + size > _MOST_LARGE_BYTES:
+                return False
+            self._large_bytes += size
+            return True
+
+    def _take(self) -> Click:
+        click = self._queue.popleft()
+        if click.size > _USUAL_CLICK_BYTES:
+            with self._counting:
+                self._large_bytes -= click.size
+        return click
 
     def note_failure(self, error: Exception) -> None:
         """The message is left out, as it may quote a visitor."""
@@ -68,18 +89,21 @@ class Outbox:
         while True:
             time.sleep(_PAUSE_SECONDS)
             self._send_some()
-            while len(self._queue) >= _BATCH:
+            while len(self._queue) >= _BATCH and self._sink_has_room():
                 self._send_some()
             self.warn()
 
+    def _sink_has_room(self) -> bool:
+        return not (self._sink and self._sink.is_full)
+
     def _send_some(self) -> None:
         with self._sending:
-            count = min(len(self._queue), _BATCH)
+            count = min(len(self._queue), _BATCH) if self._sink_has_room() else 0
             self._in_sink += count
-            events, take, event_of = [], self._queue.popleft, self._encoder.event
+            events = []
             for _ in range(count):
                 try:
-                    if event := event_of(take()):
+                    if event := self._encoder.event(self._take()):
                         events.append(event)
                     else:
                         self._count("filtered")
@@ -123,7 +147,7 @@ class Outbox:
     def flush(self, deadline: float) -> bool:
         self._send_some()
         while (self._queue or self._in_sink) and time.monotonic() < deadline:
-            time.sleep(0 if self._queue else 0.005)
+            time.sleep(0 if self._queue and self._sink_has_room() else 0.005)
             self._send_some()
         return not (self._queue or self._in_sink)
 

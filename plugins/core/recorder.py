@@ -130,7 +130,9 @@ class Recorder(ABC):
                 visitor, is_new_id = self._from_cookie(self._cookie, facts.cookie, response)
             visitor = visitor if visitor is None or isinstance(visitor, bytes) else str(visitor)
             name, content_type = None if name is None else str(name), self.content_type(response)
-            return Click(time(), visitor, is_new_id, name, method, code, content_type, facts)
+            facts.cookie = ""
+            size = facts.size() + len(visitor or "") + len(name or "") + len(method or "")
+            return Click(time(), visitor, is_new_id, name, method, code, content_type, facts, size)
         except Exception as error:
             self.outbox.note_failure(error)
             return None
@@ -155,11 +157,13 @@ class Recorder(ABC):
             if self._cookie and (visitor is None or visitor == ""):
                 visitor = (match := self._cookie.search(facts.cookie)) and match[1]
             visitor = visitor if visitor is None or isinstance(visitor, bytes) else str(visitor)
+            facts.cookie = ""
+            size = facts.size() + len(visitor or "")
         except Exception as error:
             self.outbox.note_failure(error)
         else:
             self.outbox.put(
-                Click(time(), visitor, False, None, "GET", 200, "text/html", facts, True)
+                Click(time(), visitor, False, None, "GET", 200, "text/html", facts, size, True)
             )
 
     def record(self, request: Any, response: Any, method: Any, status: Any) -> None:

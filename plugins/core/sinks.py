@@ -17,6 +17,8 @@ Batch = Sequence[SentEvent]
 
 _RECONNECT_SECONDS = 0.5
 _LONGEST_SOCKET_PATH = 107
+_MOST_HELD_BYTES = 4 << 20
+_WHOLE_WRITE_BYTES = 32 << 10  # Linux takes a write of this size to a Unix socket whole, or not.
 _NOT_THE_RECORDS_FAULT = (
     "_FATAL",
     "_PURGE_QUEUE",
@@ -32,6 +34,11 @@ class Sink(ABC):
     def __init__(self) -> None:
         self.sent = self.waiting = self.refused = 0
         self.problem = ""
+
+    @property
+    def is_full(self) -> bool:
+        """Whether it holds so many bytes that further clicks should wait in the queue."""
+        return False
 
     @abstractmethod
     def send(self, events: Batch) -> None:
@@ -73,13 +80,16 @@ class SocketSink(Sink):
         self._begun = 0  # bytes of the first line that this connection has had
         self._next_try = 0.0
 
+    @property
+    def is_full(self) -> bool:
+        return len(self._lines) >= _MOST_HELD_BYTES
+
     def send(self, events: Batch) -> None:
         self._lines += _json.encode_lines(events)
         self.waiting += len(events)
         try:
             while self._lines and (connection := self._connection()):
-                part = self._lines[self._begun : self._begun + (1 << 18)]
-                end = self._begun + connection.send(part, socket.MSG_NOSIGNAL)
+                end = self._begun + connection.send(self._next_write(), socket.MSG_NOSIGNAL)
                 whole = self._lines.rfind(b"\n", 0, end) + 1
                 count = self._lines.count(b"\n", 0, whole)
                 del self._lines[:whole]
@@ -92,6 +102,12 @@ class SocketSink(Sink):
             if self._socket:
                 self._socket.close()
             self._socket, self._begun = None, 0
+
+    def _next_write(self) -> bytearray:
+        """Whole lines if it can be, so that no half of one is left behind when either end stops."""
+        limit = self._begun + _WHOLE_WRITE_BYTES
+        end = self._lines.rfind(b"\n", self._begun, limit) + 1
+        return self._lines[self._begun : end or limit]
 
     def _connection(self) -> socket.socket | None:
         if self._socket is None and monotonic() >= self._next_try:
@@ -122,6 +138,11 @@ class KafkaSink(Sink):
         callbacks = {"on_delivery": self._on_failure, "error_cb": self._on_error}
         return Producer({**self._config, **callbacks, "delivery.report.only.error": True})
 
+    @property
+    def is_full(self) -> bool:
+        """Records are left over only while the producer is full, or is being replaced."""
+        return bool(self._unsent)
+
     def send(self, events: Batch) -> None:
         encode = _json.encode
         self._unsent += [(encode(event), event.visitor) for event in events]
@@ -144,9 +165,12 @@ class KafkaSink(Sink):
     def _produce(self) -> None:
         produce, topic = self._producer.produce, self._topic
         records, self._unsent = self._unsent, []
-        for value, key in records:
+        for place, (value, key) in enumerate(records):
             try:
                 produce(topic, value, key)
+            except BufferError:
+                self._unsent += records[place:]
+                return
             except Exception as error:
                 if _name_of(error.args[0] if error.args else None) == "_FATAL":
                     self._unsent.append((value, key))
@@ -212,6 +236,7 @@ def _checked_config(given: Mapping[str, Any], servers: str) -> dict[str, Any]:
         "enable.idempotence": True,
         "message.timeout.ms": 0,  # Never. The queue's limit decides what is dropped.
         "queue.buffering.max.messages": 0,
+        "queue.buffering.max.kbytes": _MOST_HELD_BYTES >> 10,
         "reconnect.backoff.max.ms": 2000,
         "linger.ms": 50,
         "log_level": 0,

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import select
 import selectors
 import socket
 import stat
@@ -20,6 +21,7 @@ log = logging.getLogger(__name__)
 _MAX_WAITING_BYTES = 64 << 20
 _RECORD_OVERHEAD = 100
 _TICK_SECONDS = 0.1
+_POLLRDHUP = 0x2000  # Linux: the other end will write no more. Not every Python names it.
 _SO_RXQ_OVFL = 40  # Linux: each datagram tells how many the kernel has had to drop.
 
 
@@ -101,15 +103,22 @@ class SocketListener(Listener):
                     self._accept()
                 elif isinstance(key.fileobj, socket.socket):
                     self._receive(key.fileobj)
+        self._drain()
+
+    def _drain(self) -> None:
+        """Refuses all that is sent from now on, and takes all that was sent before."""
         with suppress(OSError):
             self._path.unlink()
+        with suppress(OSError):  # Nobody can connect between the last accept and the close.
+            self._server.shutdown(socket.SHUT_RD)
         self._accept()
         self._server.close()
         for sender in list(self._unfinished):
+            is_interrupted = not _has_ended(sender)
             with suppress(OSError):  # From now on its writes fail, and it keeps what it has left.
                 sender.shutdown(socket.SHUT_RD)
             while sender in self._unfinished:
-                self._receive(sender)
+                self._receive(sender, is_interrupted)
         self._selector.close()
 
     def _accept(self) -> None:
@@ -124,7 +133,11 @@ class SocketListener(Listener):
             log.error("cannot accept a sender on %s: %s", self._path, error.strerror)
             self._stopping.wait(_TICK_SECONDS)
 
-    def _receive(self, sender: socket.socket) -> None:
+    def _receive(self, sender: socket.socket, is_interrupted: bool = False) -> None:
+        """Puts whole lines into the inbox. A sender's last line needs no newline.
+
+        But one that is interrupted has not finished that line, and sends it anew next time.
+        """
         try:
             data = sender.recv(1 << 18)
         except OSError:
@@ -133,11 +146,20 @@ class SocketListener(Listener):
         if data:  # Of an endless line, only enough is kept to show that it is too large.
             self._unfinished[sender] = lines.pop()[: MAX_BATCH_BYTES + 1]
         else:
+            if is_interrupted:
+                lines.pop()
             del self._unfinished[sender]
             self._selector.unregister(sender)
             sender.close()
         if records := [line for line in lines if line.strip()]:
             self._inbox.put(records)
+
+
+def _has_ended(sender: socket.socket) -> bool:
+    """Whether it has closed its end, even if some of its lines are still to be read."""
+    poller = select.poll()
+    poller.register(sender, _POLLRDHUP)
+    return bool(poller.poll(0))
 
 
 def _remove_stale(path: Path) -> None:
@@ -195,7 +217,7 @@ class SyslogListener(Listener):
                     total = int.from_bytes(count, sys.byteorder)
                     self.lost += (total - self._lost_by_kernel) % 2**32
                     self._lost_by_kernel = total
-        if self._inbox.is_full:
+        if self._inbox.is_full and not self._stopping.is_set():  # A stop empties the inbox.
             self.lost += len(records)
         elif records:
             self._inbox.put(records)

@@ -6,6 +6,8 @@ import socket
 import stat
 import time
 
+import pytest
+
 from stream_retention.sources import listeners
 from tests.support import samples
 from tests.support.events import DAY, log_line, record, simulated_events
@@ -110,3 +112,17 @@ def test_new_rules_need_consent_and_doubts_are_logged_and_exported(start, tmp_pa
         )
     assert set(histograms(service.having_read(301))) == {"/order/1", "/order"}
     wait_for(lambda: "mix old and new rules" in service.log, "a warning")
+
+
+def test_a_stop_takes_every_finished_line_and_no_half_of_one(socket_path, monkeypatch):
+    monkeypatch.setattr(listeners, "_MAX_WAITING_BYTES", -1)  # All waits unread until the stop.
+    inbox = listeners.Inbox()
+    listener = listeners.SocketListener(socket_path, inbox)
+    send(socket_path, b"first\nlast, with no newline")
+    with socket.socket(socket.AF_UNIX) as interrupted:
+        interrupted.connect(str(socket_path))
+        interrupted.sendall(b"whole\nha")
+        listener.stop()
+        with pytest.raises(BrokenPipeError):
+            interrupted.sendall(b"lf\n")
+    assert sorted(inbox.take(10, 0)[0]) == [b"first", b"last, with no newline", b"whole"]
