@@ -47,23 +47,38 @@ if (document.prerendering) {
 """
 PRIVATE = "await note(`stored-${localStorage.length}`); history.back();"
 PAGES = {
-    "index": ("", "data-id", APPLICATION),
+    "index": ("", "data-id data-keep-query=tab", APPLICATION),
     "fetched": ("", "data-id", ""),
     "never": ("", "data-id", PRERENDERED),
     "shown": ("", "", PRERENDERED),
     "private": ("navigator.globalPrivacyControl = true", "data-id", PRIVATE),
 }
-# Each with its referrer, and whether it has an id.
+# Each with whether it has an id.
 VIEWS = [
-    ("/?utm_source=letter", "", True),
-    ("/caf%C3%A9?tab=1", "/", True),
-    ("/Node.js", "/caf%C3%A9", True),
-    ("/caf%C3%A9?tab=2", "/Node.js", True),
-    ("/caf%C3%A9?tab=2#/settings", "/caf%C3%A9", True),
-    ("/shown", "/caf%C3%A9", False),
-    ("/private", "/shown", False),
-    ("/shown", "/caf%C3%A9", False),
+    ("/?utm_source=letter", True),
+    ("/caf%C3%A9?tab=1", True),
+    ("/Node.js", True),
+    ("/caf%C3%A9?tab=2", True),
+    ("/caf%C3%A9?tab=2#/settings", True),
+    ("/shown", False),
+    ("/private", False),
+    ("/shown", False),
 ]
+# An address, and what is reported of it.
+PAGES_AS_SENT = {
+    "/#/reset?token=SECRET": "/#/reset",
+    "/#!/reset?token=SECRET&utm_source=letter": "/?utm_source=letter#!/reset",
+    "/#/back#access_token=SECRET": "/#/back",
+    "/#/id_token=SECRET&state=SECRET": "/#/",
+    "/#access_token=SECRET": "/",
+    "/#!page=q&a": "/#!page=q&a",
+    "/a?email=SECRET&utm_medium=cpc&utm_term=SECRET": "/a?utm_medium=cpc",
+    "/b?gclid=SECRET&msclkid=SECRET&wbraid=SECRET&gad_source=1": (
+        "/b?gclid=&msclkid=&wbraid=&gad_source="
+    ),
+    "/c?pw=SECRET&p=a%20b+c&SECRET&id=7": "/c?p=a%20b+c&id=7",
+    "/d?next=/e%3Futm_source=SECRET": "/d",
+}
 
 
 def test_the_service_shows_exactly_the_views(start, tmp_path):
@@ -86,10 +101,8 @@ def test_the_service_shows_exactly_the_views(start, tmp_path):
     assert all("prefetch" in requests[page]["sec_purpose"] for page in ("/fetched", "/never"))
 
     views = [view_in(uri.partition("?")[2].encode()) for uri in requests if f"{VIEW_PATH}?" in uri]
-    assert Counter(
-        (page.decode(), referrer.decode().removeprefix(server.url), bool(visitor))
-        for page, referrer, visitor in views
-    ) == Counter(VIEWS)
+    assert Counter((view.page.decode(), bool(view.visitor)) for view in views) == Counter(VIEWS)
+    assert {view.referrer for view in views} == {b""}
     assert len({view.visitor for view in views} - {b""}) == 1
     snapshot = service.having_read(len(lines))
     items = ["/", "/café", "/Node.js", "/café#/settings", "/shown", "/private"]
@@ -99,6 +112,33 @@ def test_the_service_shows_exactly_the_views(start, tmp_path):
     # With logged views too, one that is both logged and reported has one visitor.
     both = {event[:2] for event in read(lines) if not isinstance(event, str)}
     assert sorted(item for _, item in both) == sorted([*items, "/crawled"])
+
+
+def test_a_report_has_only_what_the_counting_needs(tmp_path):
+    log, site = tmp_path / "stream-retention.log", tmp_path / "site"
+    site.mkdir()
+    text = PAGE.format(before="", settings='data-keep-query="p id"', steps="")
+    (site / "index.html").write_text(text)
+    pages = f"root {site}; types {{ text/html html; }} try_files /index.html =404;"
+    with (
+        nginx.running(tmp_path, ["views", "file"], pages=pages) as server,
+        browser.chromium() as chromium,
+    ):
+        page = chromium.new_page()
+        # The same server is another site under the other scheme.
+        other_site = server.url.replace("http:", "https:")
+        page.add_init_script(
+            f"Object.defineProperty(document, 'referrer', {{value: '{other_site}/SECRET?SECRET'}})"
+        )
+        page.goto(f"{server.url}/first")
+        for address in PAGES_AS_SENT:
+            page.evaluate("(address) => history.pushState(null, '', address)", address)
+        wait_for(lambda: log.read_text().count(f"{VIEW_PATH}?") > len(PAGES_AS_SENT), "reports")
+    assert "SECRET" not in log.read_text()
+    targets = [json.loads(line)["uri"] for line in log.read_text().splitlines()]
+    views = [view_in(uri.partition("?")[2].encode()) for uri in targets if f"{VIEW_PATH}?" in uri]
+    expected = [("/first", other_site), *((sent, "") for sent in PAGES_AS_SENT.values())]
+    assert sorted((x.page.decode(), x.referrer.decode()) for x in views) == sorted(expected)
 
 
 def test_it_is_small():
