@@ -1,5 +1,6 @@
 """--web-config-file, with real TLS on loopback."""
 
+import os
 import socket
 import ssl
 import subprocess
@@ -12,11 +13,12 @@ import pytest
 import trustme
 import yaml
 
+from stream_retention.outputs.http import server as http_server
 from stream_retention.outputs.http.routes import starting
 from stream_retention.outputs.http.server import Server
 from stream_retention.outputs.http.web_config import WebConfig
 from tests.support import prometheus
-from tests.support.processes import get, run
+from tests.support.processes import get, run, wait_for
 
 AUTHORITY = trustme.CA()
 TLS = {"cert_file": "server.pem", "key_file": "server.pem"}
@@ -147,7 +149,12 @@ def test_changes_apply_at_once_but_a_bad_one_never_opens_the_port(written, tmp_p
     ("content", "problem"),
     [
         ({"basic_auth_user": USERS}, "unknown field `basic_auth_user`"),
-        ({"tls_server_config": TLS | {"curve_preferences": []}}, "unknown field"),
+        ({"tls_server_config": TLS | {"curves": []}}, "unknown field"),
+        ({"tls_server_config": TLS | {"curve_preferences": ["P1"]}}, "must have one of"),
+        ({"tls_server_config": TLS | CHECKING | {"client_ca_file": "web.yml"}}, "no certificate"),
+        ({"rate_limit": {"interval": "1s", "burst": 5}}, "rate_limit is not supported"),
+        ("basic_auth_users: {alice: }", "Expected `str`"),
+        ({"http_server_config": {"headers": {"Server": "a"}}}, "takes only"),
         ({"basic_auth_users": {"alice": "hunter2"}}, "no bcrypt hash"),
         ("basic_auth_users: {alice: hunter2", "no valid YAML"),
         (yaml.safe_dump({"basic_auth_users": USERS}) + "basic_auth_users:", "repeats a key"),
@@ -191,3 +198,92 @@ def test_an_open_port_beyond_loopback_is_warned_of(written, monkeypatch, caplog)
     assert warns({}) and warns({"tls_server_config": TLS})
     assert not warns({"basic_auth_users": USERS})
     assert not warns({"tls_server_config": TLS | CHECKING})
+
+
+def test_a_key_given_as_text_needs_no_memfd(written, tmp_path, monkeypatch):
+    monkeypatch.delattr(os, "memfd_create", raising=False)
+    pem = "# für den Dienst\n" + (tmp_path / "server.pem").read_text()
+    with serving(written({"tls_server_config": {"cert": pem, "key": pem}})) as server:
+        assert ask(server.url).status == 200
+
+
+def test_an_intermediate_authority_among_comments_vouches_for_its_own_clients(written, tmp_path):
+    team, other_team = AUTHORITY.create_child_ca(), AUTHORITY.create_child_ca()
+    comments = "# Zürich\n".encode() + "# Málaga\n".encode("latin-1")
+    (tmp_path / "ca.pem").write_bytes(comments + team.cert_pem.bytes() + comments)
+    names = {"client_allowed_sans": ["2001:db8::a"]}
+    with serving(written({"tls_server_config": TLS | CHECKING | names})) as server:
+        assert ask(server.url, client=team.issue_cert("2001:db8::a")).status == 200
+        for issuer in (other_team, AUTHORITY):
+            with pytest.raises(OSError):
+                ask(server.url, client=issuer.issue_cert("2001:db8::a"))
+
+
+def test_values_are_read_as_prometheus_reads_them(written):
+    path = written(f"""# Schlüssel
+basic_auth_users:
+  007: {hashed("a")}
+  no: {hashed("b")}
+http_server_config:
+  http2: no
+  headers:
+    X-XSS-Protection: 0
+    Strict-Transport-Security:
+    Content-Security-Policy: |
+      default-src 'self';
+      img-src data:
+tls_server_config: {{}}
+""")
+    subprocess.run([prometheus.program("promtool"), "check", "web-config", path], check=True)
+    protection = WebConfig(path).current()
+    assert protection.headers == {
+        "X-XSS-Protection": "0",
+        "Content-Security-Policy": "default-src 'self'; img-src data:",
+    }
+    assert all(protection.passwords.accepts(basic(login)) for login in ("007:a", "no:b"))
+    assert protection.tls is None
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"client_auth_type": "", "client_ca_file": None, "cipher_suites": None},
+        {"client_auth_type": "RequestClientCert", "prefer_server_cipher_suites": False},
+        {"curve_preferences": ["X25519", "CurveP256"]},
+        {"curve_preferences": ["X25519"]},
+        {"curve_preferences": ["CurveP521"], "max_version": "TLS12"},
+        {"cipher_suites": ["TLS_AES_128_GCM_SHA256"]},
+        {"cipher_suites": ["TLS_AES_128_GCM_SHA256", "TLS_ECDHE_ECDSA_WITH_AES_128_CBC_SHA"]},
+    ],
+    ids=str,
+)
+def test_tls_settings_that_prometheus_takes(written, settings):
+    path = written({"tls_server_config": TLS | settings})
+    subprocess.run([prometheus.program("promtool"), "check", "web-config", path], check=True)
+    with serving(path) as server:
+        assert ask(server.url).status == 200
+
+
+def test_each_reason_for_a_refused_handshake_is_logged_once_in_a_while(
+    written, caplog, monkeypatch
+):
+    names = {"client_allowed_sans": ["prometheus.test"]}
+    clients = [None, trustme.CA().issue_cert("prometheus.test"), AUTHORITY.issue_cert("a.test")]
+
+    def refuse(client):
+        with pytest.raises(OSError):
+            ask(server.url, client=client)
+
+    with serving(written({"tls_server_config": TLS | CHECKING | names})) as server:
+        socket.create_connection(server.server_address).close()  # A probe is no news.
+        for client in clients * 3:
+            refuse(client)
+        wait_for(lambda: server._refusals._unsaid.total() == 6, "every refusal")
+        assert sorted(text.partition("127.0.0.1 failed: ")[2] for text in caplog.messages) == [
+            "certificate verify failed, unable to get local issuer certificate",
+            "its certificate has none of the client_allowed_sans",
+            "peer did not return a certificate",
+        ]
+        monkeypatch.setattr(http_server, "_REFUSAL_SECONDS", 0)
+        refuse(None)
+        wait_for(lambda: "a certificate (and 2 more" in caplog.text, "the count")

@@ -2,16 +2,20 @@
 
 import logging
 import socket
+import ssl
 import sys
 import threading
+from collections import Counter
 from collections.abc import Iterable
 from ipaddress import ip_address
 from socketserver import TCPServer, ThreadingMixIn
+from time import monotonic
 from typing import TYPE_CHECKING, Any
 from wsgiref.simple_server import WSGIRequestHandler, WSGIServer
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
 from stream_retention.core.errors import RunError
+from stream_retention.outputs.http.tls import names_in
 
 if TYPE_CHECKING:
     from stream_retention.outputs.http.web_config import WebConfig
@@ -20,6 +24,7 @@ log = logging.getLogger(__name__)
 
 _PROBES = ("/healthz", "/readyz")
 _IDLE_SECONDS = 30  # A client that says nothing must not keep a thread.
+_REFUSAL_SECONDS = 60
 _CHALLENGE = ("WWW-Authenticate", 'Basic realm="stream-retention", charset="UTF-8"')
 
 
@@ -28,6 +33,34 @@ class _Handler(WSGIRequestHandler):
 
     def log_message(self, format: str, *args: Any) -> None:
         """Scrapes are not logged."""
+
+
+class _RefusalLog:
+    """Says why TLS clients are refused: once a minute for each reason, whoever the client is."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._said_at: dict[str, float] = {}
+        self._unsaid: Counter[str] = Counter()
+
+    def note(self, client: str, reason: str) -> None:
+        """`reason` must hold nothing that a client can choose."""
+        with self._lock:
+            if reason in self._said_at and monotonic() - self._said_at[reason] < _REFUSAL_SECONDS:
+                self._unsaid[reason] += 1
+                return
+            self._said_at[reason] = monotonic()
+            unsaid = self._unsaid.pop(reason, 0)
+        more = f" (and {unsaid:,} more since this was last said)" if unsaid else ""
+        log.warning("the TLS handshake with %s failed: %s%s", client, reason, more)
+
+
+def _reason_for(error: ssl.SSLError) -> str:
+    """In OpenSSL's words."""
+    reason = (error.reason or "unknown error").lower().replace("_", " ")
+    if isinstance(error, ssl.SSLCertVerificationError):
+        return f"{reason}, {error.verify_message}"
+    return reason
 
 
 class Server(ThreadingMixIn, WSGIServer):
@@ -48,6 +81,7 @@ class Server(ThreadingMixIn, WSGIServer):
                 f"cannot listen on {host}:{port}: {error.strerror}. Choose another --listen"
             ) from None
         self._config = config
+        self._refusals = _RefusalLog()
         scheme = "https" if config and config.current().tls else "http"
         self.url = f"{scheme}://{f'[{host}]' if ':' in host else host}:{self.server_port}"
         if not (
@@ -72,13 +106,20 @@ class Server(ThreadingMixIn, WSGIServer):
         if not (protection and protection.tls):
             return super().finish_request(request, client_address)
         request.settimeout(_IDLE_SECONDS)
-        with protection.tls.wrap_socket(request, server_side=True) as secured:
-            certificate: Any = secured.getpeercert() or {}
-            names = {name for _, name in certificate.get("subjectAltName", ())}
-            if not protection.client_names or names & protection.client_names:
-                super().finish_request(secured, client_address)
-                secured.settimeout(1)
-                secured.unwrap()  # An answer of unstated length ends only with this.
+        try:
+            secured = protection.tls.wrap_socket(request, server_side=True)
+        except ssl.SSLEOFError:  # A probe of the port only connects and hangs up.
+            return None
+        except ssl.SSLError as error:
+            return self._refusals.note(client_address[0], _reason_for(error))
+        with secured:
+            allowed = protection.client_names
+            if allowed and allowed.isdisjoint(names_in(secured.getpeercert())):
+                reason = "its certificate has none of the client_allowed_sans"
+                return self._refusals.note(client_address[0], reason)
+            super().finish_request(secured, client_address)
+            secured.settimeout(1)
+            secured.unwrap()  # An answer of unstated length ends only with this.
         return None
 
     def get_app(self) -> WSGIApplication | None:

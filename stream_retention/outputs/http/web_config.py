@@ -1,75 +1,58 @@
 """TLS and passwords for the HTTP port, in the file format of Prometheus's exporters."""
 
 import logging
-import os
 import re
 import ssl
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar
 
 import msgspec
 import yaml
 from msgspec import Meta, Struct
 
 from stream_retention.outputs.http.passwords import Passwords
+from stream_retention.outputs.http.tls import TlsSettings, context_for
 
 log = logging.getLogger(__name__)
 
-_VERSIONS = {"TLS12": ssl.TLSVersion.TLSv1_2, "TLS13": ssl.TLSVersion.TLSv1_3}
-_CLIENT_CHECKS = {
-    "NoClientCert": ssl.CERT_NONE,
-    "VerifyClientCertIfGiven": ssl.CERT_OPTIONAL,
-    "RequireAndVerifyClientCert": ssl.CERT_REQUIRED,
-}
-_CIPHER = re.compile(
-    r"TLS_ECDHE_(RSA|ECDSA)_WITH_(?:AES_(128_GCM_SHA256|256_GCM_SHA384)|CHACHA20_POLY1305_SHA256)"
-)
-_HeaderName = Literal[
+_HEADERS = (
     "Content-Security-Policy",
     "Strict-Transport-Security",
     "X-Content-Type-Options",
     "X-Frame-Options",
     "X-XSS-Protection",
-]
-_HeaderValue = Annotated[str, Meta(pattern=r"\A[ -~]*\Z")]
+)
+_HEADER_VALUE = re.compile(r"[\t -~]*")
+_SWITCHES = ("http2", "prefer_server_cipher_suites")
+_BOOLEANS = dict.fromkeys(("true", "yes", "y", "on"), True)
+_BOOLEANS |= dict.fromkeys(("false", "no", "n", "off"), False)
 _Bcrypt = Annotated[
     str,
     Meta(pattern=r"\A\$2[aby]\$(0[4-9]|[12]\d|3[01])\$[./A-Za-z0-9]{21}[.Oeu][./A-Za-z0-9]{31}\Z"),
 ]
 
 
-class _Tls(Struct, forbid_unknown_fields=True):
-    cert: str = ""
-    cert_file: str = ""
-    key: str = ""
-    key_file: str = ""
-    client_ca: str = ""
-    client_ca_file: str = ""
-    client_auth_type: str = "NoClientCert"
-    client_allowed_sans: list[str] = []
-    min_version: Literal["TLS12", "TLS13"] = "TLS12"
-    max_version: Literal["TLS12", "TLS13"] = "TLS13"
-    cipher_suites: list[str] = []
-    prefer_server_cipher_suites: bool = True
-
-
 class _Http(Struct, forbid_unknown_fields=True):
     http2: bool = True  # It allows HTTP/2, which this server never offers.
-    headers: dict[_HeaderName, _HeaderValue] = {}
+    headers: dict[str, str | None] = {}
 
 
 class _File(Struct, forbid_unknown_fields=True):
-    tls_server_config: _Tls | None = None
+    tls_server_config: TlsSettings | None = None
     http_server_config: _Http | None = None
     basic_auth_users: dict[str, _Bcrypt] | None = None
+    rate_limit: dict[str, Any] | None = None
 
 
 class _Loader(yaml.SafeLoader):
-    """Of a key that is given twice, YAML's usual loader drops the first in silence."""
+    """Reads YAML as Prometheus does: a value like `0` or `on` is text, and no key is repeated."""
+
+    yaml_implicit_resolvers: ClassVar[Any] = {  # type: ignore[misc]
+        first: [(tag, form) for tag, form in resolvers if tag.endswith((":null", ":merge"))]
+        for first, resolvers in yaml.SafeLoader.yaml_implicit_resolvers.items()
+    }
 
     def construct_mapping(self, node: Any, deep: bool = False) -> Any:
         mapping = super().construct_mapping(node, deep)
@@ -122,62 +105,64 @@ class WebConfig:
 
     def _load(self) -> Protection:
         self._watched = {}
-        try:
-            content = yaml.load(self._read(self._path), _Loader)
-        except yaml.YAMLError as error:  # Its own text would quote the file, which holds secrets.
-            mark = getattr(error, "problem_mark", None)
-            where = f", or repeats a key, from line {mark.line + 1}" if mark else ""
-            raise ValueError(f"it is no valid YAML{where}") from None
-        try:
-            file = msgspec.convert({} if content is None else content, _File)
-        except msgspec.ValidationError as error:
-            is_hash = "regex" in str(error) and "basic_auth_users" in str(error)
-            raise ValueError("a password is no bcrypt hash" if is_hash else error) from None
-        tls, users = file.tls_server_config, file.basic_auth_users
-        headers = (file.http_server_config or _Http()).headers
+        file = _parsed(self._watch(self._path.name).read_bytes())
+        if file.rate_limit:
+            raise ValueError("rate_limit is not supported. Leave it out, or let a proxy do that")
+        tls = file.tls_server_config
+        users = file.basic_auth_users
         return Protection(
-            self._context(tls) if tls else None,
-            frozenset(tls.client_allowed_sans if tls else ()),
-            Passwords(users) if users else None,
-            {name: value for name, value in headers.items() if value},
+            tls=context_for(tls, self._watch) if tls else None,
+            client_names=frozenset(tls.client_allowed_sans if tls else ()),
+            passwords=Passwords(users) if users else None,
+            headers=_checked_headers(file.http_server_config or _Http()),
         )
 
-    def _read(self, path: Path) -> str:
+    def _watch(self, name: str) -> Path:
+        """The path of a file that is about to be read. A change to it makes all be read again."""
+        path = self._path.parent / name
         self._watched[path] = _stamp(path)
-        return path.read_text("utf-8-sig")
+        return path
 
-    def _pem(self, tls: _Tls, name: str) -> str:
-        inline, file = getattr(tls, name), getattr(tls, f"{name}_file")
-        if bool(inline) == bool(file):
-            raise ValueError(f"tls_server_config needs either {name} or {name}_file")
-        return str(inline or self._read(self._path.parent / file))
 
-    def _context(self, tls: _Tls) -> ssl.SSLContext:
-        context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-        with _as_file(f"{self._pem(tls, 'key')}\n{self._pem(tls, 'cert')}") as path:
-            try:
-                context.load_cert_chain(path, password="")  # Without one it would prompt.
-            except ssl.SSLError:
-                raise ValueError("the certificate and the key are no pair in plain PEM") from None
-        if tls.min_version > tls.max_version:
-            raise ValueError("min_version is above max_version")
-        context.minimum_version = _VERSIONS[tls.min_version]
-        context.maximum_version = _VERSIONS[tls.max_version]
-        if tls.cipher_suites:
-            context.set_ciphers(":".join(map(_openssl_name, tls.cipher_suites)))
-        if not tls.prefer_server_cipher_suites:
-            context.options &= ~ssl.OP_CIPHER_SERVER_PREFERENCE
-        if tls.client_auth_type not in _CLIENT_CHECKS:
-            raise ValueError(f"client_auth_type must be one of {', '.join(_CLIENT_CHECKS)}")
-        context.verify_mode = _CLIENT_CHECKS[tls.client_auth_type]
-        if context.verify_mode != ssl.CERT_NONE:
-            context.load_verify_locations(cadata=self._pem(tls, "client_ca"))
-        is_unchecked = context.verify_mode == ssl.CERT_NONE and (
-            tls.client_ca or tls.client_ca_file
-        )
-        if is_unchecked or (tls.client_allowed_sans and context.verify_mode != ssl.CERT_REQUIRED):
-            raise ValueError("to check clients, set client_auth_type: RequireAndVerifyClientCert")
-        return context
+def _parsed(text: bytes) -> _File:
+    try:
+        content = yaml.load(text, _Loader)
+    except yaml.YAMLError as error:  # Its own text would quote the file, which holds secrets.
+        mark = getattr(error, "problem_mark", None)
+        where = f", or repeats a key, from line {mark.line + 1}" if mark else ""
+        raise ValueError(f"it is no valid YAML{where}") from None
+    for name in ("tls_server_config", "http_server_config"):
+        if isinstance(content, dict) and isinstance(content.get(name), dict):
+            content[name] = _settings_in(content[name])
+    try:
+        return msgspec.convert({} if content is None else content, _File)
+    except msgspec.ValidationError as error:
+        is_hash = "regex" in str(error) and "basic_auth_users" in str(error)
+        raise ValueError("a password is no bcrypt hash" if is_hash else error) from None
+
+
+def _settings_in(section: dict[str, Any]) -> dict[str, Any] | None:
+    """With booleans for its switches, and without the keys that have no value."""
+    if not section:
+        return None
+    settings = {name: value for name, value in section.items() if value is not None}
+    for name in settings.keys() & _SWITCHES:
+        settings[name] = _BOOLEANS.get(str(settings[name]).lower(), settings[name])
+    return settings
+
+
+def _checked_headers(http: _Http) -> dict[str, str]:
+    """Those that have a value. A long one, like a policy, may be written on several lines."""
+    headers = {}
+    for name, text in http.headers.items():
+        if name not in _HEADERS:
+            raise ValueError(f"headers takes only {', '.join(_HEADERS)}, and not {name!r}")
+        value = (text or "").replace("\n", " ").strip()
+        if not _HEADER_VALUE.fullmatch(value):
+            raise ValueError(f"under headers, {name} must be printable ASCII")
+        if value:
+            headers[name] = value
+    return headers
 
 
 def _stamp(path: Path) -> tuple[int, int, int] | None:
@@ -186,19 +171,3 @@ def _stamp(path: Path) -> tuple[int, int, int] | None:
     except OSError:
         return None
     return status.st_ino, status.st_ctime_ns, status.st_size
-
-
-@contextmanager
-def _as_file(text: str) -> Iterator[str]:
-    """Python takes a key only from a file. This one is never on a disk."""
-    with open(os.memfd_create("certificate"), "w", encoding="utf-8") as file:
-        file.write(text)
-        file.flush()
-        yield f"/proc/self/fd/{file.fileno()}"
-
-
-def _openssl_name(suite: str) -> str:
-    if not (match := _CIPHER.fullmatch(suite)):
-        raise ValueError(f"cipher suite {suite!r} is not one of TLS_ECDHE with GCM or ChaCha20")
-    cipher = f"AES{match[2].replace('_', '-')}" if match[2] else "CHACHA20-POLY1305"
-    return f"ECDHE-{match[1]}-{cipher}"
