@@ -1,8 +1,10 @@
-"""Logs go to standard error, without secrets and without endless repeats."""
+"""Logs go to standard error, without secrets, control characters and endless repeats."""
 
 import logging
 import re
 import time
+
+from stream_retention.outputs.reports.controls import escaped_line, escaped_lines
 
 _REPEAT_SECONDS = 30.0
 _secrets: set[str] = set()
@@ -18,11 +20,21 @@ def without_secrets(text: str) -> str:
     return text
 
 
+def fit_to_show(text: str) -> str:
+    """An error's text without secrets, and with escapes for its control characters."""
+    return escaped_lines(without_secrets(text))
+
+
 class _Formatter(logging.Formatter):
     converter = staticmethod(time.gmtime)
 
+    def formatMessage(self, record: logging.LogRecord) -> str:
+        """On one line, so that a name in it cannot pass for another entry."""
+        return escaped_line(without_secrets(super().formatMessage(record)))
+
     def format(self, record: logging.LogRecord) -> str:
-        return without_secrets(super().format(record))
+        """With its traceback, if it has one."""
+        return fit_to_show(super().format(record))
 
 
 class _Unrepeated(logging.Filter):

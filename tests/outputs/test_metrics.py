@@ -1,5 +1,6 @@
 """The library's collector and the demo, judged by Prometheus itself."""
 
+import re
 import threading
 from wsgiref.simple_server import make_server
 
@@ -64,6 +65,10 @@ def test_the_top_items_change_with_hysteresis():
     assert exported_after("/b", 130) == exported_after("/a", 140) == ["/b"]
 
 
+def character(escape):
+    return chr(int((escape[1] or "") + escape[2], 16))
+
+
 def test_any_bytes_in_a_name_leave_the_scrape_valid(tmp_path):
     names = [b"/a" + bytes([byte]) + b"z" for byte in range(256)]
     names += [
@@ -74,6 +79,7 @@ def test_any_bytes_in_a_name_leave_the_scrape_valid(tmp_path):
         "/\\",
         "/\\n",
         "/\u2028",
+        "/\\u2028",
         "/%FE",
     ]
     tracker = Tracker()
@@ -85,7 +91,9 @@ def test_any_bytes_in_a_name_leave_the_scrape_valid(tmp_path):
         with prometheus.scraping(f"127.0.0.1:{server.server_port}", tmp_path) as query:
             stored = [labels["item"] for labels, _ in query("stream_retention_visitors")]
         server.shutdown()
-    assert sorted(stored) == sorted(tracker.snapshot().items)
+    unescaped = [re.sub(r"\\(?:x|u(..))(..)", character, name) for name in stored]
+    assert sorted(unescaped) == sorted(tracker.snapshot().items)
+    assert all(name.isprintable() for name in stored)
     assert len(stored) == len(names)
 
 

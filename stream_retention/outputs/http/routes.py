@@ -14,6 +14,7 @@ from stream_retention.app.service import Published, Publisher
 from stream_retention.outputs.metrics.service_collector import RisingTotals, ServiceCollector
 from stream_retention.outputs.page import page_with
 from stream_retention.outputs.page.page_data import page_data
+from stream_retention.outputs.reports.controls import escaped_lines
 from stream_retention.outputs.reports.json_report import json_chunks
 from stream_retention.outputs.reports.table_report import write_table
 from stream_retention.results.refit import Report
@@ -79,7 +80,7 @@ class Routes:
         else:
             status, text = self._text(path)
             start_response(status, [("Content-Type", _TEXT), *headers])
-            body = [f"{text}\n".encode()]
+            body = [f"{escaped_lines(text)}\n".encode()]
         return body if method == "GET" else iter(())
 
     def _text(self, path: str) -> tuple[str, str]:

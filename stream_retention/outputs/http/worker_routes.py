@@ -9,6 +9,7 @@ from prometheus_client.registry import Collector
 
 from stream_retention.cluster.roles.worker import Worker
 from stream_retention.outputs.metrics.families import counter, gauge, labelled_gauge
+from stream_retention.outputs.reports.controls import escaped_lines
 
 
 class WorkerRoutes(Collector):
@@ -42,4 +43,4 @@ class WorkerRoutes(Collector):
                 problem = problem or "not ready: joining, restoring or catching up"
             status, text = ("503 Service Unavailable", problem) if problem else ("200 OK", "ok")
         start_response(status, [("Content-Type", "text/plain; charset=utf-8")])
-        return [f"{text}\n".encode()]
+        return [f"{escaped_lines(text)}\n".encode()]

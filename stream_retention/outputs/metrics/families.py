@@ -9,6 +9,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from stream_retention import __version__
 from stream_retention.events.clicks import EventTotals
 from stream_retention.outputs.metrics.exported import Scope
+from stream_retention.outputs.reports.controls import escaped_name
 from stream_retention.outputs.reports.json_report import summary
 from stream_retention.results.refit import Report
 from stream_retention.sketch.store import census
@@ -96,7 +97,7 @@ def labelled_gauge(
     family = GaugeMetricFamily(PREFIX + name, f"{help_text}.", labels=labels)
     for values, value in samples:
         if value is not None:
-            family.add_metric(values, value)
+            family.add_metric([escaped_name(each) for each in values], value)
     return family
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from msgspec.json import encode
 
 from stream_retention.compiled.arrays import Floats
+from stream_retention.outputs.reports.controls import escaped_json
 from stream_retention.outputs.reports.json_report import events_of, head_of
 from stream_retention.outputs.reports.left_out import DROPPED, describe_robots
 from stream_retention.outputs.reports.wording import NO_FINDINGS, PI, UNFINISHED, data_needed
@@ -69,7 +70,7 @@ def page_data(report: Report, live: dict[str, Any] | None, zone: str = "UTC") ->
     """NaN becomes null."""
     names: dict[str, int] = {}
     most_past = min(_MOST_ITEMS, _MOST_ROWS // max(len(report.past), 1))
-    return encode(
+    encoded = encode(
         {
             "live": live,
             "zone": zone,
@@ -87,3 +88,4 @@ def page_data(report: Report, live: dict[str, Any] | None, zone: str = "UTC") ->
             "names": list(names),
         }
     )
+    return escaped_json(encoded)

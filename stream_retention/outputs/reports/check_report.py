@@ -9,6 +9,7 @@ from rich.text import Text
 from stream_retention.app.checking import Checked
 from stream_retention.core.units import to_datetime
 from stream_retention.events.clicks import ROBOT_GROUNDS, Reason
+from stream_retention.outputs.reports.controls import escaped_line
 from stream_retention.outputs.reports.left_out import DROPPED, GROUNDS, describe_posing
 from stream_retention.outputs.reports.table_report import console_for, printable
 
@@ -20,7 +21,7 @@ def _time(instant: int) -> str:
 def write_check(checked: Checked, file: TextIO) -> None:
     console, events = console_for(file), checked.tally.events()
     formats = ", ".join(f"{name} ({count:,})" for name, count in checked.formats.most_common())
-    console.print(f"Format: {formats or 'not recognised'}")
+    console.print(f"Format: {escaped_line(formats) or 'not recognised'}")
     console.print(f"Read {events.read:,} events and counted {events.counted:,}.")
     if checked.span:
         first, last = map(_time, checked.span)
@@ -43,7 +44,7 @@ def write_check(checked: Checked, file: TextIO) -> None:
             what = f"{DROPPED[label]}{',' * (reason in grounds)}{grounds.get(reason, '')}"
             console.print(f"\nLeft out as {label}: {count:,} {what}, like")
             for each in checked.examples[reason][:2]:
-                console.print(f"  {printable(each.record)}", soft_wrap=True)
+                console.print(f"  {printable(each.record, is_name=False)}", soft_wrap=True)
     if posing := describe_posing(checked.posing):
         console.print(f"\n{posing}", soft_wrap=True)
     if checked.is_cut_short:
@@ -53,4 +54,4 @@ def write_check(checked: Checked, file: TextIO) -> None:
         verdict = "Nothing needs changing in the flags, but see above for the log."
     console.print(f"\n{verdict}")
     for text in checked.advice:
-        console.print(f"- {text[0].upper()}{text[1:]}", soft_wrap=True)
+        console.print(escaped_line(f"- {text[0].upper()}{text[1:]}"), soft_wrap=True)

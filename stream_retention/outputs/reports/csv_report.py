@@ -4,6 +4,7 @@ import csv
 from typing import TextIO
 
 from stream_retention.core.units import iso
+from stream_retention.outputs.reports.controls import escaped_name
 from stream_retention.results.refit import Report
 from stream_retention.results.snapshot import FIELDS
 
@@ -16,11 +17,16 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 
 def as_cell(name: str) -> str:
-    """A spreadsheet must show a name, never run it."""
-    return f"'{name}" if name.lstrip(" ").startswith(_FORMULA_STARTS) else name
+    """A spreadsheet must show a name, never run it.
+
+    A name that has the apostrophe already gets another, so that the two stay different.
+    """
+    return f"'{name}" if name.lstrip(" '").startswith(_FORMULA_STARTS) else name
 
 
 def write_csv(report: Report, file: TextIO) -> None:
+    """A terminal gets escapes for control characters. A file or a pipe gets the names whole."""
+    shown = escaped_name if file.isatty() else str
     # All text is quoted: where ";" is the separator, it would start a new cell within a name.
     writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
     file.write(",".join(_COLUMNS) + "\r\n")
@@ -33,5 +39,7 @@ def write_csv(report: Report, file: TextIO) -> None:
             "complete": snapshot.complete,
         }
         for records in map(snapshot.items.records, snapshot.items.batches()):
-            rows = (record | period | {"item": as_cell(record["item"])} for record in records)
+            rows = (
+                record | period | {"item": as_cell(shown(record["item"]))} for record in records
+            )
             writer.writerows([row[name] for name in _COLUMNS] for row in rows)

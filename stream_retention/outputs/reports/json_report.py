@@ -8,6 +8,7 @@ from msgspec import defstruct
 from msgspec.json import encode
 
 from stream_retention.model.fitting import STATUSES
+from stream_retention.outputs.reports.controls import escaped_json
 from stream_retention.outputs.reports.left_out import describe_robots
 from stream_retention.outputs.reports.wording import describe_watch
 from stream_retention.results.backtest import backtest
@@ -110,6 +111,10 @@ def _periods(snapshots: list[Snapshot]) -> Iterator[bytes]:
 
 def json_chunks(report: Report, with_history: bool = False) -> Iterator[bytes]:
     """In pieces, so that 100,000 items never stand in memory as objects."""
+    return map(escaped_json, _chunks(report, with_history))
+
+
+def _chunks(report: Report, with_history: bool) -> Iterator[bytes]:
     head: dict[str, Any] = {
         "events": events_of(report),
         "robots": robots_of(report),

@@ -10,6 +10,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from stream_retention.outputs.reports.controls import escaped_name
 from stream_retention.outputs.reports.json_report import summary
 from stream_retention.outputs.reports.left_out import describe_events, describe_robots
 from stream_retention.outputs.reports.wording import (
@@ -63,10 +64,11 @@ _DID_RETURN = "Did return", "Share of the previous period's visitors seen in thi
 _SEES_DROP = "Sees drop", "The smallest fall in return visits that would raise an alert."
 
 
-def printable(name: str, longest: int = _LONGEST_NAME) -> str:
-    """Control characters in a name must not reach the terminal."""
-    shown = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in name[:longest])
-    return shown + "…" * (len(name) > longest)
+def printable(text: str, longest: int = _LONGEST_NAME, is_name: bool = True) -> str:
+    """The text cut short, and with escapes for all that a terminal would not show."""
+    escaped = escaped_name(text[:longest]) if is_name else text[:longest]
+    shown = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in escaped)
+    return shown + "…" * (len(text) > longest)
 
 
 def _share(value: float | None, low: float | None = None, high: float | None = None) -> str:
