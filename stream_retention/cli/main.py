@@ -58,6 +58,6 @@ def main() -> None:
     try:
         app(prog_name="stream-retention")
     except RunError as error:
-        sys.exit(f"Error: {logs.without_secrets(str(error))}")
+        sys.exit(f"Error: {logs.fit_to_show(str(error))}")
     finally:
         gc.freeze()  # Spares the exit a last collection.

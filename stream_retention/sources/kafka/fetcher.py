@@ -161,7 +161,8 @@ class Fetcher(threading.Thread):
         """No offset moves past a record until its schema is known."""
         while self._registry and not self.stopping.is_set():
             try:
-                records = records._replace(values=self._registry.as_json(records.values))
+                values = self._registry.as_json(records.values, topic=records.place[0])
+                records = records._replace(values=values)
                 break
             except EndpointError as error:
                 self._retry_after(f"waiting for the Schema Registry: {error}")
