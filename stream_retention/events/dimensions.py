@@ -1,0 +1,124 @@
+"""The dimensions by which visitors are told apart, as data.
+
+There are two uses. An *arrival* dimension describes a newcomer by their first click. A *grouping*
+is visited once in a session, like an item. To add an arrival dimension, declare it here: the rules,
+the store, a group and all outputs go by `ARRIVALS`.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+from stream_retention.web.arrivals import (
+    ASSISTANT,
+    DEVICES,
+    DIRECT,
+    OTHER_SITE,
+    SOURCES,
+    UNKNOWN,
+    device_named,
+    device_of,
+)
+
+# No item's name begins with this. It marks what else stands among names: a dimension's value.
+MARK = "\uffff"
+
+
+@dataclass(frozen=True)
+class Wording:
+    """How people read of a dimension."""
+
+    label: str  # as in "Newcomers by entry page"
+    who: str  # as in "Of 200 newcomers on a {}"
+    if_worse: str  # what to look at when a group comes back less than the others
+    if_better: str
+    needs: str = ""  # what the events must hold for its values to be known
+    who_by_class: Mapping[str, str] = field(default_factory=dict)  # in place of `who`
+
+
+@dataclass(frozen=True, kw_only=True)
+class Dimension:
+    """One way to group newcomers.
+
+    Its values are a few fixed *classes*, or names that the events bring, or both. Saved state has
+    the name of each value, so classes may be added and reordered.
+    """
+
+    name: str  # in the JSON, in metrics and in saved state
+    wording: Wording
+    classes: tuple[str, ...] = (UNKNOWN,)  # The first is for a click that does not say.
+    most_names: int = 0  # that a service keeps beside the classes
+    names_class: str | None = None  # stands for all those names where only classes are counted
+    # Where a click's value comes from. `of_field` reads the role of the dimension's own name.
+    is_item: bool = False
+    of_agent: Callable[[str], str] | None = None
+    of_field: Callable[[str], str] | None = None
+
+    @property
+    def breakdown(self) -> tuple[str, ...]:
+        """The groups by which a loss of return visits is broken down."""
+        if len(self.classes) == 1:
+            return ()
+        return (*self.classes, self.names_class) if self.names_class else self.classes
+
+    def who(self, value: str) -> str:
+        """Words for the visitors with this value, like "on a phone"."""
+        return self.wording.who_by_class.get(value) or self.wording.who.format(value)
+
+
+ENTRY = Dimension(
+    name="entry",
+    is_item=True,
+    wording=Wording(
+        label="entry page",
+        who="who entered at {}",
+        if_worse="Look at what the links to it promise, and where it leads on to.",
+        if_better="See what it offers that other entry pages lack.",
+    ),
+)
+# Its value takes the referrer, the query and the site's own hosts, so it has `rules.origins`.
+SOURCE = Dimension(
+    name="source",
+    classes=SOURCES[:-1],
+    most_names=2000,
+    names_class=SOURCES[-1],
+    wording=Wording(
+        label="source",
+        who="from the campaign {}",
+        who_by_class={
+            DIRECT: "who came directly",
+            OTHER_SITE: "from other sites",
+            ASSISTANT: "from AI assistants",
+            "social": "from social networks",
+            "search": "from search",
+            "e-mail": "from e-mail",
+        },
+        if_worse="Look at what it promises, and at what it costs you.",
+        if_better="It brings regulars, so see whether it can bring more.",
+        needs="the referrer or a utm_source",
+    ),
+)
+DEVICE = Dimension(
+    name="device",
+    classes=DEVICES,
+    of_agent=device_of,
+    of_field=device_named,
+    wording=Wording(
+        label="device",
+        who="on a {}",
+        if_worse="Try the site on one.",
+        if_better="Try the site on the others.",
+        needs="the user agent",
+    ),
+)
+ARRIVALS = (ENTRY, SOURCE, DEVICE)
+
+# The rows of a breakdown: each dimension's groups, side by side.
+BREAKDOWN = [(each, group) for each in ARRIVALS for group in each.breakdown]
+
+
+def breakdown_rows() -> dict[str, list[int]]:
+    """By the name of each dimension that has any, its places in `BREAKDOWN`."""
+    rows: dict[str, list[int]] = {}
+    for row, (dimension, _) in enumerate(BREAKDOWN):
+        rows.setdefault(dimension.name, []).append(row)
+    return rows
