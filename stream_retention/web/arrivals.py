@@ -1,15 +1,12 @@
 """Where a request came from, and on what kind of device. Only these few names are ever kept."""
 
-import json
 import re
 from collections.abc import Callable
 from functools import cache, lru_cache
-from importlib.util import find_spec
-from pathlib import Path
 from typing import Any
 from urllib.parse import unquote_plus
 
-from stream_retention.web import agents, paths
+from stream_retention.web import agents, paths, referrers
 
 UNKNOWN = "unknown"
 # A state holds their places. The last source stands for any campaign, whose name is kept apart.
@@ -27,32 +24,19 @@ DEVICES = (UNKNOWN, "desktop", "phone", "tablet")
 _, DIRECT, _SEARCH, _SOCIAL, ASSISTANT, _EMAIL, OTHER_SITE, _ = SOURCES
 LONGEST_CAMPAIGN = 80
 
-# Snowplow's list, as referer-parser ships it, is from before these. Android names an app instead.
-_NEWER = {
-    ASSISTANT: (
-        "chatgpt.com chat.openai.com claude.ai perplexity.ai gemini.google.com bard.google.com "
-        "copilot.microsoft.com copilot.com chat.deepseek.com chat.mistral.ai grok.com meta.ai "
-        "you.com poe.com phind.com kimi.com doubao.com chat.qwen.ai duck.ai notebooklm.google.com "
-        "com.openai.chatgpt com.anthropic.claude ai.perplexity.app.android"
-    ),
-    _SEARCH: (
-        "search.brave.com kagi.com startpage.com qwant.com ecosia.org mojeek.com ya.ru sogou.com "
-        "com.google.android.googlequicksearchbox"
-    ),
-    _SOCIAL: (
-        "x.com t.co bsky.app threads.net threads.com mastodon.social tiktok.com discord.com t.me "
-        "web.telegram.org whatsapp.com snapchat.com instagram.com facebook.com lnkd.in youtu.be "
-        "youtube.com news.ycombinator.com lobste.rs pinterest.com slack.com com.slack "
-        "com.linkedin.android com.reddit.frontpage org.telegram.messenger com.twitter.android"
-    ),
-    _EMAIL: (
-        "outlook.live.com outlook.office.com outlook.office365.com mail.proton.me fastmail.com "
-        "app.hey.com com.google.android.gm com.microsoft.office.outlook"
-    ),
-    OTHER_SITE: "docs.google.com calendar.google.com play.google.com translate.google.com",
+_BY_NAME = {
+    name: source
+    for source, names in (
+        (_SEARCH, referrers.SEARCH_ENGINES),
+        (_SOCIAL, referrers.SOCIAL_SITES),
+        (ASSISTANT, referrers.ASSISTANTS),
+        (_EMAIL, referrers.WEBMAIL),
+        (OTHER_SITE, referrers.OTHER_SITES),
+    )
+    for name in names.split()
 }
-_MEDIA = {"search": _SEARCH, "social": _SOCIAL, "email": _EMAIL}
-_WEBMAIL = ("mail.", "webmail.")
+_MAIL_WORDS = frozenset(referrers.MAIL_WORDS.split())
+_COUNTRY_ENDING = re.compile(r"\.(?:com|(?:com?\.)?[a-z]{2})$")
 _CAMPAIGN = re.compile(r"(?:^|[?&])utm_source=([^&#]{0,400})")
 _USUAL_DESKTOPS = tuple(
     f"Mozilla/5.0 ({system}" for system in ("Windows NT", "Macintosh; Intel", "X11")
@@ -68,20 +52,6 @@ _DEVICE_NAMES = {
 }
 
 
-@cache
-def _known_hosts() -> dict[str, str]:
-    package = Path(getattr(find_spec("referer_parser"), "origin", ""))
-    listed = json.loads((package.parent / "data/referers.json").read_bytes())
-    hosts = {
-        domain.removeprefix("www."): _MEDIA.get(medium, OTHER_SITE)
-        for medium, sites in listed.items()
-        for site in sites.values()
-        for domain in site["domains"]
-        if "/" not in domain
-    }
-    return hosts | {host: source for source, names in _NEWER.items() for host in names.split()}
-
-
 def referring_host(referrer: str) -> str:
     """Empty for a path, which can only be the site's own."""
     return (paths.host_of(referrer.replace("android-app:", "http:", 1)) or "").removeprefix("www.")
@@ -89,13 +59,22 @@ def referring_host(referrer: str) -> str:
 
 @lru_cache(4096)
 def source_of_host(host: str) -> str:
-    parts = host.split(".")
-    for start in range(len(parts) - 1):
-        if source := _known_hosts().get(".".join(parts[start:])):
+    """One of `SOURCES`, by the longest name in `web/referrers.py` that fits."""
+    if not host:
+        return DIRECT
+    if source := _listed_source(f"={host}") or _listed_source(host):
+        return source
+    first_word, *parents = host.split(".")
+    if parents and first_word.rstrip("0123456789") in _MAIL_WORDS:
+        return _EMAIL
+    for start in range(len(parents) - 1):
+        if source := _listed_source(".".join(parents[start:])):
             return source
-        if start == 0 and host.startswith(_WEBMAIL):
-            return _EMAIL
-    return OTHER_SITE if host else DIRECT
+    return OTHER_SITE
+
+
+def _listed_source(name: str) -> str | None:
+    return _BY_NAME.get(name) or _BY_NAME.get(_COUNTRY_ENDING.sub(".*", name))
 
 
 def campaign_named(value: str) -> str:
@@ -103,7 +82,7 @@ def campaign_named(value: str) -> str:
     name = "".join(filter(str.isprintable, unquote_plus(value[: 5 * LONGEST_CAMPAIGN])))
     name = name.strip()[:LONGEST_CAMPAIGN]
     # Some assistants add their own name to each link.
-    return ASSISTANT if _known_hosts().get(name) == ASSISTANT else name
+    return ASSISTANT if _BY_NAME.get(name) == ASSISTANT else name
 
 
 def campaign_of(query: str) -> str:
