@@ -13,6 +13,13 @@ _DEVICE = re.compile(
     r"(?:(?!compatible|https?:)[^()]|\([^()]*+\))*+(?=\))"
     r"|\[FB[^\]]*+|(?<= Android \()[^)]*+|(?i:cubot)"
 )
+# A phone's first brackets, in which a crawler may give its name. Android's have a model too.
+_PLATFORM = re.compile(r"\(((?:[^()]|\([^()]*+\))*+)\)")
+_MODEL = re.compile(
+    r"\b(?:Android|Andr0id|Adr|HarmonyOS|OpenHarmony)\b[^;]*+;"
+    r"(?: ?(?:U|HarmonyOS|[a-z]{2}(?:[-_]\w++)*+);)*+[^;]*+"
+)
+_PRODUCT = re.compile(r"(?<![^\s;(])[^\s;(/]++/0")  # A model has no version behind a slash.
 _SAYS_SO = re.compile(
     r"bot(?![a-z])|bots\b|crawl|spider|scrap(?:er|ing|y)|slurp|archiver|headless|phantomjs"
     r"|lighthouse|page ?speed|synthetic|uptime|pingdom|health.?check|monitoring|validator|fetcher"
@@ -64,11 +71,28 @@ def _is_robot(agent: str) -> bool:
     software = _DEVICE.sub("", agent)
     if _SAYS_SO.search(software.lower()):
         return True
-    if _APP.match(agent) or names_only_a_cdn(agent):
+    if _APP.match(agent):
+        return _has_crawler_beside_model(agent)
+    if names_only_a_cdn(agent):
         return False
     if not _BROWSER.match(agent) and _TOOL.search(software.lower()):
         return True
     return crawler_user_agents().holds(software) or crawler_detect().holds(software)
+
+
+def _has_crawler_beside_model(agent: str) -> bool:
+    platform = _PLATFORM.search(agent)
+    if not platform:
+        return False
+    products = " ".join(_PRODUCT.findall(platform[1]))
+    beside_model = _MODEL.sub("", platform[1])
+    return names_a_crawler(products) or crawler_user_agents().holds(beside_model)
+
+
+def names_a_crawler(text: str) -> bool:
+    """Stricter than `is_robot`, for text that need not be an agent: "https" names no crawler."""
+    text = text[:LONGEST_AGENT]
+    return bool(_SAYS_SO.search(text.lower())) or crawler_user_agents().holds(text)
 
 
 def is_legacy_robot(agent: str) -> bool:

@@ -28,6 +28,8 @@ UPDATING = [
     CHROME + " Slack/4.{0}.1 Electron/{0}.0",
     "Mozilla/4.0 (compatible; MSIE {0}.0; Windows NT 6.1; Trident/4.0)",
     "Lynx/2.8.{0}rel.1 libwww-FM/2.14",
+    f"Mozilla/5.0 (Linux; U; Android 4; zh-tw; HTC Butterfly Build/JRO03C) {WEBKIT}",
+    f"Mozilla/5.0 (Linux; Android 10; HarmonyOS; Sonic 2; HMSCore 6.{{0}}) {WEBKIT}",
     "Android - Native Mobile App",
 ]
 ROBOTS = [
@@ -37,6 +39,17 @@ ROBOTS = [
     f"{BROWSER} (ops@watch.example)",
     BROWSER.replace("Chrome", "HeadlessChrome"),
     f"Mozilla/5.0 (Linux; Android 6.0.1; Nexus 5X) {WEBKIT.format(9)} (compatible; GoogleOther)",
+    *(
+        f"Mozilla/5.0 ({platform}) {WEBKIT.format(9)}"
+        for platform in (
+            "Linux; Android 14; Pixel 8 Build/UQ1A.240105.004; Wrenbot/1.0",
+            "Linux; Android 14; Pixel 8 Wrenbot/1.0",
+            "Linux; Android 14; Wrenbot/1.0",
+            "Linux; Android 14; SM-S918B; Bytespider",
+            "GoogleOther; Linux; Android 14; K",
+            "iPhone; CPU iPhone OS 17_0 like Mac OS X; GoogleOther",
+        )
+    ),
     *"Consul Health Check,kube-probe/1.30,Envoy/HC,Prometheus/3.1,Zabbix".split(","),
     *"Newsboat/2.36,Quillfeed/4,NetNewsWire (RSS Reader),FreshRSS/1.24".split(","),
     *"WhatsApp/2.23.20,Mastodon/4.2 (http.rb/5),Synapse (bot),SkypeUriPreview".split(","),
