@@ -4,23 +4,24 @@ import re
 
 from stream_retention.formats.spec.format import Event, Format
 from stream_retention.formats.spec.logfmt import pairs_in
-from stream_retention.formats.spec.wrappers import STAMP
+from stream_retention.formats.spec.wrappers import HEROKU_PREFIX, STAMP
 
 _ROUTER = re.compile(r"(?<!\S)(?:sock=\w++ )?at=(?:info|error|warning) (?=method=|code=)")
 _STAMP = re.compile(STAMP)
-# What the application prints is not the router's. JSON among it may be an event, though.
-_OTHERS = re.compile(
-    rf"(?:\d++ )?(?:<\d++>1 )?{STAMP} (?:(?:app|heroku)\[[\w.-]++\]:|host (?:app|heroku) \S++ -)"
-    r"(?! \{)"
-)
 
 
 def _parse(line: str) -> Event | None:
     router = " fwd=" in line and _ROUTER.search(line)
     if not router or line.startswith("{") or not (event := pairs_in(line, router.start())):
-        return {} if _OTHERS.match(line) else None
+        return {} if _is_other_text(line) else None
     stamps = _STAMP.findall(line, 0, router.start())
     return event | {"time": stamps[-1]} if stamps else event
+
+
+def _is_other_text(line: str) -> bool:
+    """Whether the application or the platform printed it. JSON is left, as it may be an event."""
+    prefix = HEROKU_PREFIX.match(line)
+    return prefix is not None and not line.startswith("{", prefix.end())
 
 
 FORMATS = (

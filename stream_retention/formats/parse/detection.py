@@ -42,7 +42,7 @@ from stream_retention.formats.spec.options import (
     ReadOptions,
 )
 from stream_retention.formats.spec.plan import Plan, families_of
-from stream_retention.formats.spec.wrappers import without_prefix
+from stream_retention.formats.spec.wrappers import HEROKU_PREFIX, without_prefix
 from stream_retention.web.paths import decode
 
 _EARLIEST_SCANNED = 100_000 * SECOND  # A smaller number may be a spreadsheet's day.
@@ -231,7 +231,7 @@ class Detector:
         if not job.scans or is_left.all():
             return [], unread
         lines = unread.select(~is_left)
-        fields = read_log_lines(lines.records, self._extractor.times)
+        fields = read_log_lines(lines.records, self._extractor.times, self._options.is_legacy)
         is_failed = fields.reasons == Reason.MALFORMED.value
         if not self._options.is_legacy:
             is_failed |= may_be_misread(lines.records, fields)
@@ -348,21 +348,27 @@ class Detector:
 
     def _read_unwrapped(self, job: _Job, unread: _Unread) -> _Outcome:
         """Takes off one envelope or prefix, and tries all readers on what was inside."""
-        is_legacy = self._options.is_legacy
+        is_legacy, lines = self._options.is_legacy, unread.lines()
         inner = {
             row: content
-            for row, line in unread.lines().items()
+            for row, line in lines.items()
             if (content := without_prefix(line, is_legacy) or unread.contents.get(row))
         }
         if not inner or job.depth >= MAX_WRAPPERS:
             return [], unread
         rows, contents = np.array(list(inner)), Text.of_strings(list(inner.values()))
         already_read = np.concatenate([rows[:0], *unread.already_read])
+        # An application's output in a drain is no view, unless it turns out to name an item.
+        may_be_drain = not is_legacy and any(each.name == "heroku" for each in job.formats)
+        printed = rows[[may_be_drain and bool(HEROKU_PREFIX.match(lines[row])) for row in inner]]
         parts = []
+        if len(printed):
+            parts.append(Part(printed, Fields.malformed(len(printed), Reason.NOT_A_VIEW)))
         for part in self._read(job._replace(depth=job.depth + 1), rows, contents):
             reasons = part.fields.reasons
             is_news = (reasons != Reason.MALFORMED) & ~np.isin(part.rows, already_read)
-            parts.append(part.select((reasons == 0) | is_news))
+            is_chatter = np.isin(part.rows, printed) & (part.fields.item.lengths == 0)
+            parts.append(part.select(((reasons == 0) | is_news) & ~is_chatter))
         return parts, unread.select(~np.isin(unread.rows, rows))
 
     def _part(self, job: _Job, plan: Plan, by_row: _ByRow) -> Part:

@@ -2,6 +2,8 @@
 
 [prefix] [host] [forwarded] client - user [time] "GET /path HTTP/1.1" status size
     ["referrer" "agent" ["forwarded"] ...]
+
+A line's *tail* follows its status. One that may be laid out otherwise goes to `log_tails.py`.
 """
 
 import numpy as np
@@ -13,6 +15,7 @@ from stream_retention.compiled.text import Text, is_space
 from stream_retention.events.clicks import Reason, drop
 from stream_retention.events.fields import BAD_TIME, Fields
 from stream_retention.formats.scan.addresses import is_private, last_hop, parse_address
+from stream_retention.formats.scan.log_tails import headers_in
 from stream_retention.formats.scan.time_scanner import (
     ABSOLUTE,
     UNREAD,
@@ -24,21 +27,25 @@ from stream_retention.formats.scan.times import TimeReader
 
 _SPACE, _QUOTE, _BACKSLASH, _ESCAPE = b' "\\\x1b'
 _GET = int.from_bytes(b"GET")
+_MOZILLA = int.from_bytes(b"Mozilla/", "little")
 _HTTP = np.frombuffer(b"HTTP/", np.uint8)
 # The rows of the scanner's output. A span takes two.
 _SPANS = _TARGET, _CLIENT, _AGENT, _FORWARDED, _HOST, _REFERRER, _REAL_IP = range(0, 14, 2)
 _TIME, _STATUS = 14, 15
+_ODD_TAIL = 16  # where it begins, or 0 for a usual one
 # From the opening bracket: to the closing one, and to the seconds.
 _STAMP_BYTES, _SECONDS = 27, 19
 _OTHER_MINUTE = -100
 
 
-def read_log_lines(lines: Text, times: TimeReader) -> Fields:
+def read_log_lines(lines: Text, times: TimeReader, is_legacy: bool) -> Fields:
     """Undoes the escapes in request targets in place, in `lines.data`."""
     rows = len(lines.starts)
-    found = np.zeros((_STATUS + 1, rows), np.int64)
+    found = np.zeros((_ODD_TAIL + 1, rows), np.int64)
     time_kinds, is_other = np.zeros(rows, np.uint8), np.zeros(rows, np.bool_)
     _scan(*lines, found, time_kinds, is_other)
+    if not is_legacy:
+        _read_odd_tails(lines, found, time_kinds)
     reasons, moments = np.zeros(rows, np.uint8), times.resolve(found[_TIME].copy(), time_kinds)
     if (is_bad := moments == BAD_TIME).any():
         drop(reasons, is_bad, Reason.BAD_TIME)
@@ -49,6 +56,20 @@ def read_log_lines(lines: Text, times: TimeReader) -> Fields:
     texts = Text.absent(rows), target, client, agent, forwarded, host
     optional = {"referrer": referrer, "real_ip": real_ip}
     return Fields("combined", reasons, moments, found[_STATUS], is_other, *texts, optional)
+
+
+def _read_odd_tails(lines: Text, found: Ints, time_kinds: Bytes) -> None:
+    """Corrects the agents and referrers in `found`. A line that is cut becomes unread."""
+    rows = np.flatnonzero(found[_ODD_TAIL])
+    tails = Text(lines.data, found[_ODD_TAIL, rows], lines.ends[rows])
+    for row, start, tail in zip(rows.tolist(), tails.starts.tolist(), tails.values(), strict=True):
+        headers = headers_in(tail)
+        if headers.is_cut:
+            time_kinds[row] = UNREAD
+        elif headers.agent:
+            for span, (first, last) in ((_AGENT, headers.agent), (_REFERRER, headers.referrer)):
+                found[span, row] = start + first
+                found[span + 1, row] = start + last
 
 
 def may_be_misread(lines: Text, fields: Fields) -> Bools:
@@ -204,6 +225,44 @@ def _agent(data: Bytes, size: int, end: int, found: Ints, row: int) -> tuple[int
 
 
 @kernel
+def _is_letter(byte: int) -> bool:
+    return ord("a") <= byte | 0x20 <= ord("z")
+
+
+@kernel
+def _has_version(data: Bytes, start: int, end: int) -> bool:
+    """Whether a slash stands before something like 2.1 or v1.4, and not before an address."""
+    slash = find_byte(data, ord("/"), start, end)
+    while slash + 3 < end:
+        digit = slash + 1 + int(data[slash + 1] == ord("v"))
+        if data[slash - 1] != ord("/") and ord("0") <= data[digit] <= ord("9"):
+            while digit < end and ord("0") <= data[digit] <= ord("9"):
+                digit += 1
+            if digit < end and data[digit] == ord("."):
+                return True
+        slash = find_byte(data, ord("/"), slash + 1, end)
+    return False
+
+
+@kernel
+def _is_odd_tail(data: Bytes, size: int, agent: int, agent_end: int, end: int) -> bool:
+    """Whether the line may have its agent elsewhere than `_agent` says."""
+    if agent_end == 0:
+        at = size
+        while at < end and not _is_letter(data[at]):
+            at += 1
+        return at < end
+    if agent_end + 1 < end and not is_space(data[agent_end + 1]):
+        return True  # That quote did not end the field.
+    if agent + 8 <= agent_end and load_word(data, agent) == _MOZILLA:
+        return False
+    first = find_byte(data, _QUOTE, size, agent) + 1
+    if _is_letter(data[first]) and find_byte(data, ord(":"), first, agent) == agent:
+        return True  # The first field is no referrer.
+    return _has_version(data, size, agent) or _has_version(data, agent_end, end)
+
+
+@kernel
 def _after_agent(data: Bytes, quote: int, end: int, found: Ints, row: int) -> None:
     """nginx's stock format has X-Forwarded-For there. A private address and port is an upstream."""
     if quote + 3 < end and data[quote + 2] == _QUOTE:
@@ -305,6 +364,8 @@ def _scan(
         if 0 < agent_end < end - 1:
             _after_agent(data, agent_end, end, found, row)
             _later_address(data, agent_end, end, found, row)
+        if _is_odd_tail(data, request_end + 6, agent, agent_end, end):
+            found[_ODD_TAIL, row] = request_end + 6
         if client > start:
             _before_client(data, start, client, found, row)
         found[_TIME, row], found[_STATUS, row] = time, read_digits(data, request_end + 2, 3)

@@ -9,6 +9,17 @@ _HOST = r"[\w.:-]++"
 _COLOUR = re.compile(r"\x1b\[[\d;]*+m")
 _CRI = rf"{STAMP} std(?:out|err) F "  # A "P" there marks a part of a line.
 _RFC_5424 = r"(?:\d++ )?<\d++>1 (?:\S++ ){5}(?:-|(?:\[(?:[^\]\\]++|\\.)*+\])++) \ufeff?"
+# What Heroku puts before the lines of an application and of its platform.
+_DRAIN_TOKEN = r"d\.[0-9a-f-]{36}"
+_HEROKU_SOURCE = r"(?:app|heroku(?:-\w++)?)"
+_HEROKU = [
+    rf"(?:\d++ )?(?:<\d++>1 )?{STAMP} {_HEROKU_SOURCE}\[[\w.-]++\]:",  # heroku logs
+    # A drain. Over HTTPS it has one "-" less than RFC 5424 asks for.
+    rf"(?:\d++ )?(?:<\d++>1 )?{STAMP} (?:host|{_DRAIN_TOKEN}) {_HEROKU_SOURCE} \S++ -(?: -(?!\S))?",
+    # A drain, as a syslog server has written it down.
+    rf"(?:<\d++>)?{_SYSLOG_TIME} {_DRAIN_TOKEN} {_HEROKU_SOURCE}[\[/][\w.-]++\]?:?",
+]
+HEROKU_PREFIX = re.compile(rf"(?:{'|'.join(_HEROKU)})(?: |$)")
 _TOOLS = [
     rf"{STAMP} ",  # docker logs -t
     r"[\w.@-]++ ++\| ",  # docker compose
@@ -25,7 +36,9 @@ _SYSLOG = [
     rf"{STAMP} {_HOST} (?:{_TAG} )?(?=\{{\s*+\")",
     rf"{_PRIORITY}(?:{_TAG}(?<=:) )?",  # as Python's SysLogHandler sends it
 ]
-_PREFIX = re.compile("|".join([_CRI, _RFC_5424, *_SYSLOG, *_TOOLS, "@cee: ?"]))
+_PREFIX = re.compile(
+    "|".join([_CRI, HEROKU_PREFIX.pattern, _RFC_5424, *_SYSLOG, *_TOOLS, "@cee: ?"])
+)
 _LEGACY_PREFIX = re.compile("|".join([_CRI, _RFC_5424, _LEGACY_SYSLOG, *_TOOLS]))
 
 # Where an envelope carries its record. The time beside it is that of reading.
