@@ -109,6 +109,21 @@ def test_every_output_marks_unfinished_periods():
     assert "longer --period" in run("analyze", "-", "--period", "1m", stdin=CONTENT).stderr
 
 
+@pytest.mark.parametrize(
+    ("zone", "offsets"),
+    [("Asia/Tokyo", ("+09:00", "+09:00")), ("America/Denver", ("-07:00", "-06:00"))],
+)
+def test_periods_and_cohorts_are_labelled_in_their_zone(zone, offsets):
+    command = ("analyze", "-", "--period", "month", "--timezone", zone)
+    table = run(*command, stdin=CONTENT).stdout
+    assert f"2026-03-01 00:00 to 2026-04-01 00:00 {zone}" in table
+    cohorts = [line.split()[0] for line in table.partition("First came")[2].splitlines()[2:6]]
+    assert cohorts == ["2026-03-01", "2026-04-01", "2026-05-01", "2026-06-01"]
+    row = next(csv.DictReader(io.StringIO(run(*command, "--output", "csv", stdin=CONTENT).stdout)))
+    assert row["start"] == f"2026-03-01T00:00:00{offsets[0]}"
+    assert row["end"] == f"2026-04-01T00:00:00{offsets[1]}"
+
+
 def test_a_drop_shows_in_its_period_and_an_empty_period_is_listed():
     shape = ("--duration", "21d", "--items", 3, "--q", 0.8, "--pi", 0.4, "--end", "2026-03-03")
     events = run("simulate", *shape, "--incident", "retention_drop", "--incident-age", "7d").stdout

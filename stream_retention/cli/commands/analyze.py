@@ -84,14 +84,14 @@ def analyze(
             from stream_retention.outputs.reports.csv_report import write_csv
             from stream_retention.outputs.reports.left_out import describe_events, describe_robots
 
-            write_csv(report, file)
+            write_csv(report, file, reading.timezone)
             # CSV has no place for these.
             notes = describe_events(report.events), describe_robots(report.events, report.posing)
             print(*filter(None, notes), sep="\n", file=sys.stderr)
         else:
             from stream_retention.outputs.reports.table_report import write_table
 
-            write_table(report, file, top)
+            write_table(report, file, top, reading.timezone)
 
 
 def _distinct(files: list[str]) -> list[str]:

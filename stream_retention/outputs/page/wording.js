@@ -18,7 +18,8 @@ function interval(stats, name) {
 
 function dates(view, withYear = true) {
   const [start, end] = [new Date(view.start), new Date(new Date(view.end) - 1)];
-  const clock = end - start < 23 * 3600e3 ? { hour: "2-digit", minute: "2-digit" } : {};
+  // The day on which the clocks go forward has 23 hours.
+  const clock = new Date(view.end) - start < 23 * 3600e3 ? { hour: "2-digit", minute: "2-digit" } : {};
   const parts = { day: "numeric", month: "short", year: withYear ? "numeric" : undefined, ...clock };
   return new Intl.DateTimeFormat("en-GB", { ...parts, timeZone: report.zone }).formatRange(start, end);
 }

@@ -1,6 +1,7 @@
 """One row for each item, with every figure but the histogram."""
 
 import csv
+from datetime import UTC, tzinfo
 from typing import TextIO
 
 from stream_retention.core.units import iso
@@ -20,7 +21,8 @@ def as_cell(name: str) -> str:
     return f"'{name}" if name.lstrip(" ").startswith(_FORMULA_STARTS) else name
 
 
-def write_csv(report: Report, file: TextIO) -> None:
+def write_csv(report: Report, file: TextIO, zone: tzinfo = UTC) -> None:
+    """A period's start and end are given in `zone`, with its offset."""
     # All text is quoted: where ";" is the separator, it would start a new cell within a name.
     writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
     file.write(",".join(_COLUMNS) + "\r\n")
@@ -28,8 +30,8 @@ def write_csv(report: Report, file: TextIO) -> None:
         if not (snapshot.start and snapshot.end):
             continue
         period = {
-            "start": iso(snapshot.start),
-            "end": iso(snapshot.end),
+            "start": iso(snapshot.start.astimezone(zone)),
+            "end": iso(snapshot.end.astimezone(zone)),
             "complete": snapshot.complete,
         }
         for records in map(snapshot.items.records, snapshot.items.batches()):

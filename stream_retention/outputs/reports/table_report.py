@@ -1,6 +1,7 @@
 """The report for a reader who has never heard of q."""
 
 from collections.abc import Iterator, Sequence
+from datetime import UTC, datetime, tzinfo
 from itertools import islice
 from typing import TextIO
 
@@ -157,9 +158,13 @@ def _telling_sections(snapshot: Snapshot) -> Iterator[str]:
             yield name
 
 
-def _print_period(console: Console, snapshot: Snapshot, top: int) -> None:
+def _local(moment: datetime | None, zone: tzinfo) -> str:
+    return f"{moment.astimezone(zone):%Y-%m-%d %H:%M}" if moment else "-"
+
+
+def _print_period(console: Console, snapshot: Snapshot, top: int, zone: tzinfo) -> None:
     totals = summary(snapshot.items)
-    span = f"{snapshot.start:%Y-%m-%d %H:%M} to {snapshot.end:%Y-%m-%d %H:%M} UTC"
+    span = f"{_local(snapshot.start, zone)} to {_local(snapshot.end, zone)} {zone}"
     unfinished = f" (unfinished: {snapshot.coverage:.0%} observed)\n{UNFINISHED}"
     console.print(f"\n{span}{'' if snapshot.complete else unfinished}\n")
     console.print(_table(snapshot, top))
@@ -196,14 +201,14 @@ def _print_arrivals(console: Console, snapshot: Snapshot) -> None:
     console.print("", table)
 
 
-def _print_cohorts(console: Console, cohorts: Sequence[Cohort]) -> None:
+def _print_cohorts(console: Console, cohorts: Sequence[Cohort], zone: tzinfo) -> None:
     cohorts = cohorts[-_MOST_COHORTS:]
     later = min(len(cohorts) - 1, _MOST_LATER)
     table = _new_table("First came", "Visitors", *(f"+{n + 1}" for n in range(later)))
     for cohort in cohorts:
         cells = zip(cohort.returned[:later], cohort.unfinished, strict=False)
         shares = (f"{n / max(cohort.visitors, 1):.0%}{'…' * is_open}" for n, is_open in cells)
-        start = f"{cohort.start:%Y-%m-%d %H:%M}".removesuffix(" 00:00") + " †" * cohort.early
+        start = _local(cohort.start, zone).removesuffix(" 00:00") + " †" * cohort.early
         table.add_row(start, f"{cohort.visitors:,}{'…' * (not cohort.complete)}", *shares)
     console.print("", table)
     early = " †: so soon after the data begins, regulars look new." * cohorts[0].early
@@ -215,7 +220,8 @@ def console_for(file: TextIO) -> Console:
     return Console(file=file, width=width, markup=False, highlight=False, emoji=False)
 
 
-def write_table(report: Report, file: TextIO, top: int) -> None:
+def write_table(report: Report, file: TextIO, top: int, zone: tzinfo = UTC) -> None:
+    """Periods and cohorts are labelled with their time in `zone`."""
     console = console_for(file)
     if snapshots := [snapshot for snapshot in report.periods if snapshot.end]:
         _print_findings(console, report)
@@ -225,10 +231,10 @@ def write_table(report: Report, file: TextIO, top: int) -> None:
     if not snapshots:
         return
     for snapshot in snapshots:
-        _print_period(console, snapshot, top)
+        _print_period(console, snapshot, top, zone)
     _print_arrivals(console, report.snapshots[0])
     if len(report.snapshots[0].cohorts) > 1:
-        _print_cohorts(console, report.snapshots[0].cohorts)
+        _print_cohorts(console, report.snapshots[0].cohorts, zone)
     legend = Table.grid(padding=(0, 2))
     legend.add_column(no_wrap=True)
     has_previous = any(snapshot.site.observed_return is not None for snapshot in snapshots)
