@@ -4,10 +4,12 @@ import fcntl
 import logging
 import os
 from collections.abc import Sequence
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from stream_retention.core.errors import StateError
+from stream_retention.core.units import DAY
 from stream_retention.state import container
 from stream_retention.state.checkpoint import Checkpoint
 from stream_retention.state.increments import Contents
@@ -22,6 +24,11 @@ _MOST_GROWTH = 1.5  # of a file over what it would be if written whole
 def _look_at(path: Path) -> tuple[int, ...]:
     status = path.stat()
     return status.st_ino, status.st_size, status.st_mtime_ns, status.st_nlink
+
+
+def _day_of(head: dict[str, Any]) -> int:
+    """The day in UTC of a checkpoint's newest event."""
+    return int(head["sketch"]["newest"]) // DAY
 
 
 class _Written(NamedTuple):
@@ -44,6 +51,7 @@ class StateFolder:
         self.path = path
         self.damaged = 0  # checkpoints passed over by `newest`
         self._last_good: Path | None = None
+        self._day: int | None = None  # that of `_last_good`
         self._written: dict[Path, _Written] = {}
 
     def lock(self) -> None:
@@ -66,7 +74,8 @@ class StateFolder:
         """The newest checkpoint that is whole, or None if there are none at all."""
         for _, path in sorted(self._numbered().items(), reverse=True):
             try:
-                checkpoint = Checkpoint(path)
+                frames = container.read(path)
+                head = next(frames)
             except container.DamagedError as error:
                 log.error("%s. Falling back to the checkpoint before it", error)
                 self.damaged += 1
@@ -74,7 +83,8 @@ class StateFolder:
                 raise StateError(f"cannot read {path}: {error.strerror}") from None
             else:
                 self._last_good = path
-                return checkpoint
+                self._day = _day_of(head)
+                return Checkpoint(path, chain([head], frames))
         if self.damaged:
             raise StateError(
                 f"every checkpoint in {self.path} is damaged. Restore one from a backup, or move "
@@ -83,6 +93,19 @@ class StateFolder:
         return None
 
     def save(self, frames: Sequence[Any]) -> None:
+        """Writes the next checkpoint, and leaves no file that was begun on an earlier day.
+
+        Such a file has visitors whom the sketch has forgotten since, also after it was added to.
+        So a day's first checkpoint is written whole, and then again as its own fall-back.
+        """
+        day = _day_of(frames[0])
+        if self._day not in (None, day):
+            self._written.clear()
+            self._write_next(frames)
+        self._write_next(frames)
+        self._day = day
+
+    def _write_next(self, frames: Sequence[Any]) -> None:
         """A large state is added to the file of the third checkpoint back, which waits as a spare.
 
         So the two that are kept are never written to, and damage to one is in no other.

@@ -8,6 +8,7 @@ from stream_retention.cluster.roles.partition_state import PartitionState
 from stream_retention.cluster.transport.changelog import ChangelogReader
 from stream_retention.cluster.transport.topic_reader import Record
 from stream_retention.compiled.text import Text
+from stream_retention.core.units import DAY
 from stream_retention.sources.kafka.records import Records
 from stream_retention.sources.source import Delivery
 from stream_retention.state import container
@@ -69,6 +70,20 @@ def test_saves_of_unknown_outcome_lose_nothing_and_leave_nothing_behind():
     heir.state_changelog = restored(fresh).state_changelog
     save(heir, fresh)
     assert size(topic) == pytest.approx(size(fresh), rel=0.01)
+
+
+def test_a_forgotten_visitor_is_in_no_record_that_compaction_keeps():
+    topic = ChangelogReader(PLACE)
+    state = restored(topic)
+    visitor = np.setdiff1d(EVENTS.visitors, EVENTS.visitors[EVENTS.times > EVENTS.times[0] + DAY])[
+        0
+    ]
+    is_held = []
+    for rows in np.array_split(np.arange(len(EVENTS)), 19):
+        state.take(Delivery(EVENTS.select(rows)))
+        save(state, topic)
+        is_held.append(any(visitor.tobytes() in value for value in topic.records.values()))
+    assert all(is_held[:13]) and not any(is_held[16:])
 
 
 def test_damage_and_newer_formats_are_refused():
