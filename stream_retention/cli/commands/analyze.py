@@ -91,7 +91,7 @@ def analyze(
         else:
             from stream_retention.outputs.reports.table_report import write_table
 
-            write_table(report, file, top)
+            write_table(report, file, top, reading.timezone)
 
 
 def _distinct(files: list[str]) -> list[str]:

@@ -20,6 +20,8 @@ _COMPACTED = {
     "segment.ms": "600000",
     "segment.bytes": str(64 << 20),
     "min.cleanable.dirty.ratio": "0.1",
+    # A large state takes days to reach that ratio, and would keep forgotten visitors meanwhile.
+    "max.compaction.lag.ms": "21600000",
     "delete.retention.ms": "3600000",
 }
 
