@@ -5,9 +5,10 @@ import os
 import re
 import stat
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from enum import Enum, auto
+from fnmatch import fnmatchcase
 from typing import NamedTuple
 
 from stream_retention.sources.following.log_file import FileStat
@@ -35,46 +36,93 @@ class FoundFile(NamedTuple):
     kind: Kind
 
 
-def find(
-    patterns: Iterable[str], inodes: set[int]
-) -> tuple[dict[Inode, FoundFile], dict[str, str]]:
-    """The files by inode, so that one named twice is there once; and errors, by path."""
+class Listing(NamedTuple):
+    """What one look at the folders has shown. Files may have been renamed while it went on."""
+
+    files: dict[Inode, FoundFile]  # by inode, so that one which is named twice is there once
+    inodes: dict[str, Inode | None]  # by path. None if no file was there when its turn came.
+    errors: dict[str, str]  # by path
+
+
+def find(patterns: Sequence[str], inodes: set[int]) -> Listing:
+    """The files that the patterns name, the rotated ones, and any others with such inodes."""
     named = {path for pattern in patterns for path in _matches(pattern)}
     kinds = dict.fromkeys(sorted(named), Kind.NAMED)
-    folders: dict[str, set[str]] = defaultdict(set)
-    for path in named:
-        for each in (path, os.path.realpath(path)) if os.path.islink(path) else (path,):
-            folders[os.path.dirname(each)].add(os.path.basename(each))
-    for folder, names in folders.items():
+    for folder, names in _names_by_folder(patterns, named).items():
         with suppress(OSError), os.scandir(folder or ".") as entries:
             for entry in entries:
-                if entry.name in names or not names.isdisjoint(_before_rotation(entry.name)):
-                    kinds.setdefault(os.path.join(folder, entry.name), Kind.ROTATED)
+                path = os.path.join(folder, entry.name)
+                if path in kinds:
+                    continue
+                if entry.name in names:
+                    kinds[path] = Kind.NAMED  # It has come since the patterns were matched.
+                elif any(name in names for name in _before_rotation(entry.name)):
+                    kinds[path] = Kind.ROTATED
                 elif entry.inode() in inodes:
-                    kinds.setdefault(os.path.join(folder, entry.name), Kind.MOVED)
-    found: dict[Inode, FoundFile] = {}
-    errors = {}
+                    kinds[path] = Kind.MOVED
+    return _listing_of(kinds)
+
+
+def _listing_of(kinds: dict[str, Kind]) -> Listing:
+    listing = Listing(files={}, inodes=dict.fromkeys(kinds), errors={})
     for path, kind in kinds.items():
         try:
             status = os.stat(path)
         except (FileNotFoundError, NotADirectoryError):
             continue
         except OSError as error:
-            errors[path] = str(error.strerror)
+            listing.errors[path] = str(error.strerror)
             continue
         if stat.S_ISREG(status.st_mode):
             look = FileStat.of(status)
-            found.setdefault(look.inode, FoundFile(path, look, kind))
-    return found, errors
+            listing.inodes[path] = look.inode
+            listing.files.setdefault(look.inode, FoundFile(path, look, kind))
+    return listing
+
+
+class _Names:
+    """The names that are asked for in one folder, whether or not a file has them just now."""
+
+    def __init__(self) -> None:
+        self.exact: set[str] = set()
+        self.patterns: set[str] = set()
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.exact or any(_is_match(name, pattern) for pattern in self.patterns)
+
+
+def _is_match(name: str, pattern: str) -> bool:
+    """As in a shell, where a wildcard does not match a leading dot."""
+    is_hidden = name.startswith(".") and not pattern.startswith(".")
+    return not is_hidden and fnmatchcase(name, pattern)
+
+
+def _names_by_folder(patterns: Sequence[str], named: set[str]) -> dict[str, _Names]:
+    folders: dict[str, _Names] = defaultdict(_Names)
+    targets = [os.path.realpath(path) for path in named if os.path.islink(path)]
+    for path in (*sorted(named), *targets):
+        folder, name = os.path.split(path)
+        folders[folder].exact.add(name)
+    for pattern in patterns:
+        if not _is_literal(pattern):
+            folder_pattern, name_pattern = os.path.split(pattern)
+            # With a slash at its end, a pattern matches only folders, and `**` the top one too.
+            for match in _matches(os.path.join(folder_pattern, "")):
+                folders[os.path.dirname(match)].patterns.add(name_pattern)
+    return folders
 
 
 def looks_rotated(path: str) -> bool:
-    return len({*_before_rotation(name := os.path.basename(path)), name}) > 1
+    name = os.path.basename(path)
+    return any(earlier != name for earlier in _before_rotation(name))
+
+
+def _is_literal(pattern: str) -> bool:
+    return not glob.has_magic(pattern) or os.path.lexists(pattern)
 
 
 def _matches(pattern: str) -> Iterable[str]:
-    is_literal = os.path.lexists(pattern) or not glob.has_magic(pattern)
-    return [pattern] if is_literal else glob.iglob(pattern, recursive=True)
+    return [pattern] if _is_literal(pattern) else glob.iglob(pattern, recursive=True)
 
 
 def _before_rotation(name: str) -> Iterator[str]:

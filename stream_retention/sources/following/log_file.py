@@ -26,13 +26,16 @@ class LogFile:
     """Its methods raise OSError if it cannot be opened."""
 
     def __init__(self, path: str, look: FileStat) -> None:
-        self.path, self.look = path, look
+        self.path = path
+        self.look = look
+        self.first_look = look  # from before anything was read
         self._file: FileIO | None = None
         self._unpacked: BufferedIOBase | None = None
         self._kept, self._kept_at = b"", 0  # The last read, as unpacking cannot go back.
         self.damage: str | None = None
-        self._opener = opener_for(os.pread(self._open().fileno(), 8, 0))
-        self.head = self.read(0, SAMPLE_BYTES)
+        first_bytes = os.pread(self._open().fileno(), SAMPLE_BYTES, 0)
+        self._opener = opener_for(first_bytes)
+        self.head = self.read(0, SAMPLE_BYTES) if self._opener else first_bytes
 
     @property
     def is_compressed(self) -> bool:
@@ -41,6 +44,11 @@ class LogFile:
     @property
     def is_open(self) -> bool:
         return self._file is not None
+
+    @property
+    def is_barely_begun(self) -> bool:
+        """Whether it is compressed, and breaks off too early to show which log it holds."""
+        return self.damage is not None and len(self.head) < SAMPLE_BYTES
 
     def _open(self) -> FileIO:
         if self._file is None:

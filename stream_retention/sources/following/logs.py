@@ -1,14 +1,14 @@
 """The logs that are known, and which of them a file holds."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass
 from typing import Any
 
 from stream_retention.sources.following.cursor import Cursor
 from stream_retention.sources.following.discovery import looks_rotated
 from stream_retention.sources.following.log_file import FileStat, LogFile
-from stream_retention.sources.following.positions import digest
+from stream_retention.sources.following.positions import Position, digest
 
 
 @dataclass(eq=False)
@@ -20,33 +20,66 @@ class Log:
     packed_size: int | None = None  # of a compressed file that has nothing more
     is_ignored: bool = False  # It was rotated before following began.
     missing_since: int | None = None
-    was_live: bool = False  # When last saved, it was in a file that a server may add to.
+    was_live: bool = False  # when all files were last known
+    saved_beginning: Position | None = None  # if it was saved before any line was handed out
     file: LogFile | None = None
     read_at: FileStat | None = None
     warned_at: FileStat | None = None
     rotated_at: int | None = None
+
+    @classmethod
+    def restored(cls, state: dict[str, Any], new_cursor: Callable[[Position], Cursor]) -> "Log":
+        beginning = state.get("beginning")
+        return cls(
+            new_cursor(Position(**state["mark"])),
+            inode=state["inode"],
+            packed_size=state["packed_size"],
+            is_ignored=state["is_ignored"],
+            missing_since=state["missing_since"],
+            was_live=state.get("was_live", False),
+            saved_beginning=Position(**beginning) if beginning else None,
+        )
+
+    @property
+    def beginning(self) -> Position:
+        """A position whose `head` tells this log from others."""
+        position = self.cursor.fetched
+        return position if position.offset else self.saved_beginning or position
+
+    @property
+    def is_live(self) -> bool:
+        """Whether it is in a file that a server may add to."""
+        return self.file is not None and not (self.rotated_at or looks_rotated(self.file.path))
 
     @property
     def has_more(self) -> bool:
         return self.file is not None and (self.cursor.has_more or self.read_at != self.file.look)
 
     def state(self) -> dict[str, Any]:
-        return {
-            "mark": asdict(self.cursor.delivered()),
+        mark = self.cursor.delivered()
+        state = {
+            "mark": asdict(mark),
             "inode": self.inode,
             "packed_size": None if self.cursor.is_waiting else self.packed_size,
             "is_ignored": self.is_ignored,
             "missing_since": self.missing_since,
-            "was_live": self._is_live() if self.file else self.was_live and not self.missing_since,
+            "was_live": self.was_live,
         }
-
-    def _is_live(self) -> bool:
-        return self.file is not None and not (self.rotated_at or looks_rotated(self.file.path))
+        if not mark.offset:  # Such a mark has no checksum to find the log by.
+            state["beginning"] = {"offset": self.beginning.offset, "head": self.beginning.head}
+        return state
 
     def is_in(self, file: LogFile) -> bool:
         """Whether a file that begins like this log holds all that was read of it."""
         position = self.cursor.fetched
         return self.is_all_of(file) or digest(file.before(position)) == position.tail
+
+    def is_still_in(self, file: LogFile) -> bool:
+        """Whether its own file has not been truncated, or closed and taken away."""
+        try:
+            return self.is_in(file)
+        except OSError:
+            return False
 
     def is_all_of(self, file: LogFile) -> bool:
         """Known without unpacking."""
@@ -54,6 +87,7 @@ class Log:
         return file.is_compressed and (file.look.size == self.packed_size or file.ends_at(position))
 
     def outlasts(self, file: LogFile) -> bool:
+        """Whether more was read of this log than the file holds."""
         position = self.cursor.fetched
         return len(file.before(position)) < position.sample_bytes
 
@@ -68,12 +102,12 @@ class Beginnings:
             self.add(log)
 
     def add(self, log: Log) -> None:
-        self._by_head[log.cursor.fetched.head].append(log)
-        self._lengths.add(log.cursor.fetched.sample_bytes)
+        self._by_head[log.beginning.head].append(log)
+        self._lengths.add(log.beginning.sample_bytes)
 
     def like(self, file: LogFile) -> list[Log]:
         """Those read furthest come first, and of equals those that have no file."""
         heads = {digest(file.head[:length]) for length in self._lengths}
         logs = {log: None for head in heads for log in self._by_head.get(head, ())}
-        alike = [log for log in logs if file.begins_like(log.cursor.fetched)]
+        alike = [log for log in logs if file.begins_like(log.beginning)]
         return sorted(alike, key=lambda log: (-log.cursor.fetched.offset, log.file is not None))

@@ -28,47 +28,63 @@ class FileSource:
     def __init__(
         self, patterns: Sequence[str], reader: RecordReader, options: ReadOptions, saved: Any
     ) -> None:
-        self._patterns, self._saved = patterns, saved
+        self._patterns = patterns
+        self._saved = saved
         new_cursor = partial(Cursor, reader=reader, options=options)
         self._follower = Follower(patterns, new_cursor, saved.get("files"))
-        self._losses = Losses(self._follower.logs)
-        self._next_look, self._last_healthy = 0.0, monotonic()
-        self._is_caught_up = self._has_looked = False
+        self._losses = Losses(self._follower.logs, saved.get("files", {}).get("gap_since"))
+        self._next_look = 0.0
+        self._last_healthy = monotonic()
+        self._is_caught_up = False
+        self._has_looked = False
+        self._is_absent = False
 
     def poll(self) -> Delivery:
-        follower, began = self._follower, monotonic()
-        if began >= self._next_look and not follower.is_examining:
-            follower.look()
-            self._next_look = began + max(_LOOK_SECONDS, (monotonic() - began) / _LOOKING_SHARE)
-            self._examine()
-        elif follower.is_examining:
-            self._examine()
-        if follower.is_examining:  # Any of the rest may hold the oldest events.
-            return Delivery()
+        follower = self._follower
+        if monotonic() >= self._next_look or not follower.knows_all_files:
+            self._look()
         follower.fetch()
+        if not follower.knows_all_files:  # Any other file may hold the oldest events.
+            return Delivery()
         behind = [each.cursor.fetched.newest for each in follower.logs if each.has_more]
         horizon = min(behind, default=-LONG_AGO)
         taken = [part for each in follower.logs if (part := each.cursor.take(horizon))]
         self._is_caught_up |= follower.has_files and not behind and not follower.errors
+        self._is_absent = self._has_looked and not follower.has_files and not behind
         if not taken:
             if not behind:
                 time.sleep(min(max(self._next_look - monotonic(), 0), _LOOK_SECONDS))
             return Delivery()
         return Delivery(merge_by_time(taken), self._losses.gaps(follower.logs, not behind))
 
-    def _examine(self) -> None:
+    def _look(self) -> None:
+        """Looks until the follower knows all files, or until it is time to return from a poll."""
         follower = self._follower
-        follower.examine(_EXAMINE_SECONDS)
+        deadline = monotonic() + _EXAMINE_SECONDS
+        while True:
+            if not follower.is_examining:
+                began = monotonic()
+                follower.look()
+                pause = max(_LOOK_SECONDS, (monotonic() - began) / _LOOKING_SHARE)
+                self._next_look = began + pause
+            follower.examine(_EXAMINE_SECONDS)
+            if follower.knows_all_files or monotonic() >= deadline:
+                break
+        self._report()
+
+    def _report(self) -> None:
+        follower = self._follower
         for path, error in follower.errors.items():
             log.error("cannot read %r: %s. Waiting for it", path, error)
-        if not follower.errors:
-            self._last_healthy = monotonic()
-        if follower.is_examining or follower.errors:
+        if follower.errors:
+            return
+        self._last_healthy = monotonic()
+        if not follower.knows_all_files:
             return
         if not (follower.has_files or self._has_looked):
             log.warning("waiting for %s: no such file can be seen", ", ".join(self._patterns))
         self._has_looked = True
-        if follower.has_files:
+        if follower.has_files and not follower.awaits_refill:
             self._losses.check()
 
     def status(self) -> SourceStatus:
@@ -80,11 +96,12 @@ class FileSource:
             stalled_seconds=monotonic() - self._last_healthy if follower.errors else 0.0,
             gaps=self._losses.count,
             lag_bytes=sum(max(file.look.size - cursor.offset, 0) for file, cursor in plain),
-            is_absent=self._has_looked and not follower.has_files,
+            is_absent=self._is_absent,
         )
 
     def positions(self) -> Any:
-        return self._saved | {"files": self._follower.state()}
+        files = self._follower.state() | {"gap_since": self._losses.gap_since}
+        return self._saved | {"files": files}
 
     def commit(self, positions: Any) -> None:
         """A file has no use for positions."""
