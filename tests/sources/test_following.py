@@ -3,6 +3,7 @@
 import bz2
 import errno
 import gzip
+import itertools
 import json
 import lzma
 import os
@@ -194,6 +195,89 @@ def test_a_log_that_vanished_is_a_gap(log, follow, caplog):
     assert following.read() == [*span(10), 20]
     assert following.source.status().gaps == 1
     assert "is gone" in caplog.text
+
+
+def test_a_gap_is_marked_to_its_end_through_restarts(tmp_path, monkeypatch):
+    monkeypatch.setattr(cursor, "_BLOCK", 20_000)
+    append(tmp_path / "a.log", span(10))
+    append(tmp_path / "b.log", [10])
+    following = Following(tmp_path / "*.log")
+    following.read()
+    saved = following.stop()
+    (tmp_path / "b.log").unlink()
+    append(tmp_path / "a.log", span(11, 1000))
+    gaps = []
+    for _ in range(20):
+        following.start(saved)
+        gaps += following.source.poll().gaps
+        saved = following.stop()
+    starts, ends = zip(*gaps, strict=True)
+    assert len(gaps) > 1 and starts[1:] == ends[:-1]
+    assert (starts[0], ends[-1]) == ((T0 + 10) * 10**6, (T0 + 999) * 10**6)
+
+
+@pytest.mark.parametrize("is_kept", [True, False])
+def test_a_log_that_still_waited_for_its_turn_is_known_after_a_restart(tmp_path, is_kept):
+    first, second = tmp_path / "a.log", tmp_path / "b.log"
+    append(first, span(15_000))
+    append(second, [15_000])
+    os.utime(second, (T0, T0))
+    following = Following(first, second)
+    assert 0 < len(following.poll()) < 15_000
+    saved = following.stop()
+    if is_kept:
+        second.rename(f"{second}.1")
+    second.write_bytes(b"")
+    following.start(saved)
+    assert following.read() == span(15_000 + is_kept)
+    assert following.source.status().gaps == (0 if is_kept else 1)
+
+
+def test_an_old_log_may_be_deleted_once_it_has_been_seen_rotated(log, follow):
+    append(log, span(10))
+    following = follow()
+    following.read()
+    saved = following.stop()
+    packed = log.with_name("access.log.1.gz")
+    packed.write_bytes(gzip.compress(log.read_bytes()))
+    log.write_bytes(lines([86_400]))
+    following.start(saved)
+    following.read()
+    saved = following.stop()
+    packed.unlink()
+    following.start(saved)
+    assert following.read() == [*span(10), 86_400]
+    assert following.source.status().gaps == 0
+
+
+def test_a_folder_that_never_rests_is_read_all_the_same(log, monkeypatch):
+    find, numbers = follower.find, itertools.count()
+
+    def find_after_a_change(*arguments):
+        log.with_name(f"access.log.{next(numbers)}").touch()
+        return find(*arguments)
+
+    monkeypatch.setattr(follower, "find", find_after_a_change)
+    monkeypatch.setattr(file_source, "_EXAMINE_SECONDS", float("inf"))
+    append(log, span(10))
+    assert Following(log).read() == span(10)
+
+
+def test_rotated_files_are_found_in_any_folder_without_their_live_one(tmp_path):
+    logs = [tmp_path / "a.log", tmp_path / "x/y/b.log"]
+    logs[1].parent.mkdir(parents=True)
+    append(logs[0], [0])
+    append(logs[1], [1])
+    following = Following(tmp_path / "**/*.log")
+    following.read()
+    saved = following.stop()
+    for number, path in enumerate(logs):
+        content = path.read_bytes() + lines([2 + number])
+        path.with_suffix(".log.1.gz").write_bytes(gzip.compress(content))
+        path.unlink()
+    append(tmp_path / ".hidden.log", [4])
+    following.start(saved)
+    assert following.read() == span(4)
 
 
 @pytest.mark.parametrize(("name", "is_lost"), [("quiet.log", True), ("quiet.log.7", False)])

@@ -19,7 +19,8 @@ from stream_retention.readers.records import RecordReader
 from stream_retention.rules.rules import Rules
 from stream_retention.sources.following import cursor, follower, log_file
 from stream_retention.sources.following import source as file_source
-from tests.sources.test_following import lines
+from tests.sources.test_following import Following, lines
+from tests.support.events import T0
 from tests.support.rotation import RotatedLog, Scheme
 
 SEEDS = int(os.environ.get("ROTATION_SEEDS", "60"))
@@ -215,3 +216,29 @@ def test_rotations_at_any_moment_lose_double_and_reorder_nothing(tmp_path, caplo
             checked.poll()
         checked.source.close()
     assert [each.message for each in caplog.records if each.levelno >= logging.ERROR] == []
+
+
+@pytest.mark.parametrize("seed", range(SEEDS // 5))
+def test_a_log_that_vanished_is_reported_amid_rotations(tmp_path, caplog, seed):
+    random = Random(seed)
+    site = Site(tmp_path, random)
+    site.write()
+    vanishing = tmp_path / "c.log"
+    vanishing.write_bytes(lines([-1]))
+    following = Following(tmp_path / "*.log*")
+    following.poll()
+    saved_until = max(following.seen)
+    saved = following.stop()
+    vanishing.unlink()
+    site.write()
+    site.plan_rotations(2)
+    interleaving = Interleaving(site, random)
+    gaps = []
+    with pytest.MonkeyPatch.context() as patch, interleaving.at_rate(0.2):
+        interleaving.install(patch)
+        following.start(saved)
+        while not following.source.status().is_caught_up:
+            gaps += following.source.poll().gaps
+        following.stop()
+    assert following.source.status().gaps == caplog.text.count("is gone") == 1
+    assert gaps[0][0] == (T0 + saved_until) * 10**6

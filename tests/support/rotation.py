@@ -35,7 +35,7 @@ class RotatedLog:
         self._is_being_copied = False
         # The kernel's clock is too coarse to tell changes apart that follow each other so fast.
         self._clock = count(time.time_ns() + 60 * 10**9, 10**6)
-        path.touch()
+        self.write(b"")
 
     @property
     def is_safe_to_write(self):
@@ -78,11 +78,11 @@ class RotatedLog:
             yield
 
     def _rename(self, target):
-        self.path.touch()
+        self.write(b"")
         self.path.rename(target)
         yield
         if self._scheme.create:
-            self.path.touch()
+            self.write(b"")
             yield
 
     def _copy_and_truncate(self, target):

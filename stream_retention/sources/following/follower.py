@@ -27,7 +27,7 @@ from stream_retention.sources.following.discovery import (
     looks_rotated,
 )
 from stream_retention.sources.following.log_file import LogFile
-from stream_retention.sources.following.logs import Beginnings, Log
+from stream_retention.sources.following.logs import Beginnings, Log, Overlap
 from stream_retention.sources.following.positions import SAMPLE_BYTES, Position
 
 logger = logging.getLogger(__name__)
@@ -200,13 +200,17 @@ class Follower:
         alike = self._beginnings.like(file)
         if found.kind is Kind.NAMED:  # It is asked for now, whenever it was rotated.
             alike = [log for log in alike if not log.is_ignored]
+        longer = None
         for log in alike:
             if log.file and (file.is_compressed or log.file.is_compressed):
                 return _Outcome.NOTHING_NEW, log
-            if log.is_in(file):
+            overlap = log.overlap_with(file)
+            if overlap is Overlap.ALL:
                 is_done = log.is_ignored or log.is_all_of(file)
                 return _Outcome.NOTHING_NEW if is_done else self._resume(file, log), log
-        if longer := next((log for log in alike if log.outlasts(file)), None):
+            if overlap is Overlap.PART:
+                longer = longer or log
+        if longer:
             if longer.inode != inode[1] or found.kind is not Kind.NAMED or longer.file:
                 return _Outcome.NOTHING_NEW, longer  # an unfinished or older copy
             if monotonic() - shorter_since < _REFILL_SECONDS:

@@ -3,12 +3,21 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass
+from enum import Enum, auto
 from typing import Any
 
 from stream_retention.sources.following.cursor import Cursor
 from stream_retention.sources.following.discovery import looks_rotated
 from stream_retention.sources.following.log_file import FileStat, LogFile
 from stream_retention.sources.following.positions import Position, digest
+
+
+class Overlap(Enum):
+    """How much a file that begins like a log holds of what was read of that log."""
+
+    ALL = auto()
+    PART = auto()  # It ends earlier.
+    NONE = auto()  # It goes on differently, so it is another log.
 
 
 @dataclass(eq=False)
@@ -69,15 +78,20 @@ class Log:
             state["beginning"] = {"offset": self.beginning.offset, "head": self.beginning.head}
         return state
 
-    def is_in(self, file: LogFile) -> bool:
-        """Whether a file that begins like this log holds all that was read of it."""
+    def overlap_with(self, file: LogFile) -> Overlap:
+        """One read decides, as a copy may grow between two."""
+        if self.is_all_of(file):
+            return Overlap.ALL
         position = self.cursor.fetched
-        return self.is_all_of(file) or digest(file.before(position)) == position.tail
+        sample = file.before(position)
+        if len(sample) < position.sample_bytes:
+            return Overlap.PART
+        return Overlap.ALL if digest(sample) == position.tail else Overlap.NONE
 
     def is_still_in(self, file: LogFile) -> bool:
         """Whether its own file has not been truncated, or closed and taken away."""
         try:
-            return self.is_in(file)
+            return self.overlap_with(file) is Overlap.ALL
         except OSError:
             return False
 
@@ -85,11 +99,6 @@ class Log:
         """Known without unpacking."""
         position = self.cursor.fetched
         return file.is_compressed and (file.look.size == self.packed_size or file.ends_at(position))
-
-    def outlasts(self, file: LogFile) -> bool:
-        """Whether more was read of this log than the file holds."""
-        position = self.cursor.fetched
-        return len(file.before(position)) < position.sample_bytes
 
 
 class Beginnings:
