@@ -27,6 +27,9 @@ WEIGHTS = {"kill": 4, "stop": 1, "freeze": 4, "reload": 4, "late": 5, "repeat": 
 MOST_DAYS_LATE = 4
 CLEAN_TAIL = 100  # lines of the same input that follow each wrong date, at least
 MOST_ROTATIONS = 8  # in one start
+# The items of wrongly dated clicks. Within every window of the settings they count at their date.
+TOO_EARLY = "/too-early"
+FAR_AHEAD = "/far-ahead"  # Beyond every window they are dropped.
 BAD_SETTINGS = "window = 7x"
 SETTINGS = ('window = ["7d"]', 'window = ["1d", "7d"]\ntop = 5', 'window = ["7d", "14d"]')
 
@@ -144,8 +147,8 @@ def batches_for(faults: list[str], events: list[Event], random: Random) -> list[
 
 def add_wrong_dates(
     batches: list[list[Event]], number: int, source: Topic | RotatedLogs, random: Random
-) -> int:
-    """Puts 1 to 3 clicks in a row into that batch, dated 2 to 30 days past it. Returns how many."""
+) -> list[Event]:
+    """Puts 1 to 3 clicks in a row into that batch, dated days or weeks ahead. Returns them."""
     batch = batches[number]
     place = random.randrange(len(batch) // 2)
     visitor = batch[place].visitor
@@ -154,11 +157,15 @@ def add_wrong_dates(
         following += chain.from_iterable(batches[number + 1 :])
     own_input = source.input_of(visitor)
     if sum(source.input_of(event.visitor) == own_input for event in following) < CLEAN_TAIL:
-        return 0
-    date = max(event.time for event in batch) + random.randint(2 * DAY, 30 * DAY)
-    odd = [Event(visitor, "/wrong-date", date + n) for n in range(random.randint(1, 3))]
+        return []
+    item = TOO_EARLY
+    date = batch[place].time + random.randint(2 * DAY, 6 * DAY)
+    if random.random() < 0.5 or date > made_up.T0 + (DAYS - 1) * DAY:
+        item = FAR_AHEAD
+        date = max(event.time for event in batch) + random.randint(16 * DAY, 40 * DAY)
+    odd = [Event(visitor, item, date + n) for n in range(random.randint(1, 3))]
     batch[place:place] = odd
-    return len(odd)
+    return odd
 
 
 def run(
@@ -172,24 +179,26 @@ def run(
         weights.pop(fault, None)
     faults = random.choices(list(weights), list(weights.values()), k=options.faults)
     batches = batches_for(faults, events, random)
-    wrong_dates = sum(
-        add_wrong_dates(batches, number, source, random)
-        for number, fault in enumerate(faults)
-        if fault == "wrong date"
-    )
+    misdated: list[Event] = []
+    for number, fault in enumerate(faults):
+        if fault == "wrong date":
+            misdated += add_wrong_dates(batches, number, source, random)
+    events += [event for event in misdated if event.item == TOO_EARLY]
+    far_ahead = sum(event.item == FAR_AHEAD for event in misdated)
     with closing(Soak(source, folder, random)) as soak:
         soak.begin()
         for batch, fault in zip(batches, faults, strict=True):
             soak.send_and_strike(batch, fault)
         report = soak.service.having_read(sum(map(len, batches)))
     print(f"{dict(Counter(faults))} in {perf_counter() - began:.0f} s; events: {report['events']}")
+    print(f"{len(misdated)} wrong dates, of which {far_ahead} lie beyond every window")
 
     (week,) = (number for number, x in enumerate(report["periods"]) if x["window"] == "7d")
     histograms = servers.processes.histograms(report, week)
     is_exact = histograms == twin.expected_histograms(events, 7 * DAY)
     targets.check(f"the histograms are {'exact' if is_exact else 'WRONG'}", "exact", is_exact)
     dropped = report["events"]["dropped"]
-    expected = {"future": wrong_dates} if wrong_dates else {}
+    expected = {"future": far_ahead} if far_ahead else {}
     targets.check(f"dropped: {dropped}", f"{expected}", dropped == expected)
     coverage = report["periods"][week]["coverage"]
     targets.check(f"coverage: {coverage}", "1", coverage == 1)
