@@ -19,7 +19,7 @@ from stream_retention.formats.scan.addresses import as_rows, choose_clients
 from stream_retention.formats.spec.options import ReadOptions
 from stream_retention.formats.table_header import Header
 from stream_retention.readers.documents import Document
-from stream_retention.readers.records import records_in
+from stream_retention.readers.records import SLICE_RECORDS, records_in
 from stream_retention.results import advice
 from stream_retention.results.input_advice import on_sample
 from stream_retention.rules.rules import Rules
@@ -144,12 +144,15 @@ def _lines(document: Document) -> Iterator[list[_Sample]]:
     detector = Detector(document.options)
     for block, layout in document.pieces():
         records, _ = records_in(block, document.options)
-        originals = records.values()  # The scanner changes them in place.
-        parts, origins = detector.detect(records, None, layout)
-        yield [
-            _Sample(fields, rows, [originals[number] for number in origins[rows].tolist()])
-            for rows, fields in parts
-        ]
+        count = len(records.starts)
+        for first in range(0, count, SLICE_RECORDS):
+            some = records.select(np.arange(first, min(first + SLICE_RECORDS, count)))
+            originals = some.values()  # The scanner changes them in place.
+            parts, origins = detector.detect(some, None, layout)
+            yield [
+                _Sample(fields, rows, [originals[number] for number in origins[rows].tolist()])
+                for rows, fields in parts
+            ]
 
 
 def _example(batch: _Sample, row: int, item: str | None, options: ReadOptions) -> Example:

@@ -37,15 +37,16 @@ class Header:
 
     @property
     def template(self) -> Template:
+        firsts = {name: number for number, name in reversed(list(enumerate(self.names)))}
         *slots, last = (
-            Slot(name if self.names.index(name) == number else "", "cell", self.delimiter)
+            Slot(name if firsts[name] == number else "", "cell", self.delimiter)
             for number, name in enumerate(self.names)
         )
         return Template("", (*slots, last._replace(behind="")), is_open=False, has_escapes=False)
 
     def event_of(self, cells: list[str]) -> Event:
         """Of a name that is there twice, the first counts."""
-        return dict(zip(reversed(self.names), reversed(cells[: len(self.names)]), strict=True))
+        return dict(reversed(list(zip(self.names, cells, strict=False))))
 
 
 def split_row(line: str, delimiter: str, strict: bool = False) -> list[str]:

@@ -72,7 +72,7 @@ def documents_in(
 ) -> Iterator[Document]:
     """One file, or each in an archive. Of those, one that is no log or table is left out."""
     name = "standard input" if path == "-" else path
-    for member, blocks in files_in(path, advance):
+    for member, blocks in files_in(path, options, advance):
         try:
             yield open_document(f"{member!r} in {name}" if member else name, blocks, options)
         except RunError as error:
@@ -122,8 +122,10 @@ def read_document(
     def apply(own: Rules, fields: Fields) -> Result:
         return digest(own.apply(fields))
 
-    def read(reader: RecordReader, piece: Piece) -> Result:
-        return digest(reader.read_lines(*piece)[0])
+    def read(reader: RecordReader, piece: Piece) -> list[Result]:
+        block, layout = piece
+        records, _ = records_in(block, document.options)
+        return [digest(clicks) for clicks, _ in reader.read_in_slices(records, None, layout)]
 
     if document.header:
         tables = document.table(document.header, is_compiled)
@@ -131,7 +133,7 @@ def read_document(
     readers = [partial(read, RecordReader(each, document.options, is_compiled)) for each in rules]
     pieces = document.pieces()
     first = list(map(readers[0], islice(pieces, 1)))  # Its events decide for the later ones.
-    return first + map_in_order(readers, pieces)
+    return list(chain.from_iterable(first + map_in_order(readers, pieces)))
 
 
 def refuse_other_files(start: bytes) -> None:

@@ -1,7 +1,7 @@
 """Whole files and standard input, compressed or not, and the files in an archive."""
 
 import io
-import shutil
+import os
 import sys
 import tarfile
 import tempfile
@@ -12,8 +12,12 @@ from pathlib import PurePosixPath
 from typing import IO, Any, NamedTuple
 
 from stream_retention.core.errors import RunError
+from stream_retention.formats.spec.options import ReadOptions
+from stream_retention.readers.allowance import Allowance
 from stream_retention.readers.compression import DAMAGE, DamageError, opener_for
 from stream_retention.readers.parquet import json_lines_of
+from stream_retention.readers.tar_archives import in_tar
+from stream_retention.readers.zip_archives import in_zip
 
 _BLOCK_BYTES = 4 << 20
 _HEAD_BYTES = 512  # a tar file's first header
@@ -37,10 +41,15 @@ def container_of(head: bytes) -> str | None:
 
 
 class _Peeked(io.RawIOBase):
-    """Gives back the bytes that were read to find a stream's kind, and reports its progress."""
+    """Gives back the bytes that were read to find a stream's kind, and reports all that is read."""
 
-    def __init__(self, file: IO[bytes], advance: Callable[[int], None] | None = None) -> None:
-        self.file, self.advance = file, advance
+    def __init__(
+        self,
+        file: IO[bytes],
+        report: Callable[[int], None] = lambda _: None,
+        is_on_disk: bool = False,
+    ) -> None:
+        self.file, self.report, self.is_on_disk = file, report, is_on_disk
         self.head = self._unread = file.read(_HEAD_BYTES)
 
     def readable(self) -> bool:
@@ -53,16 +62,32 @@ class _Peeked(io.RawIOBase):
             data += self.file.read(size - len(data))
         else:
             data = self.file.read(size)
-        if self.advance:
-            self.advance(len(data))
+        self.report(len(data))
         return data
 
 
-def files_in(path: str, advance: Callable[[int], None]) -> Iterator[File]:
+def files_in(path: str, options: ReadOptions, advance: Callable[[int], None]) -> Iterator[File]:
     """The content of `path`, or of standard input for "-"."""
+    taken = 0
+
+    def report(count: int) -> None:
+        nonlocal taken
+        taken += count
+        advance(count)
+
     with _explained(), nullcontext(sys.stdin.buffer) if path == "-" else open(path, "rb") as file:
-        for member, blocks in _unpacked(_Peeked(file, advance), "", 0):
+        size = _size_of(file)
+        unpacker = _Unpacker(options, Allowance(lambda: max(size, taken)))
+        for member, blocks in unpacker.files(_Peeked(file, report, file.seekable()), "", 0):
             yield File(member, _with_explanations(blocks))
+
+
+def _size_of(file: IO[bytes]) -> int:
+    """0 for a pipe."""
+    try:
+        return os.fstat(file.fileno()).st_size
+    except io.UnsupportedOperation:
+        return 0
 
 
 @contextmanager
@@ -80,73 +105,56 @@ def _with_explanations(blocks: Iterator[bytes]) -> Iterator[bytes]:
         yield from blocks
 
 
-def _unpacked(stream: Any, member: str, layers: int) -> Iterator[File]:
-    opener, container = opener_for(stream.head), container_of(stream.head)
-    if (opener or container) and layers == MAX_LAYERS:
-        raise RunError(f"is packed over {MAX_LAYERS} layers deep")
-    if container == "Parquet":
-        with _seekable(stream) as file:
-            yield File(member, json_lines_of(file))
-    elif container:
-        for name, inner in (_in_zip if container == "zip" else _in_tar)(stream):
-            # Macs and editors leave files of their own.
-            if not any(
-                part[0] == "." != part[-1] or part == "__MACOSX"
-                for part in PurePosixPath(name).parts
-            ):
-                yield from _unpacked(_Peeked(inner), f"{member}/{name}".lstrip("/"), layers + 1)
-    elif opener:
-        unpacking = opener(stream)
-        yield from _unpacked(_Peeked(unpacking), member, layers + 1)
-        while unpacking.read(_BLOCK_BYTES):  # A tar file ends before the checksum does.
-            pass
-    else:
-        size = _BLOCK_BYTES << stream.head.startswith(b"{")  # JSON has fewer events in a block.
-        yield File(member, iter(lambda: stream.read(size), b""))
+class _Unpacker:
+    """Takes the layers off one file."""
+
+    def __init__(self, options: ReadOptions, allowance: Allowance) -> None:
+        self._options, self._allowance = options, allowance
+
+    def files(self, stream: Any, member: str, layers: int) -> Iterator[File]:
+        opener, container = opener_for(stream.head), container_of(stream.head)
+        if (opener or container) and layers == MAX_LAYERS:
+            raise RunError(f"is packed over {MAX_LAYERS} layers deep")
+        if container == "Parquet":
+            with self._seekable(stream) as file:
+                yield File(member, json_lines_of(file, self._options, self._allowance))
+        elif container:
+            for name, inner in self._in_archive(container, stream):
+                if not _is_hidden(name):
+                    yield from self.files(inner, f"{member}/{name}".lstrip("/"), layers + 1)
+        elif opener:
+            unpacked = _Peeked(opener(stream), self._allowance.add_unpacked)
+            yield from self.files(unpacked, member, layers + 1)
+            while unpacked.read(_BLOCK_BYTES):  # The checksum comes last.
+                pass
+        else:
+            size = _BLOCK_BYTES << stream.head.startswith(b"{")  # JSON has fewer events in a block.
+            yield File(member, iter(lambda: stream.read(size), b""))
+
+    def _in_archive(self, container: str, stream: Any) -> Iterator[tuple[str, _Peeked]]:
+        if container == "tar":
+            for name, content in in_tar(stream, self._allowance):
+                yield name, _Peeked(content)
+            return
+        with self._seekable(stream) as file:
+            for name, content in in_zip(file, self._allowance):
+                yield name, _Peeked(content, self._allowance.add_unpacked)
+
+    @contextmanager
+    def _seekable(self, stream: _Peeked) -> Iterator[IO[bytes]]:
+        """For containers with their index at the end. Unless on disk, they are copied there."""
+        if stream.is_on_disk:
+            yield stream.file
+            stream.report(stream.file.seek(0, io.SEEK_END))
+            return
+        with tempfile.TemporaryFile() as file:
+            while block := stream.read(_BLOCK_BYTES):
+                self._allowance.add_temporary(len(block))
+                file.write(block)
+            yield file
 
 
-@contextmanager
-def _seekable(stream: Any) -> Iterator[IO[bytes]]:
-    """These containers have their index at the end. A pipe's content goes to a temporary file."""
-    if stream.advance and stream.file.seekable():
-        yield stream.file
-        stream.advance(stream.file.seek(0, io.SEEK_END))
-        return
-    with tempfile.TemporaryFile() as file:
-        shutil.copyfileobj(stream, file, _BLOCK_BYTES)
-        yield file
-
-
-def _in_zip(stream: Any) -> Iterator[tuple[str, IO[bytes]]]:
-    with _seekable(stream) as file, zipfile.ZipFile(file) as archive:
-        if {"[Content_Types].xml", "content.xml"} & set(archive.namelist()):
-            raise RunError("is an Excel or OpenDocument workbook. Save the sheet as CSV")
-        for entry in archive.infolist():
-            if not entry.is_dir():
-                try:
-                    inner = archive.open(entry)
-                except (RuntimeError, NotImplementedError):
-                    problem = "is encrypted, or packed in an unknown way. Unpack it first"
-                    raise RunError(f"{entry.filename!r} {problem}") from None
-                with inner:
-                    yield entry.filename, inner
-
-
-class _StrictHeader(tarfile.TarInfo):
-    """The library takes a header that is cut short or damaged for the end of the archive."""
-
-    @classmethod
-    def frombuf(cls, buf: bytes | bytearray, encoding: str, errors: str) -> "_StrictHeader":
-        try:
-            return super().frombuf(buf, encoding, errors)
-        except tarfile.HeaderError as error:
-            if buf == bytes(_HEAD_BYTES):
-                raise
-            raise tarfile.ReadError(str(error)) from None
-
-
-def _in_tar(stream: Any) -> Iterator[tuple[str, IO[bytes]]]:
-    with tarfile.open(fileobj=stream, mode="r|", bufsize=1 << 18, tarinfo=_StrictHeader) as archive:
-        for entry in archive:
-            if entry.isfile() and (inner := archive.extractfile(entry)):
-                yield entry.name, inner
+def _is_hidden(name: str) -> bool:
+    """Macs and editors leave files of their own in an archive."""
+    parts = PurePosixPath(name).parts
+    return any(part[0] == "." != part[-1] or part == "__MACOSX" for part in parts)

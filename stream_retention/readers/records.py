@@ -2,20 +2,25 @@
 
 import logging
 import re
+from collections.abc import Iterator
 
 import numpy as np
 
 from stream_retention.compiled.arrays import Ints
 from stream_retention.compiled.text import Text, as_bytes
 from stream_retention.events.clicks import Clicks, Reason
+from stream_retention.formats.parse.batches import LIMITS
 from stream_retention.formats.parse.detection import Detector, Part
 from stream_retention.formats.parse.extraction import Envelopes
 from stream_retention.formats.parse.split_lines import joined
 from stream_retention.formats.spec.options import ReadOptions
+from stream_retention.readers.repeats import distinct_among, repeated
 from stream_retention.rules.rules import Rules
 
 log = logging.getLogger(__name__)
 
+# A record costs far more memory while it is read than afterwards, however short it is.
+SLICE_RECORDS = 1 << 16
 _BINARY = re.compile(rb"[\x00-\x08\x0e-\x1a]")
 _CONVERT = "Only JSON and text can be read: convert the topic, as with ksqlDB or Kafka Connect"
 
@@ -36,8 +41,43 @@ class RecordReader:
         self, records: Text, envelopes: Envelopes | None = None, layout: str | None = None
     ) -> tuple[Clicks, Ints]:
         """One row for each event, in their order, and the number of each one's record."""
+        slices = list(self.read_in_slices(records, envelopes, layout))
+        if len(slices) == 1:
+            return slices[0]
+        batches, origins = zip(*slices, strict=True)
+        return Clicks.join(batches), np.concatenate(origins)
+
+    def read_in_slices(
+        self, records: Text, envelopes: Envelopes | None, layout: str | None
+    ) -> Iterator[tuple[Clicks, Ints]]:
+        """As `read_each`, for a bounded number of records at a time."""
+        count = len(records.starts)
+        if count <= SLICE_RECORDS:
+            yield self._read_slice(records, envelopes, layout)
+            return
+        for first in range(0, count, SLICE_RECORDS):
+            rows = np.arange(first, min(first + SLICE_RECORDS, count))
+            own_envelopes = envelopes and envelopes.select(rows)
+            clicks, origins = self._read_slice(records.select(rows), own_envelopes, layout)
+            yield clicks, origins + first
+
+    def _read_slice(
+        self, records: Text, envelopes: Envelopes | None, layout: str | None
+    ) -> tuple[Clicks, Ints]:
+        distinct = distinct_among(records, envelopes)
+        if distinct is None:
+            return self._read_all(records, envelopes, layout)
+        own_envelopes = envelopes and envelopes.select(distinct.rows)
+        clicks, origins = self._read_all(records.select(distinct.rows), own_envelopes, layout)
+        return repeated(clicks, origins, distinct)
+
+    def _read_all(
+        self, records: Text, envelopes: Envelopes | None, layout: str | None
+    ) -> tuple[Clicks, Ints]:
         parts, origins = self._detector.detect(records, envelopes, layout)
         clicks = self._join(parts)
+        if (clicks.reasons == Reason.TOO_LARGE.value).any():
+            log.warning("some records are dropped as too_large. %s", LIMITS)
         if envelopes:
             _name_binary(records.select(origins[clicks.reasons == Reason.MALFORMED.value][:5]))
         return clicks, origins

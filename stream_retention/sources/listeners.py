@@ -18,6 +18,7 @@ from stream_retention.formats.spec.options import MAX_BATCH_BYTES
 log = logging.getLogger(__name__)
 
 _MAX_WAITING_BYTES = 64 << 20
+_MAX_TAKEN_BYTES = 8 << 20
 _RECORD_OVERHEAD = 100
 _TICK_SECONDS = 0.1
 _SO_RXQ_OVFL = 40  # Linux: each datagram tells how many the kernel has had to drop.
@@ -44,14 +45,16 @@ class Inbox:
             self._changed.notify()
 
     def take(self, most: int, timeout: float) -> tuple[list[bytes], list[int]]:
-        """About `most` records, and when each arrived."""
+        """About `most` records, or fewer if they are large, and when each arrived."""
         records: list[bytes] = []
         times: list[int] = []
+        taken = 0
         with self._changed:
             self._changed.wait_for(lambda: self._waiting, timeout)
-            while self._waiting and len(records) < most:
+            while self._waiting and len(records) < most and taken < _MAX_TAKEN_BYTES:
                 time, some, size = self._waiting.popleft()
                 self._bytes -= size
+                taken += size
                 records += some
                 times += [time] * len(some)
         return records, times
@@ -90,7 +93,7 @@ class SocketListener(Listener):
         self._server.setblocking(False)
         self._selector = selectors.DefaultSelector()
         self._selector.register(self._server, selectors.EVENT_READ)
-        self._unfinished: dict[socket.socket, bytes] = {}
+        self._unfinished: dict[socket.socket, bytearray] = {}
         log.info("taking events on %s", path)
         super().__init__("socket", inbox)
 
@@ -116,7 +119,7 @@ class SocketListener(Listener):
         try:
             while True:
                 sender, _ = self._server.accept()
-                self._unfinished[sender] = b""
+                self._unfinished[sender] = bytearray()
                 self._selector.register(sender, selectors.EVENT_READ)
         except BlockingIOError:
             pass
@@ -129,9 +132,15 @@ class SocketListener(Listener):
             data = sender.recv(1 << 18)
         except OSError:
             data = b""
-        lines = (self._unfinished[sender] + data).split(b"\n")
-        if data:  # Of an endless line, only enough is kept to show that it is too large.
-            self._unfinished[sender] = lines.pop()[: MAX_BATCH_BYTES + 1]
+        lines = data.split(b"\n")
+        unfinished = self._unfinished[sender]
+        # Of an endless line, only enough is kept to show that it is too large.
+        unfinished += lines[0][: MAX_BATCH_BYTES + 1 - len(unfinished)]
+        if data and len(lines) == 1:
+            return
+        lines[0] = bytes(unfinished)
+        if data:
+            self._unfinished[sender] = bytearray(lines.pop())
         else:
             del self._unfinished[sender]
             self._selector.unregister(sender)

@@ -11,14 +11,35 @@ from stream_retention.formats.spec.flattening import (
     is_list_of_pairs,
 )
 from stream_retention.formats.spec.format import Event
+from stream_retention.formats.spec.options import MAX_BATCH_BYTES, MAX_RECORD_BYTES
 
 _DEEPEST, _LONGEST_INHERITED = 8, 500
 _TRIED = 50  # elements of an array, to see whether it holds events
 _split_array = msgspec.json.Decoder(list[msgspec.Raw]).decode
 
+# A value takes up to 250 bytes once it is decoded, and an event more, however short their text.
+MAX_VALUES = 2_000_000
+_SHORTEST_EVENT, _FEW = len('{"url":"/"},'), 8
+LIMITS = (
+    f"The limit is {MAX_RECORD_BYTES >> 10} KiB for an event, and {MAX_BATCH_BYTES >> 20} MiB or "
+    f"{MAX_VALUES:,} values for a record with many events"
+)
+
 
 def split_record(record: bytes, planner: Planner) -> list[bytes]:
     """The records inside, which may hold many again. Empty if it is no such record."""
+    if len(record) > MAX_VALUES and sum(map(record.count, b",[{\n")) > MAX_VALUES:
+        return []
+    inner = _inside(record, planner)
+    return [] if _are_scraps(inner) else inner
+
+
+def _are_scraps(inner: list[bytes]) -> bool:
+    """Whether there are many, and they are on average too short to be events."""
+    return len(inner) > _FEW and sum(map(len, inner)) + len(inner) < _SHORTEST_EVENT * len(inner)
+
+
+def _inside(record: bytes, planner: Planner) -> list[bytes]:
     value = decode_json(record) if record.lstrip()[:1] in (b"[", b"{") else None
     if type(value) is dict:
         return split_object(value, planner)
@@ -50,7 +71,11 @@ def split_object(batch: Event, planner: Planner) -> list[bytes]:
         is_nobodys = is_object and "visitor" in planner.of_event(planner.flatten(event)).missing
         return who | event if is_nobodys else event
 
-    return [encode_json(completed(each)) for each in _events_in(batch, planner, _DEEPEST)]
+    events = _events_in(batch, planner, _DEEPEST)
+    inner = list(map(encode_json, events))
+    if _are_scraps(inner) or len(inner) * len(encode_json(who)) > MAX_BATCH_BYTES:
+        return []
+    return [encode_json(completed(each)) for each in events] if who else inner
 
 
 def _is_event(value: Any, planner: Planner, may_wrap: bool = True) -> bool:

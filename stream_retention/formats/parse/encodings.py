@@ -62,7 +62,7 @@ def line_blocks(blocks: Iterator[bytes], options: ReadOptions) -> Iterator[bytea
         if whole := block.rfind(b"\n") + 1:
             yield bytearray().join((rest, memoryview(block)[:whole]))
             rest = b""
-        rest = (rest + block[whole:])[: options.longest_record + 1]
+        rest += block[whole : whole + options.longest_record + 1 - len(rest)]
     if rest := rest.rstrip(b"\x1a"):  # DOS's end-of-file mark
         yield bytearray(rest)
 

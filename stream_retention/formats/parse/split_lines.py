@@ -11,7 +11,7 @@ from stream_retention.formats.spec.options import MAX_BATCH_BYTES
 from stream_retention.formats.spec.wrappers import STAMP
 
 _DOCKERS_PART_BYTES = 16384
-_CRI = re.compile(rf"({STAMP} (stdout|stderr) )([PF]) ?(.*?)\r?".encode())
+_CRI = re.compile(rf"({STAMP} (stdout|stderr) )([PF]) ?".encode())
 _DOCKER = re.compile(rb'(\{"log": ?")((?:[^"\\]++|\\.)*+)(", ?"stream": ?"(stdout|stderr)".*)')
 
 
@@ -34,8 +34,9 @@ class Joined(NamedTuple):
 
 
 def _piece(line: bytes) -> _Piece | None:
-    if cri := _CRI.fullmatch(line):
-        return _Piece(cri[1] + b"F ", cri[4], b"", cri[2], cri[3] == b"F")
+    if cri := _CRI.match(line):
+        text = line[cri.end() :].removesuffix(b"\r")
+        return _Piece(cri[1] + b"F ", text, b"", cri[2], cri[3] == b"F")
     if docker := _DOCKER.fullmatch(line):
         text = docker[2]
         is_ended = text.endswith(b"n") and (len(text) - len(text[:-1].rstrip(b"\\"))) % 2 == 0

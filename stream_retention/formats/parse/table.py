@@ -7,7 +7,6 @@ import csv
 import io
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -34,7 +33,9 @@ from stream_retention.formats.spec.options import ReadOptions
 from stream_retention.formats.spec.roles import plain
 from stream_retention.formats.table_header import Header, split_row
 
-_BATCH_ROWS, _SHORTEST_RUN = 16384, 200
+_BATCH_ROWS, _BATCH_LETTERS, _SHORTEST_RUN = 16384, 8 << 20, 200
+_SCANNED_LINES = 1 << 18  # at a time
+MAX_SPANNING_LETTERS = 1 << 20  # of a row with line breaks in its cells
 # Days since 1900 for the years 1954 to 2119. As epoch seconds they would all be 1 January 1970.
 _SPREADSHEET_DAYS = (20_000 * SECOND, 80_000 * SECOND)
 
@@ -84,57 +85,82 @@ def _checked(batch: _Batch) -> Fields:
     return fields
 
 
+def _slices_of(blocks: Iterable[bytearray]) -> Iterator[Text]:
+    """The lines, of which a block may have millions."""
+    for block in blocks:
+        lines = Text.of_lines(as_bytes(block))
+        for first in range(0, len(lines.starts), _SCANNED_LINES):
+            yield _sliced(lines, slice(first, first + _SCANNED_LINES))
+
+
 class _Lines:
     """The lines behind the header. They are taken one by one, or as a run of plain rows."""
 
     def __init__(self, blocks: Iterable[bytearray], header: Header, scans: bool) -> None:
-        self._blocks, self._header, self._scans = iter(blocks), header, scans
+        self._slices, self._header, self._scans = _slices_of(blocks), header, scans
         self._template, self._at, self._count = header.template, 0, 0
+        self._runs: deque[tuple[int, int]] = deque()  # the first line of each, and its end
+        self._fetched: list[str] = []  # The lines from `_at` on, as text, with the next one last.
         self.again: deque[str] = deque()  # These come first.
+        self.letters_taken = 0
         for _ in range(header.line + 1):
             self.take_line()
 
     def _has_more(self) -> bool:
-        while self._at == self._count:
-            if (block := next(self._blocks, None)) is None:
+        if self._at == self._count:
+            if (lines := next(self._slices, None)) is None:
                 return False
-            self._lines = Text.of_lines(as_bytes(block))
-            self._at, self._count = 0, len(self._lines.starts)
-            self._scan()
+            self._lines, self._at, self._count = lines, 0, len(lines.starts)
+            if self._scans:
+                self._scan()
         return True
 
     def _scan(self) -> None:
-        is_plain = np.zeros(self._count + 1, np.bool_)
-        if self._scans:
-            self._scanned = scan_lines(self._template, self._header.plan, self._lines)[0]
-            # A row without a time may be empty, and one with the time's name the header again.
-            times = self._scanned.columns["time"]
-            name = self._header.names[self._header.time_column]
-            is_plain[self._scanned.rows] = (times.lengths > 0) & ~begin_like(times, name)
-        self._others = np.flatnonzero(~is_plain)
+        self._scanned = scan_lines(self._template, self._header.plan, self._lines)[0]
+        # A row without a time may be empty, and one with the time's name the header again.
+        times = self._scanned.columns["time"]
+        name = self._header.names[self._header.time_column]
+        is_plain = np.zeros(self._count, np.bool_)
+        is_plain[self._scanned.rows] = (times.lengths > 0) & ~begin_like(times, name)
+        edges = np.flatnonzero(np.diff(is_plain, prepend=False, append=False)).reshape(-1, 2)
+        is_worth_a_batch = edges[:, 1] - edges[:, 0] >= _SHORTEST_RUN
+        self._runs = deque(map(tuple, edges[is_worth_a_batch | (edges[:, 1] == self._count)]))
+
+    def _fetch(self) -> None:
+        start = self._lines.starts[self._at]
+        end = self._lines.ends[min(self._at + _SHORTEST_RUN, self._count) - 1]
+        text = self._lines.data[start : end + 1].tobytes().decode("utf-8", "surrogateescape")
+        self._fetched = io.StringIO(text, newline="\n").readlines()[::-1]
 
     def take_line(self) -> str:
-        if not self.again and self._has_more():
-            start, end = self._lines.starts[self._at], self._lines.ends[self._at]
-            line = self._lines.data[start : end + 1].tobytes().decode("utf-8", "surrogateescape")
+        if not self.again and (self._fetched or self._has_more()):
+            if not self._fetched:
+                self._fetch()
+            line = self._fetched.pop()
             self._at += 1
             if "\r" not in line[:-2]:
+                self.letters_taken += len(line)
                 return line
             self.again += io.StringIO(line, newline="")
-        return self.again.popleft() if self.again else ""
+        line = self.again.popleft() if self.again else ""
+        self.letters_taken += len(line)
+        return line
 
     def run(self) -> int:
         """How many plain rows come next, if they are worth a batch."""
-        if self.again or not self._scans or not self._has_more():
+        if self.again or not (self._fetched or self._has_more()):
             return 0
-        end = int(self._others[self._others.searchsorted(self._at)])
-        return end - self._at if end - self._at >= _SHORTEST_RUN or end == self._count else 0
+        while self._runs and self._runs[0][1] <= self._at:
+            self._runs.popleft()
+        is_within = self._runs and self._runs[0][0] <= self._at
+        return int(self._runs[0][1]) - self._at if is_within else 0
 
     def take_run(self, count: int) -> tuple[Scanned, Text]:
         first = int(self._scanned.rows.searchsorted(self._at))
         plan, rows, columns = self._scanned[:3]
         own, lines = slice(first, first + count), slice(self._at, self._at + count)
         self._at += count
+        self._fetched = []
         columns = {name: _sliced(text, own) for name, text in columns.items()}
         return Scanned(plan, rows[own], columns), _sliced(self._lines, lines)
 
@@ -159,11 +185,12 @@ class _Reader:
         while True:
             run = lines.run()
             record = None if run else next(records, None)
-            if record is not None and (row := _whole_row(record, self._header)):
+            if record is not None and (row := _checked_row(record, self._header)) is not None:
                 rows.append(row)
-            if rows and (record is None or len(rows) == _BATCH_ROWS):
+            is_full = len(rows) == _BATCH_ROWS or lines.letters_taken > _BATCH_LETTERS
+            if rows and (record is None or is_full):
                 yield self._of_rows(rows)
-                rows = []
+                rows, lines.letters_taken = [], 0
             if run:
                 yield self._of_run(*lines.take_run(run))
             elif record is None:
@@ -191,7 +218,8 @@ class _Reader:
         names = self._header.names
 
         def cells_at(path: str) -> list[str]:
-            return list(map(str.strip, map(itemgetter(names.index(path)), rows)))
+            place = names.index(path)
+            return [row[place].strip() if place < len(row) else "" for row in rows]
 
         values_at = self._inside_cells(rows) if self._header.is_nested else cells_at
         plan = self._header.plan
@@ -208,8 +236,8 @@ class _Reader:
         return _Batch(lambda: set(map(str, stated)), stated.__getitem__, fields)
 
 
-def _whole_row(row: list[str], header: Header) -> list[str] | None:
-    """At least as wide as the header. A malformed one has all its cells empty. None: no event."""
+def _checked_row(row: list[str], header: Header) -> list[str] | None:
+    """At most as wide as the header. A malformed one has no cells, and None is no event."""
     width, time = len(header.names), header.time_column
     if len(row) == width and row[time].strip() and row[time] != header.names[time]:
         return row
@@ -218,17 +246,27 @@ def _whole_row(row: list[str], header: Header) -> list[str] | None:
         return None
     # Extra cells mean a stray delimiter, which shifts the columns behind it.
     is_malformed = len(row) <= time or any(cells[width:])
-    return [""] * width if is_malformed else row + [""] * (width - len(row))
+    return [] if is_malformed else row[:width]
 
 
 def _records(lines: _Lines, delimiter: str, width: int) -> Iterator[list[str]]:
     """A stray quote costs its own line only: the lines that it swallowed are read again."""
     taken: list[str] = []
+    # How many of the next lines were swallowed from start to end. If one of them opens a quote,
+    # it would swallow the same lines once more.
+    swallowed = 0
 
     def feed() -> Iterator[str]:
+        nonlocal swallowed
+        room = MAX_SPANNING_LETTERS
         while line := lines.take_line():
+            room = (room if taken else MAX_SPANNING_LETTERS) - len(line)
             taken.append(line)
+            stands_alone = swallowed > 0
+            swallowed -= stands_alone
             yield line
+            if taken and (stands_alone or room < 0):  # The row is not finished.
+                return
 
     while True:
         try:
@@ -242,6 +280,7 @@ def _records(lines: _Lines, delimiter: str, width: int) -> Iterator[list[str]]:
         except csv.Error:
             pass
         lines.again.extendleft(reversed(taken[1:]))
+        swallowed += max(len(taken) - 2, 0)
         # Tab-separated logs do not quote, so there a quote is just a character.
         yield taken[0].rstrip("\r\n").split("\t") if delimiter == "\t" else []
         taken.clear()
