@@ -9,6 +9,7 @@ import msgspec
 from stream_retention.formats.spec.format import Event
 
 LONGEST_PATH = 300
+MOST_PATHS = 100_000  # Only a record of many events has room for more.
 _PAIR_KEYS = {"key", "value"}, {"name", "value"}
 _decode = msgspec.json.Decoder().decode
 
@@ -59,7 +60,7 @@ def flatten(event: Event, closed: Container[str], is_opened: Callable[[str], boo
     def add(prefix: str, inner: Event) -> None:
         for key, value in inner.items():
             path, kind = prefix + key, type(value)
-            if len(path) >= LONGEST_PATH:
+            if len(path) >= LONGEST_PATH or len(values) >= MOST_PATHS:
                 continue
             if kind is not dict:
                 if path not in values or is_missing(values[path]):
