@@ -1,5 +1,6 @@
 """A layout is text that describes lines: a header, or a server's own format setting."""
 
+import logging
 import re
 from collections.abc import Iterator
 from dataclasses import replace
@@ -13,6 +14,8 @@ from stream_retention.formats.spec.format import BY_NAMES, Format
 from stream_retention.formats.spec.options import ReadOptions
 from stream_retention.formats.spec.roles import plain
 
+log = logging.getLogger(__name__)
+
 # A tracker's columns may begin with "$" too, but not these.
 _VARIABLE = re.compile(r"\$\{?(?:time_|msec|request|uri)|%[>{]|%[A-Z_]{3}")
 _NEEDED = {
@@ -20,6 +23,7 @@ _NEEDED = {
     "item": "the request ($request or %r)",
     "time": "the time ($time_local or %t)",
 }
+_LONGEST_HEADER = 16 << 10
 _W3C_HEADER = w3c.HEADER.encode()
 _DIRECTIVES = re.compile(rb"(?:\xef\xbb\xbf)?[ \t]*" + w3c.DIRECTIVE.encode() + rb".*")
 
@@ -78,6 +82,9 @@ def split_at_headers(
     if b"#" in block and (layout or _W3C_HEADER in block or block.startswith(b"#")):
         for match in list(_directives_in(block)):
             line = match[0].decode("utf-8", "replace").lstrip("\ufeff").strip()
+            if len(line) > _LONGEST_HEADER and line.startswith(w3c.HEADER):
+                log.warning("a #Fields line is over the limit of %d KiB", _LONGEST_HEADER >> 10)
+                line = w3c.HEADER  # It names no field, so its lines are malformed.
             block[match.start() : match.end()] = b" " * (match.end() - match.start())
             if line.startswith(w3c.HEADER) and line != layout:
                 if match.start() > start:

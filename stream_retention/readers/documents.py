@@ -32,6 +32,7 @@ from stream_retention.formats.table_header import (
     find_header,
     split_row,
 )
+from stream_retention.readers.allowance import LimitError
 from stream_retention.readers.compression import DamageError
 from stream_retention.readers.files import files_in
 from stream_retention.readers.records import RecordReader, records_in
@@ -44,6 +45,7 @@ _OTHER_FILES = {
     b"Obj\x01": "is an Avro file. Export it as CSV, JSON or Parquet",
 }
 _SURVEYED = 200  # events
+_BASE_LAYOUTS, _BYTES_FOR_A_LAYOUT = 2000, 16 << 10  # Each change begins a new batch.
 
 Piece = tuple[bytearray, str | None]  # whole lines, and their layout
 
@@ -58,8 +60,16 @@ class Document(NamedTuple):
 
     def pieces(self) -> Iterator[Piece]:
         layout = None
+        changes = size = 0
         for block in self.blocks if self.options.is_legacy else _with_all_parts(self.blocks):
             for piece in split_at_headers(block, layout):
+                changes += piece[1] != layout
+                size += len(piece[0])
+                if changes > _BASE_LAYOUTS + size // _BYTES_FOR_A_LAYOUT:
+                    raise LimitError(
+                        f"changes its #Fields more often than the limit of {_BASE_LAYOUTS:,} "
+                        f"times plus once for each {_BYTES_FOR_A_LAYOUT >> 10} KiB"
+                    )
                 layout = piece[1]
                 yield piece
 
@@ -159,7 +169,7 @@ def _parts_in(sample: bytes, options: ReadOptions) -> list[Part]:
     detector = Detector(options)
     return [
         part
-        for block, layout in split_at_headers(bytearray(sample), None)
+        for block, layout in islice(split_at_headers(bytearray(sample), None), _SURVEYED)
         for part in detector.detect(records_in(block, options)[0], None, layout).parts
     ]
 

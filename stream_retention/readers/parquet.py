@@ -17,8 +17,9 @@ from stream_retention.readers.parquet_columns import Column, ColumnChooser, colu
 
 ROW_GROUP = Growth(64 * MIB, 100)  # One column of it, unpacked. A page is unpacked whole.
 _ROWS, _SAMPLED_ROWS = 4096, 200
-_BATCH_BYTES = 16 * MIB
+_BATCH_BYTES = 4 * MIB
 _VALUE_BYTES = 16  # about what a value takes beside its text
+_SHORT_TEXT = 2048  # bytes
 _INSTALL = (
     "is a Parquet file, which needs pyarrow. Install it with: pip install pyarrow "
     "(or, in a clone of this project: pip install '.[parquet]')"
@@ -44,13 +45,13 @@ def json_lines_of(file: IO[bytes], options: ReadOptions, allowance: Allowance) -
 
 def _gathered(blocks: Iterator[bytes]) -> Iterator[bytes]:
     """Small row groups are joined, as each block costs some time."""
-    waiting = bytearray()
+    waiting = b""
     for block in blocks:
         waiting += block
         if len(waiting) >= MIB // 4:
-            yield bytes(waiting)
-            waiting.clear()
-    yield bytes(waiting)
+            yield waiting
+            waiting = b""
+    yield waiting
 
 
 class _ParquetTable:
@@ -92,7 +93,7 @@ class _ParquetTable:
                 f"has Parquet rows over the limit of {MAX_BATCH_BYTES // MIB} MiB, or a column "
                 f"whose row group unpacks to more than {ROW_GROUP}"
             )
-        rows = min(most, _BATCH_BYTES // max(row_bytes, 1))
+        rows = min(most, _BATCH_BYTES // (row_bytes + 1) + 1)
         paths = [self._leaves[leaf].path for each in columns for leaf in each.leaves]
         missing = self._footer.row_group(group).num_rows
         for batch in self._file.iter_batches(rows, [group], paths):
@@ -126,13 +127,16 @@ class _ParquetTable:
         if chunk.physical_type != "BYTE_ARRAY":
             return 0
         size: int = chunk.total_uncompressed_size
-        is_delta = any(each.startswith("DELTA") for each in chunk.encodings)
-        if is_delta or size < _BATCH_BYTES // _ROWS:
-            # With deltas a text repeats the start of the one before. Nothing tells how long it is.
-            return min(size, _BATCH_BYTES // 128)
+        if size < _SHORT_TEXT:
+            return size
+        path = self._leaves[leaf].path
+        if "DELTA_BYTE_ARRAY" in chunk.encodings:
+            # A text may repeat the one before it. Only reading tells how long they are.
+            first_row = next(self._file.iter_batches(1, [group], [path]))
+            return int(first_row.nbytes) + _SHORT_TEXT
         if not chunk.has_dictionary_page:
             return 0
-        first_row = next(self._as_dictionaries.iter_batches(1, [group], [self._leaves[leaf].path]))
+        first_row = next(self._as_dictionaries.iter_batches(1, [group], [path]))
         return max((_longest_in(self._pa, each) for each in first_row.columns), default=0)
 
 

@@ -103,7 +103,7 @@ def records_in(block: bytearray, options: ReadOptions) -> tuple[Text, Ints]:
     if options.is_legacy:
         lines = Text.of_lines(as_bytes(block), with_blanks=False)
         return lines, lines.starts
-    return joined(block)[:2]
+    return joined(block)
 
 
 def _name_binary(unread: Text) -> None:

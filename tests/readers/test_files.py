@@ -1,61 +1,31 @@
 """Archives, compression, Parquet, and JSON that is not one event a line."""
 
+import bz2
 import gzip
-import io
 import json
+import lzma
 import sys
-import tarfile
 import zipfile
 from datetime import UTC, datetime
 
 import pyarrow as pa
 import pytest
-from pyarrow import parquet
 
 from stream_retention.core.errors import RunError
 from stream_retention.readers.compression import zstd
 from tests.support import samples
 from tests.support.events import T0, log_line
-from tests.support.reading import items, read, read_file
+from tests.support.packing import as_parquet, tarred, zipped
+from tests.support.reading import items, read
 
 LOG = "".join(f"{log_line(f'/page-{n}')}\n" for n in range(40)).encode()
 EVENTS = [{"visitor": "v", "item": f'/a, ]}}"{n}', "time": T0, "x": [[], {}]} for n in range(40)]
 LINES = "\n".join(map(json.dumps, EVENTS))
 
 
-def zipped(files):
-    with zipfile.ZipFile(buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, content in files.items():
-            archive.writestr(name, content)
-    return buffer.getvalue()
-
-
-def tarred(files):
-    with tarfile.open(fileobj=(buffer := io.BytesIO()), mode="w") as archive:
-        for name, content in files.items():
-            entry = tarfile.TarInfo(name)
-            entry.size = len(content)
-            archive.addfile(entry, io.BytesIO(content))
-    return buffer.getvalue()
-
-
-def as_parquet(table):
-    parquet.write_table(table, buffer := io.BytesIO(), row_group_size=7)
-    return buffer.getvalue()
-
-
 def with_long_window(content):
     compressor = zstd.ZstdCompressor(options={zstd.CompressionParameter.window_log: 30})
     return compressor.compress(content) + compressor.flush()
-
-
-@pytest.fixture
-def read_bytes(tmp_path):
-    def read_bytes(content, **options):
-        (tmp_path / "file").write_bytes(content)
-        return read_file(tmp_path / "file", **options)
-
-    return read_bytes
 
 
 HALF = LOG.index(b"\n", len(LOG) // 2) + 1
@@ -65,6 +35,10 @@ PACKED = {
     "gzip in zip": zipped({"a.gz": gzip.compress(LOG), ".DS_Store": b"x"}),
     "tar": tarred({"./a": LOG[: HALF - 1], "empty": b"", "./b.gz": gzip.compress(LOG[HALF:])}),
     "zip in tar in zstd": zstd.compress(tarred({"a.zip": zipped({"a": LOG})})),
+    "bzip2 in zip": zipped({"a": LOG[:HALF], "b": LOG[HALF:]}, zipfile.ZIP_BZIP2),
+    "lzma in zip": zipped({"a": LOG[:HALF], "b": LOG[HALF:]}, zipfile.ZIP_LZMA),
+    "bzip2 streams": bz2.compress(LOG[:99]) + bz2.compress(LOG[99:]),
+    "padded xz streams": lzma.compress(LOG[:99]) + bytes(8) + lzma.compress(LOG[99:]) + bytes(4),
     "gzip twice": gzip.compress(gzip.compress(LOG)),
     "long window": with_long_window(LOG),
     "skippable frames": b"".join(SKIPPABLE + zstd.compress(x) for x in (LOG[:99], LOG[99:])),

@@ -110,3 +110,12 @@ def test_new_rules_need_consent_and_doubts_are_logged_and_exported(start, tmp_pa
         )
     assert set(histograms(service.having_read(301))) == {"/order/1", "/order"}
     wait_for(lambda: "mix old and new rules" in service.log, "a warning")
+
+
+def test_an_endless_line_is_cut_and_large_records_are_taken_a_few_at_a_time(socket_path):
+    inbox = listeners.Inbox()
+    listener = listeners.SocketListener(socket_path, inbox)
+    send(socket_path, b"x" * (20 << 20) + b"\n" + b"y" * (9 << 20) + b"\n" + b"z" * (1 << 20))
+    listener.stop()
+    taken = [list(map(len, inbox.take(1000, 0)[0])) for _ in range(3)]
+    assert taken == [[(16 << 20) + 1], [9 << 20], [1 << 20]]

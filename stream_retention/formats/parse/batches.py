@@ -17,21 +17,29 @@ _DEEPEST, _LONGEST_INHERITED = 8, 500
 _TRIED = 50  # elements of an array, to see whether it holds events
 _split_array = msgspec.json.Decoder(list[msgspec.Raw]).decode
 
-# A value takes up to 250 bytes once it is decoded, and an event more, however short their text.
-MAX_VALUES = 2_000_000
+# What a record costs goes by the number of things in it, however short their text.
+_MOST_OBJECTS, _MOST_VALUES = 700_000, 2_000_000
 _SHORTEST_EVENT, _FEW = len('{"url":"/"},'), 8
 LIMITS = (
-    f"The limit is {MAX_RECORD_BYTES >> 10} KiB for an event, and {MAX_BATCH_BYTES >> 20} MiB or "
-    f"{MAX_VALUES:,} values for a record with many events"
+    f"The limit is {MAX_RECORD_BYTES >> 10} KiB for an event. For a record with many events it is "
+    f"{MAX_BATCH_BYTES >> 20} MiB, {_MOST_OBJECTS:,} objects and {_MOST_VALUES:,} values, and "
+    f"they must have {_SHORTEST_EVENT} bytes each on average"
 )
 
 
 def split_record(record: bytes, planner: Planner) -> list[bytes]:
     """The records inside, which may hold many again. Empty if it is no such record."""
-    if len(record) > MAX_VALUES and sum(map(record.count, b",[{\n")) > MAX_VALUES:
+    if len(record) > _MOST_OBJECTS and _holds_too_much(record):
         return []
     inner = _inside(record, planner)
     return [] if _are_scraps(inner) else inner
+
+
+def _holds_too_much(record: bytes) -> bool:
+    """Signs within strings count too, as JSON in a string is decoded as well."""
+    objects = record.count(b"{")
+    values = objects + sum(map(record.count, (b"[", b",", b"\n")))
+    return objects > _MOST_OBJECTS or values > _MOST_VALUES
 
 
 def _are_scraps(inner: list[bytes]) -> bool:
@@ -59,9 +67,9 @@ def split_object(batch: Event, planner: Planner) -> list[bytes]:
 
     If the object names a visitor, as a visit with its actions does, so do its events.
     """
-    if _is_event(batch, planner, may_wrap=False):
-        return []
     values = planner.flatten(batch)
+    if list not in map(type, values.values()) or _is_event(batch, planner, may_wrap=False):
+        return []
     roles = planner.of_event(values).roles
     paths = (path for role in ("visitor", "address", "agent") for path in roles.get(role, ()))
     who = {path: values[path] for path in paths if len(str(values[path])) < _LONGEST_INHERITED}

@@ -1,6 +1,7 @@
 """Joins the parts into which Docker and CRI split a long line of a container's output."""
 
 import re
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from stream_retention.formats.spec.options import MAX_BATCH_BYTES
 from stream_retention.formats.spec.wrappers import STAMP
 
 _DOCKERS_PART_BYTES = 16384
+_SHORTEST_PIECE = len("2026-01-01T0Z stdout F")
 _CRI = re.compile(rf"({STAMP} (stdout|stderr) )([PF]) ?".encode())
 _DOCKER = re.compile(rb'(\{"log": ?")((?:[^"\\]++|\\.)*+)(", ?"stream": ?"(stdout|stderr)".*)')
 
@@ -23,14 +25,6 @@ class _Piece(NamedTuple):
     tail: bytes
     stream: bytes
     is_last: bool
-
-
-class Joined(NamedTuple):
-    """A block's records."""
-
-    records: Text
-    starts: Ints  # of each record's first part, in the block
-    whole: int  # Up to here, no line waits for parts that are not in the block.
 
 
 def _piece(line: bytes) -> _Piece | None:
@@ -55,32 +49,58 @@ def may_have_parts(block: bytes | bytearray) -> bool:
     return bool(_CRI.match(head)) and (b" stdout P " in block or b" stderr P " in block)
 
 
-def joined(block: bytearray) -> Joined:
-    """A line that is left unfinished is there as far as it goes."""
+def _pieces_in(lines: Text) -> Iterator[tuple[int, _Piece]]:
+    """The lines that a container's runtime wrote, each with its row."""
+    view = lines.data.data
+    rows = np.flatnonzero(lines.lengths >= _SHORTEST_PIECE)
+    for row, start, end in zip(
+        rows.data, lines.starts[rows].data, lines.ends[rows].data, strict=True
+    ):
+        if piece := _piece(view[start:end].tobytes()):
+            yield row, piece
+
+
+def joined(block: bytearray) -> tuple[Text, Ints]:
+    """The records, and where each one's first part starts. A line that is left unfinished is
+    there as far as it goes.
+    """
     lines = Text.of_lines(as_bytes(block), with_blanks=False)
     if not may_have_parts(block):
-        return Joined(lines, lines.starts, len(block))
-    records: list[list[bytes]] = []
-    starts, whole = [], 0
-    waiting: dict[bytes, list[bytes]] = {}  # by stream, as the two are interleaved
-    for start, line in zip(lines.starts.tolist(), lines.values(), strict=True):
-        whole = whole if waiting else start
-        piece = _piece(line)
-        if piece and piece.stream in waiting:
-            waiting[piece.stream].insert(-1, piece.text)
-        else:
-            is_first = piece and not piece.is_last
-            records.append([piece.head, piece.text, piece.tail] if piece and is_first else [line])
-            starts.append(start)
-        if piece and piece.is_last:
-            waiting.pop(piece.stream, None)
-        elif piece:
-            waiting.setdefault(piece.stream, records[-1])
-    is_held = waiting and len(block) - whole < MAX_BATCH_BYTES
-    texts = Text.of_bytes(list(map(b"".join, records)))
-    return Joined(texts, np.array(starts, np.int64), whole if is_held else len(block))
+        return lines, lines.starts
+    is_record = np.ones(len(lines.starts), np.bool_)
+    parts: dict[int, list[bytes]] = {}  # by the row of the first
+    waiting: dict[bytes, int] = {}  # that row by stream, as the two are interleaved
+    for row, piece in _pieces_in(lines):
+        if piece.stream in waiting:
+            parts[waiting[piece.stream]].insert(-1, piece.text)
+            is_record[row] = False
+            if piece.is_last:
+                del waiting[piece.stream]
+        elif not piece.is_last:
+            parts[row] = [piece.head, piece.text, piece.tail]
+            waiting[piece.stream] = row
+    data = bytearray(block)  # The joined lines go behind the others.
+    starts, ends = lines.starts.copy(), lines.ends.copy()
+    for row, texts in parts.items():
+        starts[row] = len(data)
+        for text in texts:
+            data += text
+        ends[row] = len(data)
+    return Text(as_bytes(data), starts, ends).select(is_record), lines.starts[is_record]
 
 
 def whole_lines_in(block: bytes | bytearray) -> int:
     """How much of the block can be read before more of the log is known."""
-    return joined(bytearray(block)).whole if may_have_parts(block) else len(block)
+    if not may_have_parts(block):
+        return len(block)
+    lines = Text.of_lines(as_bytes(block), with_blanks=False)
+    first_held = 0  # a row
+    waiting: set[bytes] = set()  # streams
+    for row, piece in _pieces_in(lines):
+        first_held = first_held if waiting else row
+        if piece.is_last:
+            waiting.discard(piece.stream)
+        else:
+            waiting.add(piece.stream)
+    whole = int(lines.starts[first_held])
+    return whole if waiting and len(block) - whole < MAX_BATCH_BYTES else len(block)

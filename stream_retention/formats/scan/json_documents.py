@@ -1,5 +1,6 @@
 """Makes a line of each event in JSON that is not written so: an array, or indented objects."""
 
+import logging
 import re
 from collections.abc import Iterable, Iterator
 
@@ -9,6 +10,8 @@ from stream_retention.compiled.arrays import Bytes, Ints
 from stream_retention.compiled.jit import kernel
 from stream_retention.compiled.text import as_bytes
 from stream_retention.formats.spec.flattening import decode_json
+
+log = logging.getLogger(__name__)
 
 _ARRAY = re.compile(rb'\s*\[\s*\{\s*"')
 # Its first line ends where an object or an array has just begun.
@@ -39,6 +42,8 @@ def as_lines(head: bytes, blocks: Iterable[bytes]) -> Iterator[bytes]:
     state, level = np.zeros(_ARRAYS + 1, np.int64), _level_of(head)
     for block in blocks:
         yield _converted(block, level, state)
+    if state[_DEPTH]:
+        log.warning("a JSON document is cut short: its brackets are not closed")
 
 
 def _converted(block: bytes, level: int, state: Ints) -> bytes:
