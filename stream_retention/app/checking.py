@@ -31,6 +31,7 @@ from stream_retention.web.paths import decode
 
 _EXAMPLES, _EVENTS_SAMPLED = 5, 20_000
 _ITEMS_WORTH_A_RULE = 50
+_SHOWN_BYTES = 4096  # of a record, at the most
 
 
 class Example(NamedTuple):
@@ -147,7 +148,8 @@ def _lines(document: Document) -> Iterator[list[_Sample]]:
         count = len(records.starts)
         for first in range(0, count, SLICE_RECORDS):
             some = records.select(np.arange(first, min(first + SLICE_RECORDS, count)))
-            originals = some.values()  # The scanner changes them in place.
+            shown = some._replace(ends=np.minimum(some.ends, some.starts + _SHOWN_BYTES))
+            originals = shown.values()  # The scanner changes them in place.
             parts, origins = detector.detect(some, None, layout)
             yield [
                 _Sample(fields, rows, [originals[number] for number in origins[rows].tolist()])
