@@ -5,6 +5,7 @@ Only the columns that may bear on a click are read, and the larger the rows the 
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from itertools import accumulate
 from typing import IO, Any
 
 import msgspec
@@ -16,7 +17,8 @@ from stream_retention.readers.compression import DamageError
 from stream_retention.readers.parquet_columns import Column, ColumnChooser, columns_of
 
 ROW_GROUP = Growth(64 * MIB, 100)  # One column of it, unpacked. A page is unpacked whole.
-_ROWS, _SAMPLED_ROWS = 4096, 200
+_ROWS = 4096
+_SAMPLED_BYTES, _SURVEYED = MIB // 4, 400  # The second is in rows.
 _BATCH_BYTES = 4 * MIB
 _VALUE_BYTES = 16  # about what a value takes beside its text
 _SHORT_TEXT = 2048  # bytes
@@ -68,32 +70,41 @@ class _ParquetTable:
 
     def columns_in_use(self, chooser: ColumnChooser) -> list[Column]:
         columns = columns_of(self._pa, self._file.schema_arrow)
-        if not self._groups:
-            return columns
-        first = self._groups[0]
-        sampled = [
+        groups = self._first_groups()
+        readable = [
             each
             for each in columns
-            if chooser.is_named(each) or self._row_bytes(first, each) <= MAX_BATCH_BYTES
+            if chooser.is_named(each)
+            or all(self._row_bytes(group, each) <= MAX_BATCH_BYTES for group in groups)
         ]
-        sample = next(self._blocks_of(first, sampled, _SAMPLED_ROWS), b"")
-        events = [decode_object(line) or {} for line in sample.splitlines()]
-        return chooser.in_use(sampled, events)
+        sample = b""
+        for block in (each for group in groups for each in self._blocks_of(group, readable)):
+            sample += block
+            if len(sample) >= _SAMPLED_BYTES:
+                break
+        lines = sample.splitlines()
+        spread = lines[:: len(lines) // _SURVEYED + 1]
+        return chooser.in_use(readable, [decode_object(line) or {} for line in spread])
+
+    def _first_groups(self) -> list[int]:
+        """Enough of them for a sample."""
+        rows = accumulate(self._footer.row_group(group).num_rows for group in self._groups)
+        return self._groups[: sum(count < _ROWS for count in rows) + 1]
 
     def blocks(self, columns: Sequence[Column]) -> Iterator[bytes]:
         if sum(self._footer.row_group(n).num_rows for n in self._groups) != self._footer.num_rows:
             raise ValueError("its footer is damaged")
         for group in self._groups:
-            yield from self._blocks_of(group, columns, _ROWS)
+            yield from self._blocks_of(group, columns)
 
-    def _blocks_of(self, group: int, columns: Sequence[Column], most: int) -> Iterator[bytes]:
+    def _blocks_of(self, group: int, columns: Sequence[Column]) -> Iterator[bytes]:
         row_bytes = sum(self._row_bytes(group, each) for each in columns)
         if row_bytes > MAX_BATCH_BYTES:
             raise LimitError(
                 f"has Parquet rows over the limit of {MAX_BATCH_BYTES // MIB} MiB, or a column "
                 f"whose row group unpacks to more than {ROW_GROUP}"
             )
-        rows = min(most, _BATCH_BYTES // (row_bytes + 1) + 1)
+        rows = min(_ROWS, _BATCH_BYTES // (row_bytes + 1) + 1)
         paths = [self._leaves[leaf].path for each in columns for leaf in each.leaves]
         missing = self._footer.row_group(group).num_rows
         for batch in self._file.iter_batches(rows, [group], paths):

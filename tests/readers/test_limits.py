@@ -162,10 +162,10 @@ def test_parquet_columns_are_used_by_flag_by_look_and_for_the_json_in_them(read_
             "shop": "ab"[n % 2],
             "late": None,
         }
-        for n in range(300)
+        for n in range(4200)
     ]
     events[-1]["late"] = json.dumps({"user_agent": "Googlebot/2.1"})
-    content = as_parquet(pa.Table.from_pylist(events), 250)
+    content = as_parquet(pa.Table.from_pylist(events), 2050)
     lines = list(map(json.dumps, events))
     assert read_bytes(content) == read(lines) and read(lines)[-1] == "bot"
     assert read_bytes(content, item_field="shop") == read(lines, item_field="shop")
