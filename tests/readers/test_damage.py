@@ -72,6 +72,7 @@ def test_a_sparse_file_in_a_tar(unpack):
     assert unpack(sparse_tar("5,2", 1 << 50, b"a\n")) is None
 
 
+@pytest.mark.filterwarnings("ignore:Overlapped entries")
 @pytest.mark.parametrize("method", [zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2])
 def test_a_zip_that_is_cut_or_changed(unpack, method):
     packed = zipped({"a": FILES["a"], "in/": b"", "c": FILES["c"]}, method)

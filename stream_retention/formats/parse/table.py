@@ -35,7 +35,7 @@ from stream_retention.formats.table_header import Header, split_row
 
 _BATCH_ROWS, _BATCH_LETTERS, _SHORTEST_RUN = 16384, 8 << 20, 200
 _SCANNED_LINES = 1 << 18  # at a time
-MAX_SPANNING_LETTERS = 1 << 20  # of a row with line breaks in its cells
+_SPANNING_LETTERS = 1 << 20  # of a row with line breaks in its cells
 # Days since 1900 for the years 1954 to 2119. As epoch seconds they would all be 1 January 1970.
 _SPREADSHEET_DAYS = (20_000 * SECOND, 80_000 * SECOND)
 
@@ -258,9 +258,9 @@ def _records(lines: _Lines, delimiter: str, width: int) -> Iterator[list[str]]:
 
     def feed() -> Iterator[str]:
         nonlocal swallowed
-        room = MAX_SPANNING_LETTERS
+        room = _SPANNING_LETTERS
         while line := lines.take_line():
-            room = (room if taken else MAX_SPANNING_LETTERS) - len(line)
+            room = (room if taken else _SPANNING_LETTERS) - len(line)
             taken.append(line)
             stands_alone = swallowed > 0
             swallowed -= stands_alone
