@@ -6,6 +6,8 @@ import socket
 import stat
 import time
 
+import pytest
+
 from stream_retention.sources import listeners
 from tests.support import samples
 from tests.support.events import DAY, log_line, record, simulated_events
@@ -119,3 +121,17 @@ def test_an_endless_line_is_cut_and_large_records_are_taken_a_few_at_a_time(sock
     listener.stop()
     taken = [list(map(len, inbox.take(1000, 0)[0])) for _ in range(3)]
     assert taken == [[(16 << 20) + 1], [9 << 20], [1 << 20]]
+
+
+def test_a_stop_takes_every_finished_line_and_no_half_of_one(socket_path, monkeypatch):
+    monkeypatch.setattr(listeners, "_MAX_WAITING_BYTES", -1)  # All waits unread until the stop.
+    inbox = listeners.Inbox()
+    listener = listeners.SocketListener(socket_path, inbox)
+    send(socket_path, b"first\nlast, with no newline")
+    with socket.socket(socket.AF_UNIX) as interrupted:
+        interrupted.connect(str(socket_path))
+        interrupted.sendall(b"whole\nha")
+        listener.stop()
+        with pytest.raises(BrokenPipeError):
+            interrupted.sendall(b"lf\n")
+    assert sorted(inbox.take(10, 0)[0]) == [b"first", b"last, with no newline", b"whole"]
