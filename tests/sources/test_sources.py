@@ -114,6 +114,15 @@ def test_new_rules_need_consent_and_doubts_are_logged_and_exported(start, tmp_pa
     wait_for(lambda: "mix old and new rules" in service.log, "a warning")
 
 
+def test_an_endless_line_is_cut_and_large_records_are_taken_a_few_at_a_time(socket_path):
+    inbox = listeners.Inbox()
+    listener = listeners.SocketListener(socket_path, inbox)
+    send(socket_path, b"x" * (20 << 20) + b"\n" + b"y" * (9 << 20) + b"\n" + b"z" * (1 << 20))
+    listener.stop()
+    taken = [list(map(len, inbox.take(1000, 0)[0])) for _ in range(3)]
+    assert taken == [[(16 << 20) + 1], [9 << 20], [1 << 20]]
+
+
 def test_a_stop_takes_every_finished_line_and_no_half_of_one(socket_path, monkeypatch):
     monkeypatch.setattr(listeners, "_MAX_WAITING_BYTES", -1)  # All waits unread until the stop.
     inbox = listeners.Inbox()
