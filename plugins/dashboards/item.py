@@ -2,7 +2,7 @@
 
 from grafana_foundation_sdk.builders.dashboard import Dashboard
 
-from .figures import add_headline, add_history
+from .figures import add_headline, add_history, queries_by_label
 from .frame import ITEM, ITEMS_SIGNALS, annotation, frame
 from .panels import SHARE, bars, lines, metric
 
@@ -31,11 +31,7 @@ def item() -> Dashboard:
         lines(
             "Visits and visitors",
             "In the window. All of a visitor's clicks on the item in one sitting are one visit.",
-            {
-                "Visits": metric("visits", ITEM),
-                "Visitors": metric("visitors", ITEM),
-                "Came twice or more": metric("repeat_visitors", ITEM),
-            },
+            queries_by_label(["visits", "visitors", "repeat_visitors"], "", ITEM),
         )
     )
     board.with_panel(

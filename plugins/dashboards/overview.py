@@ -3,7 +3,11 @@
 from grafana_foundation_sdk.builders.common import TableSortByFieldState
 from grafana_foundation_sdk.builders.dashboard import Dashboard
 
-from .figures import add_headline, add_history
+from stream_retention.events.dimensions import ARRIVALS
+from stream_retention.results.catalogue import ARRIVAL_FIGURES, ITEM_FIGURES
+from stream_retention.results.figure import Unit
+
+from .figures import add_headline, add_history, columns_of, query
 from .frame import JOB, WINDOW, annotation, frame, uid
 from .panels import SHARE, grid, metric, rows, settings
 
@@ -12,21 +16,32 @@ _TO_ITEM = {
     "url": f"/d/{uid('item')}?${{datasource:queryparam}}&${{job:queryparam}}&${{window:queryparam}}"
     "&var-item=${__data.fields.item:percentencode}&${__url_time_range}",
 }
-_COLUMNS = {
-    "Visitors": "visitors",
-    "One-timers": "pi",
-    "One-timers, low": "pi_low",
-    "One-timers, high": "pi_high",
-    "Loyalty": "q",
-    "Loyalty, low": "q_low",
-    "Loyalty, high": "q_high",
-    "Will return": "forecast_return_ratio",
-    "Will return, low": "forecast_low_ratio",
-    "Will return, high": "forecast_high_ratio",
-    "Did return": "observed_return_ratio",
-    "Sees a drop of": "smallest_drop_ratio",
-}
-_SHARES = "/^(One-timers|Loyalty|Will|Did|Sees|Came back|Fall|Effect)/"
+_ITEM_COLUMNS = columns_of(ITEM_FIGURES)
+_ARRIVAL_COLUMNS = columns_of(ARRIVAL_FIGURES)
+_VISITORS = ITEM_FIGURES["visitors"].label
+# These tables are the only place that says whose visitors they count.
+_NEWCOMERS = "Newcomers"
+
+
+def _share_columns() -> str:
+    """A pattern for the headings of all columns that hold shares.
+
+    An item's columns go by their first word, unless a column that is no share begins with it too.
+    """
+    columns = [*_ITEM_COLUMNS, *_ARRIVAL_COLUMNS]
+    others = [figure.label for figure in columns if figure.unit != Unit.SHARE]
+    starts = []
+    for figure in columns:
+        if figure.unit == Unit.SHARE:
+            start = figure.label.partition(",")[0]
+            word = start.split()[0]
+            if figure in _ITEM_COLUMNS and not any(label.startswith(word) for label in others):
+                start = word
+            starts.append(start)
+    return f"/^({'|'.join(dict.fromkeys(starts))}|Fall|Effect)/"
+
+
+_SHARES = _share_columns()
 
 
 def _of_all(name: str, by: str) -> str:
@@ -44,21 +59,20 @@ def _in_alert(name: str) -> str:
 
 
 def _add_newcomers(board: Dashboard) -> None:
-    columns = {"Newcomers": "visitors", "Came back": "came_back_ratio"}
-    columns |= {f"Came back, {end}": f"came_back_{end}_ratio" for end in ("low", "high")}
-    for by, title in (("entry", "entry page"), ("source", "source"), ("device", "device")):
-        selector = f'{WINDOW}, by="{by}"'
+    columns = {
+        _NEWCOMERS if figure.name == "visitors" else figure.label: figure
+        for figure in _ARRIVAL_COLUMNS
+    }
+    for dimension in ARRIVALS:
+        selector = f'{WINDOW}, by="{dimension.name}"'
         board.with_panel(
             rows(
-                f"Newcomers by {title}",
+                f"Newcomers by {dimension.wording.label}",
                 "Who came back within half a window of their first session, with the 95% interval.",
-                {
-                    column: metric(f"arrival_{name}", selector, "name")
-                    for column, name in columns.items()
-                },
+                {title: query(figure, "", selector, "name") for title, figure in columns.items()},
                 (8, 9),
             )
-            .sort_by([TableSortByFieldState().display_name("Newcomers").desc(True)])
+            .sort_by([TableSortByFieldState().display_name(_NEWCOMERS).desc(True)])
             .override_by_regexp(_SHARES, settings({"unit": SHARE, "decimals": 0}))
         )
     about = (
@@ -75,7 +89,8 @@ def overview() -> Dashboard:
     board.annotation(annotation("Alerts", _in_alert("alert"), "{{signal}}", "{{item}}"))
     add_headline(board, "site_", WINDOW)
     silent = metric("signal_silenced", JOB, "signal, reason")
-    link, shares = settings({"links": [_TO_ITEM]}), settings({"unit": SHARE, "decimals": 0})
+    link = settings({"links": [_TO_ITEM]})
+    shares = settings({"unit": SHARE, "decimals": 0})
     board.with_panel(
         rows(
             "Findings",
@@ -117,13 +132,10 @@ def overview() -> Dashboard:
         rows(
             "Sections",
             "Pages by the first part of their path. Small pages are watched together here.",
-            {
-                column: metric(f"section_{name}", WINDOW, "section")
-                for column, name in _COLUMNS.items()
-            },
+            {each.label: query(each, "section_", WINDOW, "section") for each in _ITEM_COLUMNS},
             (24, 8),
         )
-        .sort_by([TableSortByFieldState().display_name("Visitors").desc(True)])
+        .sort_by([TableSortByFieldState().display_name(_VISITORS).desc(True)])
         .override_by_regexp(_SHARES, shares)
     )
     board.with_panel(
@@ -131,10 +143,10 @@ def overview() -> Dashboard:
             "Items",
             "The most visited items and all with an alert. Click one to open it. Low and high "
             "bound the 95% interval: items whose intervals overlap may not differ.",
-            {column: metric(name, WINDOW, "item") for column, name in _COLUMNS.items()},
+            {each.label: query(each, "", WINDOW, "item") for each in _ITEM_COLUMNS},
             (24, 12),
         )
-        .sort_by([TableSortByFieldState().display_name("Visitors").desc(True)])
+        .sort_by([TableSortByFieldState().display_name(_VISITORS).desc(True)])
         .override_by_name("item", link)
         .override_by_regexp(_SHARES, shares)
     )

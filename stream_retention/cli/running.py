@@ -80,7 +80,7 @@ def run_service(
     from stream_retention.app.service import Publisher
     from stream_retention.outputs.http.routes import Routes, starting
     from stream_retention.outputs.http.server import Server
-    from stream_retention.outputs.metrics.service_collector import RisingTotals
+    from stream_retention.outputs.metrics.rising_totals import RisingTotals
 
     totals = RisingTotals()
     with Server(serving.address, starting, serving.web_config) as server:

@@ -62,17 +62,19 @@ class Fit:
     k: float | None = None
 
 
-def plain_values(name: str, column: Floats) -> list[Any]:
-    """A column of figures as users see them: None for unknown, and counts as integers."""
-    if name == "status":
-        return list(map(STATUSES.__getitem__, column.astype(np.int64).tolist()))
+def plain_column(column: Floats, kind: type | tuple[str, ...]) -> list[Any]:
+    """A column as users see it, with None for unknown.
+
+    `kind` is int, float or bool, or the words whose places the column holds.
+    """
     unknown = np.flatnonzero(np.isnan(column)).tolist()
     values: list[Any]
-    if name in ("decided_by_one", "watched"):
+    if isinstance(kind, tuple):
+        places = np.nan_to_num(column).astype(np.int64)
+        values = list(map(kind.__getitem__, places.tolist()))
+    elif kind is bool:
         values = (column == 1).tolist()
-    elif name == "forecast_basis":
-        values = np.where(column == 1, "history", "model").tolist()
-    elif not name.endswith(_WHOLE_NUMBERS):
+    elif kind is float:
         values = column.tolist()
     elif (known := np.nan_to_num(column)).max(initial=0) < 2**63:
         values = known.astype(np.int64).tolist()
@@ -81,6 +83,15 @@ def plain_values(name: str, column: Floats) -> list[Any]:
     for row in unknown:
         values[row] = None
     return values
+
+
+def plain_values(name: str, column: Floats) -> list[Any]:
+    """The column of a field of `Fit`, as users see it."""
+    if name == "status":
+        return plain_column(column, STATUSES)
+    if name == "decided_by_one":
+        return plain_column(column, bool)
+    return plain_column(column, int if name.endswith(_WHOLE_NUMBERS) else float)
 
 
 def whole_number(value: Any, meaning: str, least: int) -> int:

@@ -10,10 +10,12 @@ import numpy as np
 
 from stream_retention.compiled.arrays import Floats, Ints
 from stream_retention.events.clicks import EventTotals
-from stream_retention.events.origins import MARK
+from stream_retention.events.dimensions import MARK
 from stream_retention.model.fitting import Figures
 from stream_retention.model.histograms import Histograms
-from stream_retention.model.result import Fit, plain_values
+from stream_retention.model.result import Fit, plain_column
+from stream_retention.results.catalogue import ITEM_FIGURES
+from stream_retention.results.figure import Unit
 from stream_retention.results.findings import Finding, findings_of
 from stream_retention.results.newcomers import Arrival, Cohort, arrivals_of
 from stream_retention.signals.verdicts import Verdicts
@@ -55,7 +57,9 @@ class ItemStats(Fit):
     smallest_drop: float | None = None
 
 
+# The fields of an item in the JSON, in their order. `k` belongs to another model.
 FIELDS = ("item", *(each.name for each in fields(ItemStats) if each.name not in ("item", "k")))
+_PLAIN_TYPES = {Unit.COUNT: int, Unit.FLAG: bool, Unit.SHARE: float, Unit.NUMBER: float}
 
 
 class ItemTable(Mapping[str, ItemStats]):
@@ -71,8 +75,12 @@ class ItemTable(Mapping[str, ItemStats]):
         mark: str = "",
     ) -> None:
         """`mark` stands before each name in the verdicts."""
-        self.names, self.verdicts, self.mark = names, verdicts, mark
-        self._rows, self._figures, self._histograms = rows, figures, histograms
+        self.names = names
+        self.verdicts = verdicts
+        self.mark = mark
+        self._rows = rows
+        self._figures = figures
+        self._histograms = histograms
 
     @cached_property
     def _places(self) -> dict[str, int]:
@@ -98,13 +106,13 @@ class ItemTable(Mapping[str, ItemStats]):
         return self._figures[figure][self._rows]
 
     def places_in_alert(self) -> Ints:
-        """And those with an everyday change."""
+        """The places of the items that have an alert or an everyday change."""
         names = [*self.verdicts.alerts, *(each.name for each in self.verdicts.changes)]
         places = self.places_of([shown(x) for x in names if is_section(x) == bool(self.mark)])
         return places[places >= 0]
 
     def places_of(self, names: list[str]) -> Ints:
-        """−1 for a name that is not here."""
+        """The place of each name, or −1 if it is not here."""
         return np.array([self._places.get(name, -1) for name in names], np.int64)
 
     def histograms(self, places: Ints) -> list[dict[int, int]]:
@@ -112,8 +120,13 @@ class ItemTable(Mapping[str, ItemStats]):
 
     def columns(self, places: Ints) -> list[list[Any]]:
         """Each of `FIELDS` for the items at these places."""
-        rows, names = self._rows[places], list(map(self.names.__getitem__, places.tolist()))
-        columns = {name: plain_values(name, each[rows]) for name, each in self._figures.items()}
+        rows = self._rows[places]
+        names = list(map(self.names.__getitem__, places.tolist()))
+        columns = {}
+        for figure in ITEM_FIGURES.stored():
+            if figure.unit != Unit.COLLECTION:
+                kind = figure.choices or _PLAIN_TYPES[figure.unit]
+                columns[figure.name] = plain_column(self._figures[figure.name][rows], kind)
         columns["item"] = [name or None for name in names]
         columns["histogram"] = self.histograms(places)
         alerts = self.verdicts.alerts
@@ -160,7 +173,7 @@ class Snapshot:
 
     @cached_property
     def arrivals(self) -> Mapping[str, Sequence[Arrival]]:
-        """Newcomers by "entry", "source" and "device", the largest group first."""
+        """Groups of newcomers, the largest first, for each dimension such as "source"."""
         return arrivals_of(self._arrivals)
 
     @cached_property

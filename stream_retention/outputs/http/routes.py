@@ -11,7 +11,8 @@ from zlib import crc32
 from prometheus_client import CollectorRegistry, ProcessCollector, make_wsgi_app
 
 from stream_retention.app.service import Published, Publisher
-from stream_retention.outputs.metrics.service_collector import RisingTotals, ServiceCollector
+from stream_retention.outputs.metrics.rising_totals import RisingTotals
+from stream_retention.outputs.metrics.service_collector import ServiceCollector
 from stream_retention.outputs.page import page_with
 from stream_retention.outputs.page.page_data import page_data
 from stream_retention.outputs.reports.controls import escaped_lines

@@ -12,6 +12,7 @@ from stream_retention.model.result import whole_number
 from stream_retention.outputs.metrics.exported import Chooser
 from stream_retention.outputs.metrics.families import health_families, model_families
 from stream_retention.outputs.metrics.newcomer_families import newcomer_families
+from stream_retention.outputs.metrics.rising_totals import RisingTotals
 from stream_retention.outputs.metrics.signal_families import signal_families
 from stream_retention.results.refit import Report
 
@@ -20,7 +21,8 @@ class TopItems:
     """The metrics of the items with most visitors or an alert, made once for each report."""
 
     def __init__(self, top: int) -> None:
-        self._chooser, self._lock = Chooser(top), threading.Lock()
+        self._chooser = Chooser(top)
+        self._lock = threading.Lock()
         self._report: Report | None = None
         self._families: list[Metric] = []
 
@@ -38,7 +40,7 @@ class TopItems:
 
 
 class RetentionCollector(Collector):
-    """Exports a tracker's `top` items and those in alert, its whole site and its health.
+    """A collector of a tracker's `top` items and those in alert, its whole site and its health.
 
     A scrape refits if the tracker has had clicks since the last refit. Register it yourself:
 
@@ -53,8 +55,9 @@ class RetentionCollector(Collector):
     def __init__(self, tracker: Tracker, *, top: int = TOP) -> None:
         self._tracker = tracker
         self._top_items = TopItems(whole_number(top, "top", 0))
+        self._totals = RisingTotals()
 
     def collect(self) -> Iterator[Metric]:
         report = self._tracker._report()
         yield from self._top_items.families(report)
-        yield from health_families(report, report.events)
+        yield from health_families(report, self._totals.of(report.events))

@@ -25,7 +25,7 @@ class Exported(NamedTuple):
 
 
 class Scope(NamedTuple):
-    """Items, sections and the site have the same metrics under different names."""
+    """The items, the sections or the site. They have the same metrics under different names."""
 
     prefix: str
     labels: list[str]
@@ -34,7 +34,7 @@ class Scope(NamedTuple):
 
 
 class Chooser:
-    """Remembers what was exported last."""
+    """The choice of what to export, which favours what was exported last."""
 
     def __init__(self, top: int) -> None:
         self._top = top
@@ -42,14 +42,16 @@ class Chooser:
         self._sentences: dict[Hashable, tuple[str, float]] = {}
 
     def scopes(self, report: Report) -> list[Scope]:
-        snapshots = [each for each in report.snapshots if each.end]
-        items = [row for x in snapshots for row in self._chosen(x, x.items, self._top)]
-        most = min(self._top, _MOST_SECTIONS)
-        sections = [row for x in snapshots for row in self._chosen(x, x.sections, most)]
-        sites = [
-            Exported([str(x.window)], "", {name: getattr(x.site, name) for name in FIELDS}, x)
-            for x in snapshots
-        ]
+        most_sections = min(self._top, _MOST_SECTIONS)
+        items: list[Exported] = []
+        sections: list[Exported] = []
+        sites: list[Exported] = []
+        for snapshot in report.snapshots:
+            if snapshot.end:
+                items += self._chosen(snapshot, snapshot.items, self._top)
+                sections += self._chosen(snapshot, snapshot.sections, most_sections)
+                stats = {name: getattr(snapshot.site, name) for name in FIELDS}
+                sites.append(Exported([str(snapshot.window)], "", stats, snapshot))
         return [
             Scope("", ["item", "window"], "", items),
             Scope("section_", ["section", "window"], ", for a section", sections),
@@ -67,7 +69,10 @@ class Chooser:
             yield Exported([stats["item"], window], table.mark + stats["item"], stats, snapshot)
 
     def steady(self, key: Hashable, sentence: str) -> str:
-        """A sentence in a label makes a new series whenever its counts change, so it waits."""
+        """The sentence to export for this key, which is renewed only now and then.
+
+        A sentence in a label makes a new series whenever its counts change.
+        """
         now = monotonic()
         if key not in self._sentences or now - self._sentences[key][1] > _SENTENCE_SECONDS:
             recent = {k: v for k, v in self._sentences.items() if now - v[1] <= _SENTENCE_SECONDS}

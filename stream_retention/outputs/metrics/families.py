@@ -1,6 +1,6 @@
 """The metrics of one report. Their names are fixed; docs/metrics.md lists them."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from math import log1p
 from typing import Any
 
@@ -11,54 +11,12 @@ from stream_retention.events.clicks import EventTotals
 from stream_retention.outputs.metrics.exported import Scope
 from stream_retention.outputs.reports.controls import escaped_name
 from stream_retention.outputs.reports.json_report import summary
+from stream_retention.results.catalogue import ITEM_FIGURES
+from stream_retention.results.figure import Figure, Unit
 from stream_retention.results.refit import Report
 from stream_retention.sketch.store import census
 
 PREFIX = "stream_retention_"
-
-# Metric, field of `ItemStats`, help.
-_FIGURES = (
-    ("q", "q", "Loyalty q: the share of regular visitors' visits that come from those who return"),
-    ("q_low", "q_low", "Lower end of the 95% interval of q"),
-    ("q_high", "q_high", "Upper end of the 95% interval of q"),
-    ("q_stderr", "q_stderr", "Standard error of q"),
-    ("pi", "pi", "One-time share pi: single visits beyond those that regulars explain"),
-    ("pi_low", "pi_low", "Lower end of the 95% interval of pi"),
-    ("pi_high", "pi_high", "Upper end of the 95% interval of pi"),
-    ("pi_stderr", "pi_stderr", "Standard error of pi"),
-    ("visitors", "visitors", "Visitors in the window"),
-    ("visits", "visits", "Visits in the window; a session counts once"),
-    ("repeat_visitors", "repeat_visitors", "Visitors with two or more visits in the window"),
-    ("returned_visitors", "returned_visitors", "Visitors of both this window and the previous one"),
-    ("new_visitors", "new_visitors", "Visitors of this window and not the previous one"),
-    ("lost_visitors", "lost_visitors", "Visitors of the previous window and not this one"),
-    (
-        "expected_return_ratio",
-        "expected_return",
-        "Share of visitors back next window, by the model",
-    ),
-    ("forecast_return_ratio", "forecast_return", "Forecast share of visitors back next window"),
-    ("forecast_low_ratio", "forecast_low", "Lower end of the forecast's 95% range"),
-    ("forecast_high_ratio", "forecast_high", "Upper end of the forecast's 95% range"),
-    ("forecast_from_history", "forecast_basis", "Whether the forecast has history to learn from"),
-    ("watched", "watched", "Whether a drop in return visits would raise an alert"),
-    ("smallest_drop_ratio", "smallest_drop", "Smallest drop in return visits that would be seen"),
-    (
-        "observed_return_ratio",
-        "observed_return",
-        "Share of the previous window's visitors seen again",
-    ),
-    ("repeat_user_ratio", "repeat_user_share", "Share of regular visitors expected back (b_R/b)"),
-    ("repeat_usage_ratio", "repeat_usage_share", "Their share of regular visitors' visits (m_R/m)"),
-    ("visits_per_repeat_user", "visits_per_repeat_user", "Expected visits of one who returns"),
-    (
-        "visits_per_new_user",
-        "visits_per_new_user",
-        "Expected visits of a new or a lost regular visitor",
-    ),
-    ("fit_p_value", "p_value", "P-value of the chi-squared test of the model"),
-    ("sampling_ratio", "sampling_rate", "Share of visitors counted; 1 is exact"),
-)
 _VISIT_LABELS = ("1", "2", "3", "4", "5", "6", "7", "8+")
 
 
@@ -70,9 +28,12 @@ def _observed(item: dict[str, Any]) -> list[float]:
 def _expected(item: dict[str, Any]) -> list[float]:
     if item["q"] is None:
         return []
-    q, pi, visitors = item["q"], item["pi"], item["visitors"]
-    regular = [(1 - pi) * q**r / (-r * log1p(-q)) for r in range(1, len(_VISIT_LABELS))]
-    counts = [visitors * share for share in (regular[0] + pi, *regular[1:])]
+    q = item["q"]
+    pi = item["pi"]
+    visitors = item["visitors"]
+    shares = [(1 - pi) * q**r / (-r * log1p(-q)) for r in range(1, len(_VISIT_LABELS))]
+    shares[0] += pi
+    counts = [visitors * share for share in shares]
     return [*counts, max(visitors - sum(counts), 0)]
 
 
@@ -83,7 +44,7 @@ _FREQUENCIES = (
 
 
 def gauge(name: str, help_text: str, value: float | None) -> Metric:
-    """An unknown value is left out."""
+    """A gauge with no labels. An unknown value is left out."""
     return GaugeMetricFamily(PREFIX + name, f"{help_text}.", value=value)
 
 
@@ -101,16 +62,29 @@ def labelled_gauge(
     return family
 
 
-def _as_number(value: float | str | None) -> float | None:
-    return int(value in (True, "history")) if isinstance(value, str | bool) else value
+def _labelled_counter(name: str, help_text: str, label: str, counts: Mapping[str, int]) -> Metric:
+    family = CounterMetricFamily(PREFIX + name, f"{help_text}.", labels=[label])
+    for value, count in counts.items():
+        family.add_metric([value], count)
+    return family
+
+
+def sample_of(figure: Figure, value: Any) -> float | None:
+    """The number that stands for a figure's value in its metric."""
+    if value is None:
+        return None
+    if figure.unit == Unit.CHOICE:
+        return figure.choices.index(value)
+    number: float = int(value) if figure.unit == Unit.FLAG else value
+    return number
 
 
 def model_families(report: Report, scopes: Sequence[Scope]) -> Iterator[Metric]:
     snapshots = [snapshot for snapshot in report.snapshots if snapshot.end]
-    for name, field, help_text in _FIGURES:
+    for name, figure in ITEM_FIGURES.by_metric().items():
         for prefix, labels, whose, rows in scopes:
-            values = ((row.labels, _as_number(row.stats[field])) for row in rows)
-            yield labelled_gauge(prefix + name, help_text + whose, labels, values)
+            values = ((row.labels, sample_of(figure, row.stats[figure.name])) for row in rows)
+            yield labelled_gauge(prefix + name, figure.help + whose, labels, values)
     for name, counts, help_text in _FREQUENCIES:
         cells = (
             ([*row.labels, visits], count)
@@ -133,16 +107,8 @@ def health_families(report: Report, events: EventTotals) -> Iterator[Metric]:
     yield counter("events_read", "Events read: those counted plus those dropped", events.read)
     yield counter("events_counted", "Events counted", events.counted)
     yield counter("events_late", "Counted events that came later than the lateness", events.late)
-    dropped = CounterMetricFamily(PREFIX + "events_dropped", "Events dropped.", labels=["reason"])
-    for reason, count in events.dropped.items():
-        dropped.add_metric([reason], count)
-    yield dropped
-    robots = CounterMetricFamily(
-        PREFIX + "robot_events", "Events dropped as bot.", labels=["ground"]
-    )
-    for ground, count in events.robots.items():
-        robots.add_metric([ground], count)
-    yield robots
+    yield _labelled_counter("events_dropped", "Events dropped", "reason", events.dropped)
+    yield _labelled_counter("robot_events", "Events dropped as bot", "ground", events.robots)
     posing = report.posing
     yield gauge(
         "posing_visitors", "Visitors left out for showing no sign of a browser", posing.visitors

@@ -1,15 +1,12 @@
 """The metrics of a running service. A scrape reads only what the service has published."""
 
-import threading
 from collections.abc import Iterator
-from dataclasses import replace
 
 from prometheus_client.core import Metric
 from prometheus_client.registry import Collector
 
 from stream_retention.app.checkpointer import CheckpointStatus
 from stream_retention.app.service import GroupStatus, Publisher
-from stream_retention.events.clicks import EventTotals
 from stream_retention.events.identity import Identity
 from stream_retention.outputs.metrics.collector import TopItems
 from stream_retention.outputs.metrics.families import (
@@ -18,31 +15,12 @@ from stream_retention.outputs.metrics.families import (
     health_families,
     labelled_gauge,
 )
+from stream_retention.outputs.metrics.rising_totals import RisingTotals
 from stream_retention.sources.source import SourceStatus
 
 
-class RisingTotals:
-    """A verdict on a visitor's behaviour moves their earlier events, and a counter must not fall.
-
-    So the exported totals follow the true ones only as fast as new events allow.
-    """
-
-    def __init__(self) -> None:
-        self._lock, self._counted, self._posing = threading.Lock(), 0, 0
-
-    def of(self, events: EventTotals) -> EventTotals:
-        true_posing = events.robots["behaviour"]
-        with self._lock:
-            both = events.counted + true_posing
-            self._posing = posing = max(self._posing, min(true_posing, both - self._counted))
-            self._counted = counted = max(self._counted, both - posing)
-        dropped = {**events.dropped, "bot": events.dropped["bot"] - true_posing + posing}
-        robots = {**events.robots, "behaviour": posing}
-        return replace(events, counted=counted, dropped=dropped, robots=robots)
-
-
 class ServiceCollector(Collector):
-    """Exports the report that a service last published, and its health."""
+    """A collector of the report that a service last published, and of its health."""
 
     def __init__(self, service: Publisher, top: int, totals: RisingTotals) -> None:
         self._service = service

@@ -5,14 +5,23 @@ from typing import TextIO
 
 from stream_retention.core.units import iso
 from stream_retention.outputs.reports.controls import escaped_name
+from stream_retention.results.catalogue import ITEM_FIGURES
+from stream_retention.results.figure import Unit
 from stream_retention.results.refit import Report
 from stream_retention.results.snapshot import FIELDS
 
-# Programs may go by position, so later columns stand behind the period.
-_LATER = ["aic", "pi_p_value", "censored_visitors", "decided_by_one"]
-_LATER += FIELDS[FIELDS.index("forecast_return") :]
-_FIRST = [name for name in FIELDS if name not in ("item", "histogram", "alerts", *_LATER)]
-_COLUMNS = ["item", *_FIRST, "start", "end", "complete", *_LATER]
+_FIGURES = [name for name in FIELDS[1:] if ITEM_FIGURES[name].unit != Unit.COLLECTION]
+# Programs may go by position. So the columns before the period are fixed, and any other figure
+# stands behind it.
+_BEFORE_THE_PERIOD = (
+    "status visitors visits repeat_visitors q q_low q_high q_stderr pi pi_low pi_high pi_stderr "
+    "log_likelihood chi_square degrees_of_freedom p_value mean variance repeat_user_share "
+    "repeat_usage_share visits_per_repeat_user visits_per_new_user expected_return "
+    "observed_return returned_visitors new_visitors lost_visitors lsd_q lsd_p_value "
+    "sampling_rate visitors_stderr visits_stderr"
+).split()
+_BEHIND_THE_PERIOD = [name for name in _FIGURES if name not in _BEFORE_THE_PERIOD]
+_COLUMNS = ["item", *_BEFORE_THE_PERIOD, "start", "end", "complete", *_BEHIND_THE_PERIOD]
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 

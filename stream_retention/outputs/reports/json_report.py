@@ -7,6 +7,8 @@ import numpy as np
 from msgspec import defstruct
 from msgspec.json import encode
 
+from stream_retention.compiled.arrays import Floats
+from stream_retention.events.dimensions import BREAKDOWN, breakdown_rows
 from stream_retention.model.fitting import STATUSES
 from stream_retention.outputs.reports.controls import escaped_json
 from stream_retention.outputs.reports.left_out import describe_robots
@@ -18,8 +20,6 @@ from stream_retention.results.snapshot import FIELDS, ItemTable, Snapshot
 from stream_retention.signals.scores import DROP, scope_of
 from stream_retention.signals.verdicts import Told
 from stream_retention.sketch.store.sections import shown
-from stream_retention.sketch.views.comparison import ORIGINS
-from stream_retention.web.arrivals import SOURCES
 
 SIGNIFICANCE = 0.05
 _Record = defstruct("Record", FIELDS, gc=False)
@@ -30,7 +30,8 @@ def summary(items: ItemTable) -> dict[str, Any]:
 
     def tests(p_value: str) -> dict[str, int]:
         values = items.column(p_value)
-        tested, passed = np.isfinite(values), values >= SIGNIFICANCE
+        tested = np.isfinite(values)
+        passed = values >= SIGNIFICANCE
         return {"tested": int(tested.sum()), "not_rejected": int(passed.sum())}
 
     status = items.column("status")
@@ -43,6 +44,21 @@ def summary(items: ItemTable) -> dict[str, Any]:
     }
 
 
+def _by_dimension(breakdown: Floats) -> dict[str, list[dict[str, Any]]]:
+    """A drop's return visits now and before, for each group of each dimension that has any."""
+    counts = breakdown.round().astype(int).tolist()
+    lists = {}
+    for dimension, rows in breakdown_rows().items():
+        groups = []
+        for row in rows:
+            _, name = BREAKDOWN[row]
+            now, before = counts[row]
+            if now or before:
+                groups.append({"name": name, "now": now, "before": before})
+        lists[f"by_{dimension}"] = groups
+    return lists
+
+
 def _told(told: Told, key: str) -> dict[str, Any]:
     record: dict[str, Any] = {
         "item": shown(told.name) or None,
@@ -53,10 +69,7 @@ def _told(told: Told, key: str) -> dict[str, Any]:
         "summary": told.sentence,
     }
     if told.kind == DROP and told.breakdown is not None:
-        counts = zip(ORIGINS, told.breakdown.round().astype(int).tolist(), strict=True)
-        rows = [{"name": name, "now": now, "before": before} for name, (now, before) in counts]
-        for name, own in (("by_source", rows[: len(SOURCES)]), ("by_device", rows[len(SOURCES) :])):
-            record[name] = [row for row in own if row["now"] or row["before"]]
+        record |= _by_dimension(told.breakdown)
         record["lies_with"] = where_it_lies(told) or None
     return record
 
@@ -119,8 +132,8 @@ def _chunks(report: Report, with_history: bool) -> Iterator[bytes]:
         "events": events_of(report),
         "robots": robots_of(report),
         "advice": report.advice,
+        "cohorts": report.snapshots[0].cohorts,
     }
-    head["cohorts"] = report.snapshots[0].cohorts
     yield encode(head)[:-1] + b',"periods":['
     yield from _periods(report.periods)
     yield b"]"
