@@ -8,7 +8,9 @@ from importlib.resources import files
 from stream_retention.outputs.page.page_data import page_data
 from stream_retention.results.refit import Report
 
-_SCRIPTS = ("elements wording data charts summary listing overview item newcomers fit main").split()
+_SCRIPTS = (
+    "elements wording data figures charts summary listing overview item newcomers fit main"
+).split()
 
 
 @cache
@@ -21,7 +23,8 @@ def _parts() -> tuple[bytes, bytes]:
     def digest(content: str) -> str:
         return f"'sha256-{b64encode(sha256(content.encode()).digest()).decode()}'"
 
-    style, script = text("style.css"), "\n".join(text(f"{name}.js") for name in _SCRIPTS)
+    style = text("style.css")
+    script = "\n".join(text(f"{name}.js") for name in _SCRIPTS)
     # Should an item's name ever get into the markup, it could neither run nor fetch anything.
     policy = (
         f"default-src 'none'; script-src {digest(script)}; style-src {digest(style)}; "

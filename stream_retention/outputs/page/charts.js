@@ -30,13 +30,13 @@ function legend(entries) {
     html("span", {}, svg("svg", { "aria-hidden": true }, sample(kind)), text)));
 }
 
-function whisker(stats, name, top) {
+function whisker(value, ends, top) {
   const x = (share) => 4 + (62 * share) / top;
   const bar = (kind, low, high) => svg("line", { class: kind, x1: x(low), x2: x(high), y1: 5, y2: 5 });
   return svg("svg", { class: "whisker", "aria-hidden": true },
     bar("grid", 0, top),
-    bar("stem", stats[`${name}_low`], stats[`${name}_high`]),
-    svg("circle", { class: "main", cx: x(stats[name]), cy: 5, r: 2.5 }));
+    bar("stem", ...ends),
+    svg("circle", { class: "main", cx: x(value), cy: 5, r: 2.5 }));
 }
 
 // Its scale spans at least a third of the values, so that noise does not look like a trend.
@@ -60,30 +60,43 @@ function axisFor(shares) {
   return { ticks, at: (share) => (share - ticks[0]) / (ticks.at(-1) - ticks[0]) };
 }
 
-// `items` come most visited first.
-function itemMap(items, view) {
-  const [across, up] = ["pi", "q"].map((name) => axisFor(items.map((stats) => stats[name])));
-  const { xTick, width, add, ...scale } = plot("Items by loyalty and one-time share", 340, "One-timers (π) →", up.ticks, percent);
-  const [x, y] = [(share) => scale.x(across.at(share)), (share) => scale.y(up.at(share))];
+// Each item as a dot, placed by the figures `across` and `up`. `items` come most visited first.
+function itemMap(items, view, across, up) {
+  const xAxis = axisFor(items.map((stats) => stats[across.name]));
+  const yAxis = axisFor(items.map((stats) => stats[up.name]));
+  const description = `Items by ${up.label} and ${across.label}`;
+  const { xTick, width, add, ...scale } = plot(description, 340, `${titleOf(across)} →`, yAxis.ticks, percent);
+  const x = (stats) => scale.x(xAxis.at(stats[across.name]));
+  const y = (stats) => scale.y(yAxis.at(stats[up.name]));
   const largest = items.length > 100 ? 11 : 20;
   const radius = (stats) => Math.max(2, largest * Math.sqrt(stats.visitors / items[0].visitors));
   const hasAlert = (stats) => alertsOf(view, stats).length > 0;
+  const tip = (stats) => [
+    `${shortened(stats.item, 120)}\n${plural(stats.visitors, "visitor")}`,
+    [across, up].map((figure) => `\n${figure.label} ${valueText(figure, stats)} (${intervalText(figure, stats)})`),
+  ];
   const dot = (stats) => svg("a", { href: addressOf({ item: stats.item }, view), tabindex: -1 },
-    svg("circle", { class: hasAlert(stats) ? "dot bad" : "dot", cx: x(stats.pi), cy: y(stats.q), r: radius(stats) },
-      svg("title", {}, `${shortened(stats.item, 120)}\n${plural(stats.visitors, "visitor")}`,
-        `\nOne-timers ${percent(stats.pi)} (${interval(stats, "pi")})`,
-        `\nLoyalty ${percent(stats.q)} (${interval(stats, "q")})`)));
+    svg("circle", { class: hasAlert(stats) ? "dot bad" : "dot", cx: x(stats), cy: y(stats), r: radius(stats) },
+      svg("title", {}, tip(stats))));
+
+  // A name is left out where it would overlap an earlier one.
   const taken = [];
   const label = (stats) => {
     const text = shortened(stats.item, 18);
     const half = 3.7 * text.length;
-    const at = [Math.min(Math.max(x(stats.pi), scale.x(0) + half), width - half), y(stats.q) - radius(stats) - 3];
-    if (taken.some(([a, b, c]) => Math.abs(a - at[0]) < c + half && Math.abs(b - at[1]) < 14)) return null;
-    taken.push([...at, half]);
-    return svg("text", { class: "name", x: at[0], y: at[1], "text-anchor": "middle" }, text);
+    const middle = Math.min(Math.max(x(stats), scale.x(0) + half), width - half);
+    const level = y(stats) - radius(stats) - 3;
+    const overlaps = (other) => Math.abs(other.middle - middle) < other.half + half && Math.abs(other.level - level) < 14;
+    if (taken.some(overlaps)) return null;
+    taken.push({ middle, level, half });
+    return svg("text", { class: "name", x: middle, y: level, "text-anchor": "middle" }, text);
   };
-  const named = [...items.filter(hasAlert).slice(0, 4), ...items.slice(0, 8)];
-  return add(across.ticks.map((share) => xTick(across.at(share), percent(share))), [...items.filter((stats) => !hasAlert(stats)), ...items.filter(hasAlert)].map(dot),
+  const inAlert = items.filter(hasAlert);
+  const named = [...inAlert.slice(0, 4), ...items.slice(0, 8)];
+  return add(
+    xAxis.ticks.map((share) => xTick(xAxis.at(share), percent(share))),
+    items.filter((stats) => !hasAlert(stats)).map(dot),
+    inAlert.map(dot),
     named.map(label));
 }
 
@@ -118,7 +131,7 @@ function frequencyChart(rows) {
   const decades = Math.max(Math.ceil(Math.log10(Math.max(...rows.map((row) => row.observed)) + 1)), 1);
   const ticks = [0, ...Array.from({ length: decades + 1 }, (_, power) => 10 ** power)];
   const compact = new Intl.NumberFormat("en", { notation: "compact" }).format;
-  const { x, y, xTick, add } = plot("Visitors by their number of visits", 260, "Visits", ticks, compact);
+  const { x, y, xTick, add } = plot(labelOf("histogram"), 260, labelOf("visits"), ticks, compact);
   const level = (value) => y((value < 1 ? value : 1 + Math.log10(value)) / (decades + 1));
   const at = (place) => (place + 0.5) / rows.length;
   const half = 0.38 * (x(1) - x(0)) / rows.length;

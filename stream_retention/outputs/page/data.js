@@ -1,6 +1,5 @@
 // The report, and where in it the reader is.
 
-const STATUSES = ["ok", "too_few", "no_repeats"];
 let report = null;
 
 function adopt(data) {
@@ -13,40 +12,55 @@ function adopt(data) {
 // A scope is "item", "section" or "site". The site's name is null.
 function statsAt(view, scope, place) {
   const stats = { scope };
-  for (const [name, column] of Object.entries(view.columns[scope])) stats[name] = column[place];
-  const basis = ["model", "history"][stats.forecast_basis];
-  return Object.assign(stats, { item: report.names[stats.item], status: STATUSES[stats.status], forecast_basis: basis });
+  for (const [name, column] of Object.entries(view.columns[scope])) {
+    const choices = report.figures.item[name]?.choices ?? [];
+    stats[name] = choices[column[place]] ?? column[place];
+  }
+  stats.item = report.names[stats.item];
+  return stats;
 }
 
 // Rows are made only for the period on show.
-const rowsOf = (view, scope) => (view.cache[scope] ??= view.columns[scope].item.map((_, place) => statsAt(view, scope, place)));
+function rowsOf(view, scope) {
+  view.cache[scope] ??= view.columns[scope].item.map((_, place) => statsAt(view, scope, place));
+  return view.cache[scope];
+}
 
 function statsOf(view, scope, name) {
   if (scope === "site") return view.site;
-  const places = (view.cache[`${scope} places`] ??= new Map(view.columns[scope].item.map((number, place) => [report.names[number], place])));
+  const key = `${scope} places`;
+  view.cache[key] ??= new Map(view.columns[scope].item.map((number, place) => [report.names[number], place]));
+  const places = view.cache[key];
   return places.has(name) ? statsAt(view, scope, places.get(name)) : null;
 }
 
 // `list` is "alerts" or "changes".
 function toldOf(view, list, scope, name) {
-  view.cache[list] ??= view[list].reduce((map, told) =>
-    map.set(`${told.scope} ${told.item}`, [...map.get(`${told.scope} ${told.item}`) ?? [], told]), new Map());
+  if (!view.cache[list]) {
+    const byName = new Map();
+    for (const told of view[list]) {
+      const key = `${told.scope} ${told.item}`;
+      byName.set(key, [...(byName.get(key) ?? []), told]);
+    }
+    view.cache[list] = byName;
+  }
   return view.cache[list].get(`${scope} ${name}`) ?? [];
 }
 
 const alertsOf = (view, stats) => toldOf(view, "alerts", stats.scope, stats.item);
 
 // All the data has nothing before it, so its last judged period speaks for it.
-const judgedView = (view) =>
-  (view.watched || !report.views.includes(view) ? view : (report.live ? report.views : report.past).findLast((each) => each.watched)) ?? view;
+function judgedView(view) {
+  if (view.watched || !report.views.includes(view)) return view;
+  const periods = report.live ? report.views : report.past;
+  return periods.findLast((each) => each.watched) ?? view;
+}
 
 // Periods side by side. A service's sliding window comes last, and overlaps the one before it.
 function timeline() {
   const sliding = report.views.find((view) => report.live && view.window === report.past.at(-1)?.window);
   return sliding ? [...report.past, sliding] : report.past;
 }
-
-const cameAgain = (stats) => (stats.visitors ? stats.repeat_visitors / stats.visitors : null);
 
 // The place is in the address, so that the browser's back button and bookmarks work.
 function place() {
@@ -64,5 +78,5 @@ function addressOf(target, view) {
 function linkTo(scope, name, view, context) {
   const target = scope === "site" ? { page: "site" } : { [scope]: name };
   const attributes = { href: addressOf(target, view), "data-key": `${context}:${scope}:${name}` };
-  return html("a", attributes, html("bdi", {}, name === null ? "The whole site" : shortened(name, 120)));
+  return html("a", attributes, html("bdi", {}, name === null ? report.words.whole_site : shortened(name, 120)));
 }

@@ -20,7 +20,7 @@ function modelDoubts(view) {
     tested >= LEAST_TESTED && passed + 1 < LEAST_PASSING * tested &&
       `The model describes only ${percent(passed / tested)} of the items that can be tested. Look for robots, or for items that mix unlike pages.`,
     isTried && overall.forecast_error > overall.baseline_error &&
-      "Its own forecasts were worse than the plain share of repeat visitors. “Will return” learns from the site's past instead.",
+      `Its own forecasts were worse than the plain share of repeat visitors. “${labelOf("forecast_return")}” learns from the site's past instead.`,
     isTried && Math.abs(overall.forecast - overall.observed) > MOST_BIAS * overall.observed &&
       `It forecast that ${percent(overall.forecast)} would return, and ${percent(overall.observed)} did. ` +
       (overall.forecast > overall.observed
@@ -64,10 +64,10 @@ function backtestSection() {
 function learnedSection() {
   const all = report.weighted;
   const error = (title, name) => [title, points(all[name])];
-  return all && section("Did “Will return” come true?",
+  return all && section(`Did “${labelOf("forecast_return")}” come true?`,
     paragraph(`Its ranges held what then happened for ${percent(all.range_coverage)} of ${plural(all.items, "forecast")}. They aim at 95%.`),
     table("Errors", ["Forecast", "Mean error"], [
-      error(html("b", {}, "Will return"), "forecast_error"), error("The model alone", "model_error"),
+      error(html("b", {}, labelOf("forecast_return")), "forecast_error"), error("The model alone", "model_error"),
       error("The share who came twice", "repeat_share_error"), error("The last observed return", "last_return_error")]),
     faint("For fitted items with ten visitors or more, weighted by their visitors. Each forecast knew only earlier periods."));
 }

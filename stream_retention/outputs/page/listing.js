@@ -2,46 +2,39 @@
 
 const ROWS_AT_ONCE = { item: 15, section: 6 };
 const TREND_PERIODS = 12;
-const listings = Object.fromEntries(Object.entries(ROWS_AT_ONCE).map(([scope, rows]) =>
-  [scope, { search: "", sort: "Visitors", direction: -1, rows }]));
+const TITLES = { item: "Item", section: "Section" };
+const BY_NAME = "item";
 
-const range = (stats, name) => html("span", { class: "faint range" }, interval(stats, name));
-const withInterval = (name) => (stats) =>
-  needs(stats, name) ? html("span", { class: "faint" }, needs(stats, name)) : [percent(stats[name]), range(stats, name)];
+// What the reader has chosen for each table. `sort` is a figure's name, or BY_NAME.
+const newListing = (scope) => ({ search: "", sort: "visitors", direction: -1, rows: ROWS_AT_ONCE[scope] });
+const listings = { item: newListing("item"), section: newListing("section") };
 
-function trendCell(stats) {
+function trendOf(figure, stats) {
   const periods = timeline().filter((view) => view.complete).slice(-TREND_PERIODS);
-  return sparkline(periods.map((view) => statsOf(view, stats.scope, stats.item)).map((own) => own && cameAgain(own)));
+  const history = periods.map((view) => statsOf(view, stats.scope, stats.item));
+  return sparkline(history.map((own) => own && valueIn(figure, own)));
 }
 
-// Heading, the value to sort by, the cell if it is not that value as a share, and whether a view has it.
-const COLUMNS = [
-  ["Visitors", (stats) => stats.visitors, (stats) => count(stats.visitors)],
-  ["Came again", cameAgain, (stats) => [percent(cameAgain(stats)), trendCell(stats)]],
-  ["One-timers", (stats) => estimate(stats, "pi"), withInterval("pi")],
-  ["Loyalty", (stats) => estimate(stats, "q"), withInterval("q")],
-  ["Will return", (stats) => stats.forecast_return, (stats) => [percent(stats.forecast_return), range(stats, "forecast")]],
-  ["Did return", (stats) => stats.observed_return, null, (view) => view.site.observed_return != null],
-  ["Sees a drop of", (stats) => stats.smallest_drop,
-    (stats) => (stats.smallest_drop == null ? html("span", { class: "faint" }, "not watched") : percent(stats.smallest_drop)),
-    (view) => view.watched],
-];
-const TITLES = { item: "Item", section: "Section" };
+const listedCell = (figure, stats) => [cellOf(figure, stats), figure.listing.has_trend && trendOf(figure, stats)];
 
 function nameCell(stats, view) {
-  const tag = (text, kind = "") => [" ", html("span", { class: `tag ${kind}` }, text)];
-  return [
-    linkTo(stats.scope, stats.item, view, "row"),
-    alertsOf(view, stats).map(({ signal }) => tag(TAGS[signal], "bad")),
-    toldOf(view, "changes", stats.scope, stats.item).map(({ kind }) => tag(TAGS[kind])),
-    stats.decided_by_one && estimate(stats, "q") != null ? tag("one visitor decides") : null,
-    stats.sampling_rate < 1 && tag("sampled"),
-  ];
+  const alerts = alertsOf(view, stats).map(({ signal }) => signal);
+  const changes = toldOf(view, "changes", stats.scope, stats.item).map(({ kind }) => kind);
+  const kinds = [stats.status, ...alerts, ...changes];
+  if (stats.p_value != null && stats.p_value < report.poor_fit_below) kinds.push("model_misfit");
+  if (stats.decided_by_one) kinds.push("decided_by_one");
+  if (stats.sampling_rate < 1) kinds.push("sampled");
+  const tag = (kind) => [" ", html("span", { class: alerts.includes(kind) ? "tag bad" : "tag" }, noteOf(kind))];
+  const noted = Object.keys(report.words.notes).filter((kind) => kinds.includes(kind));
+  return [linkTo(stats.scope, stats.item, view, "row"), noted.map(tag)];
 }
 
-// A section that is one page says nothing new.
+// The sections that are more than one of their pages, and less than the site.
 function tellingSections(view) {
-  return rowsOf(view, "section").filter(({ item, visits }) => statsOf(view, "item", item.replace(/\/\*$/, ""))?.visits !== visits);
+  return rowsOf(view, "section").filter(({ item, visits }) => {
+    const page = statsOf(view, "item", item.replace(/\/\*$/, ""));
+    return visits > 0 && visits !== page?.visits && visits !== view.site.visits;
+  });
 }
 
 function found(view, scope) {
@@ -51,18 +44,24 @@ function found(view, scope) {
 }
 
 // What is unknown stays at the end, in both directions.
-function sorted(rows, listing) {
-  const valueOf = COLUMNS.find(([title]) => title === listing.sort)?.[1] ?? ((stats) => stats.item);
-  const order = ([a], [b]) => (a == null) - (b == null) || listing.direction * ((a > b) - (a < b));
-  return rows.map((stats) => [valueOf(stats), stats]).sort(order).map(([, stats]) => stats);
+function sorted(rows, { sort, direction }) {
+  const keyOf = (stats) => (sort === BY_NAME ? stats.item : valueIn(itemFigure(sort), stats));
+  const order = (a, b) => {
+    if (a.key === b.key) return 0;
+    if (a.key == null) return 1;
+    if (b.key == null) return -1;
+    return a.key > b.key ? direction : -direction;
+  };
+  return rows.map((stats) => ({ key: keyOf(stats), stats })).sort(order).map(({ stats }) => stats);
 }
 
-function sortingHeading(title, scope) {
+function sortingHeading(sort, title, scope) {
   const listing = listings[scope];
-  const isSorted = title === listing.sort;
+  const isSorted = sort === listing.sort;
   const click = () => {
-    listing.direction = isSorted ? -listing.direction : title === TITLES[scope] ? 1 : -1;
-    listing.sort = title;
+    const firstDirection = sort === BY_NAME ? 1 : -1;
+    listing.direction = isSorted ? -listing.direction : firstDirection;
+    listing.sort = sort;
     render();
   };
   return html("th", { scope: "col", "aria-sort": isSorted && (listing.direction > 0 ? "ascending" : "descending") },
@@ -70,16 +69,20 @@ function sortingHeading(title, scope) {
 }
 
 function listingTable(view, scope) {
-  const [listing, all] = [listings[scope], found(view, scope)];
-  const columns = COLUMNS.filter(([, , , isIn]) => !isIn || isIn(view));
+  const listing = listings[scope];
+  const all = found(view, scope);
+  const figures = columnsOf(view, "item");
   const rows = sorted(all, listing).slice(0, listing.rows).map((stats) =>
-    [nameCell(stats, view), ...columns.map(([, valueOf, cell]) => (cell ? cell(stats) : percent(valueOf(stats))))]);
+    [nameCell(stats, view), ...figures.map((figure) => listedCell(figure, stats))]);
   const showMore = () => {
     listing.rows += 4 * ROWS_AT_ONCE.item;
     render();
   };
   const leftOut = scope === "item" ? view.summary.items - rowsOf(view, scope).length : 0;
-  const headings = [TITLES[scope], ...columns.map(([title]) => title)].map((title) => sortingHeading(title, scope));
+  const headings = [
+    sortingHeading(BY_NAME, TITLES[scope], scope),
+    ...figures.map((figure) => sortingHeading(figure.name, figure.heading, scope)),
+  ];
   return [
     table(`${TITLES[scope]}s`, headings, rows, `listing ${scope}s`),
     html("div", { class: "tools" },
@@ -94,6 +97,14 @@ function sectionListing(view) {
   return tellingSections(view).length > 0 && section("Sections", listingTable(view, "section"));
 }
 
+function listingLegend(view) {
+  const explained = columnsOf(view, "item").filter((figure) => figure.meaning);
+  return faint(
+    explained.map((figure) => [html("b", {}, figure.label), `: ${figure.meaning} `]),
+    "Small figures are 95% ranges: where they overlap, the items may not differ. ",
+    timeline().length > 1 && "The small line is the trend over past periods.");
+}
+
 function itemListing(view) {
   // Only the results are replaced while someone types, so the field keeps its caret and its input method.
   const results = html("div", {}, listingTable(view, "item"));
@@ -105,9 +116,5 @@ function itemListing(view) {
   return html("section", {},
     html("div", { class: "tools" }, html("h2", {}, "Items"), html("input", { ...search, value: listings.item.search, input })),
     results,
-    faint(html("b", {}, "One-timers"), ` is ${report.words.pi}. `,
-      html("b", {}, "Loyalty"), " is the share of the regulars' visits that come from people who stay. ",
-      "Small figures are 95% ranges: where they overlap, the items may not differ. ",
-      view.site.forecast_basis === "model" && "With no earlier period to learn from, the forecast is the model's, which is often too high. ",
-      timeline().length > 1 && "The small line is the trend over past periods."));
+    listingLegend(view));
 }

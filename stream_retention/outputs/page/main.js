@@ -15,7 +15,10 @@ function say(text) {
 }
 
 function renderChooser(current) {
-  const nameOf = (view) => (!report.views.includes(view) ? periodName(view) : view.window ? `Last ${view.window}` : "All the data");
+  const nameOf = (view) => {
+    if (!report.views.includes(view)) return periodName(view);
+    return view.window ? `Last ${view.window}` : "All the data";
+  };
   const views = [...report.views, ...[...report.past].reverse()];
   // Replacing the options would close a list that someone has open.
   if ([...chooser.options].map(({ value }) => value).join() !== views.map(({ key }) => key).join())
@@ -24,10 +27,15 @@ function renderChooser(current) {
   chooser.parentElement.hidden = views.length < 2;
 }
 
+function titleAndMaker(page, item) {
+  if (item !== null) return [item, (view) => itemPage(view, page, item)];
+  return Object.hasOwn(PAGES, page) ? PAGES[page] : PAGES.overview;
+}
+
 function draw() {
   const { page, item, view } = place();
   if (!view) return main.replaceChildren(heading("No visit has been counted yet"), adviceSection() || "", readSection());
-  const [title, make] = item !== null ? [item, () => itemPage(view, page, item)] : Object.hasOwn(PAGES, page) ? PAGES[page] : PAGES.overview;
+  const [title, make] = titleAndMaker(page, item);
   document.title = `${title} · Retention`;
   pages.replaceChildren(...Object.entries(PAGES).map(([name, [label]]) =>
     html("a", { href: addressOf({ page: name }, view), "aria-current": name === page && "page", "data-key": name }, label)));
@@ -38,7 +46,8 @@ function draw() {
 // Draws the same page again, with the focus, the caret and every scroll position where they were.
 function render() {
   const { activeElement: active } = document;
-  const [top, caret] = [scrollY, [active.selectionStart, active.selectionEnd]];
+  const top = scrollY;
+  const caret = [active.selectionStart, active.selectionEnd];
   const before = [...keyed()].map(([key, node]) => [key, node.scrollLeft, node.open]);
   draw();
   const after = keyed();

@@ -1,14 +1,18 @@
 // The first page: the findings, the tables, the map, alerts, and what was read.
 
 const MOST_DOTS = 400;
+const FIRST_GROUPS = 5;
+const LATEST_COHORTS = 6;
 
 function mapSection(view) {
-  const fitted = rowsOf(view, "item").filter((stats) => estimate(stats, "q") != null && estimate(stats, "pi") != null);
+  const across = itemFigure("pi");
+  const up = itemFigure("q");
+  const fitted = rowsOf(view, "item").filter((stats) => valueIn(across, stats) != null && valueIn(up, stats) != null);
   const shown = fitted.filter((stats, place) => place < MOST_DOTS || alertsOf(view, stats).length).slice(0, 2 * MOST_DOTS);
-  return section("Loyalty against one-timers",
+  return section(`${up.label} against ${across.label.toLowerCase()}`,
     faint("Higher is more loyal, so the top left is best. Area shows visitors, and red an alert.",
       shown.length < fitted.length && ` These are the ${count(shown.length)} most visited.`),
-    shown.length ? itemMap(shown, view) : paragraph("No item has enough return visits for an estimate yet."));
+    shown.length ? itemMap(shown, view, across, up) : paragraph("No item has enough return visits for an estimate yet."));
 }
 
 function readSection() {
@@ -23,8 +27,17 @@ function readSection() {
 }
 
 function adviceSection() {
-  const entry = (text) => html("li", { class: "advice" }, text[0].toUpperCase(), text.slice(1), ".");
+  const entry = (text) => html("li", { class: "advice" }, capitalised(text), ".");
   return report.advice.length > 0 && section("These counts may be wrong", html("ul", {}, report.advice.map(entry)));
+}
+
+// The largest groups of each dimension that the events tell of, and the latest cohorts.
+function newcomerSections(view) {
+  const dimensions = report.dimensions.filter(({ name }) => isTelling(view.arrivals[name]));
+  const sections = dimensions.map((dimension) => arrivalSection(view, dimension, FIRST_GROUPS));
+  const cohorts = cohortSection(LATEST_COHORTS);
+  if (cohorts) sections.push(cohorts);
+  return sections.length > 0 && pair(sections);
 }
 
 function overviewPage(view) {
@@ -33,8 +46,8 @@ function overviewPage(view) {
     story(view),
     unfinishedWarning(view),
     adviceSection(),
-    headline(view.site, "Visitors to the site"),
-    pair(arrivalSection(view, "source", 5), cohortSection(6) || arrivalSection(view, "entry", 5)),
+    headline(view, view.site, "site"),
+    newcomerSections(view),
     sectionListing(view),
     itemListing(view),
     pair(html("div", { class: "pair" }, mapSection(view), readSection()), alertSection(view)),

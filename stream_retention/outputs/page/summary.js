@@ -2,10 +2,18 @@
 
 const MOST_ALERTS = 8;
 
+function targetOf({ scope, name }) {
+  if (scope === "site") return { page: "site" };
+  if (scope === "item" || scope === "section") return { [scope]: name };
+  return { page: "newcomers" };
+}
+
+const MOODS = { better: "up", worse: "down", retention_drop: "down", audience_turnover: "down" };
+
 function findingEntry(finding, view) {
   const { scope, name, kind } = finding;
-  const target = scope === "site" ? { page: "site" } : ["item", "section"].includes(scope) ? { [scope]: name } : { page: "newcomers" };
-  const mood = kind === "better" ? "up" : ["worse", "retention_drop", "audience_turnover"].includes(kind) ? "down" : "";
+  const target = targetOf(finding);
+  const mood = MOODS[kind] ?? "";
   const link = { href: addressOf(target, target.page === "newcomers" ? view : judgedView(view)), "data-key": `finding:${scope}:${kind}:${name}` };
   return html("li", { class: mood }, html("b", {}, finding.sentence), " ", finding.look_at, " ", html("a", link, "Details"));
 }
@@ -21,11 +29,13 @@ function story(view) {
 }
 
 function toldList(list, view, context) {
-  const strongestFirst = [...list].sort((a, b) => (b.item === null) - (a.item === null) || b.evidence - a.evidence);
+  const strongestFirst = [...list].sort((a, b) => b.evidence - a.evidence);
+  const isOfSite = (told) => told.item === null;
+  const ranked = [...strongestFirst.filter(isOfSite), ...strongestFirst.filter((told) => !isOfSite(told))];
   const entry = (told) => html("li", {}, linkTo(told.scope, told.item, view, `${context}:${told.signal}`), " ",
-    html("span", { class: told.signal ? "tag bad" : "tag" }, TAGS[told.signal ?? told.kind]), html("br", {}), told.summary);
+    html("span", { class: told.signal ? "tag bad" : "tag" }, noteOf(told.signal ?? told.kind)), html("br", {}), told.summary);
   return [
-    html("ul", {}, strongestFirst.slice(0, MOST_ALERTS).map(entry)),
+    html("ul", {}, ranked.slice(0, MOST_ALERTS).map(entry)),
     list.length > MOST_ALERTS && faint(`And ${count(list.length - MOST_ALERTS)} more, marked in the tables.`),
   ];
 }

@@ -11,7 +11,7 @@ from stream_retention.core.units import to_datetime
 from stream_retention.events.clicks import ROBOT_GROUNDS, Reason
 from stream_retention.outputs.reports.controls import escaped_line
 from stream_retention.outputs.reports.left_out import DROPPED, GROUNDS, describe_posing
-from stream_retention.outputs.reports.table_report import console_for, printable
+from stream_retention.outputs.reports.terminal import console_for, printable
 
 
 def _time(instant: int) -> str:
@@ -19,7 +19,8 @@ def _time(instant: int) -> str:
 
 
 def write_check(checked: Checked, file: TextIO) -> None:
-    console, events = console_for(file), checked.tally.events()
+    console = console_for(file)
+    events = checked.tally.events()
     formats = ", ".join(f"{name} ({count:,})" for name, count in checked.formats.most_common())
     console.print(f"Format: {escaped_line(formats) or 'not recognised'}")
     console.print(f"Read {events.read:,} events and counted {events.counted:,}.")
@@ -37,11 +38,11 @@ def write_check(checked: Checked, file: TextIO) -> None:
                 _time(each.time), Text(printable(each.item)), Text(printable(each.visitor, 60))
             )
         console.print("", table)
-    grounds = {reason: f" {GROUNDS[ground]}" for ground, reason in ROBOT_GROUNDS.items()}
+    grounds = {reason: f", {GROUNDS[ground]}" for ground, reason in ROBOT_GROUNDS.items()}
     for reason in list(Reason)[1:]:
         if count := checked.tally.by_reason[reason]:
             label = Reason.BOT.label if reason in grounds else reason.label
-            what = f"{DROPPED[label]}{',' * (reason in grounds)}{grounds.get(reason, '')}"
+            what = f"{DROPPED[label]}{grounds.get(reason, '')}"
             console.print(f"\nLeft out as {label}: {count:,} {what}, like")
             for each in checked.examples[reason][:2]:
                 console.print(f"  {printable(each.record, is_name=False)}", soft_wrap=True)

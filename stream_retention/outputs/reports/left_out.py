@@ -37,17 +37,17 @@ _WHY_NOT = {
 def describe_events(events: EventTotals) -> str:
     dropped = sorted(events.dropped.items(), key=lambda pair: -pair[1])
     parts = ", ".join(f"{count:,} {DROPPED[reason]}" for reason, count in dropped if count)
-    return f"Read {events.read:,} events and counted {events.counted:,}." + (
-        f" Left out: {parts}." if parts else ""
-    )
+    text = f"Read {events.read:,} events and counted {events.counted:,}."
+    return f"{text} Left out: {parts}." if parts else text
 
 
 def describe_robots(events: EventTotals, posing: Posing) -> str:
-    """Empty where there is nothing to say."""
+    """The robots that were left out, in sentences. Empty where there is nothing to say."""
     grounds = ", ".join(f"{n:,} {GROUNDS[ground]}" for ground, n in events.robots.items() if n)
-    return " ".join(
-        filter(None, [grounds and f"Robots' events: {grounds}.", describe_posing(posing)])
-    )
+    sentences = [f"Robots' events: {grounds}."] if grounds else []
+    if of_posing := describe_posing(posing):
+        sentences.append(of_posing)
+    return " ".join(sentences)
 
 
 def describe_posing(posing: Posing) -> str:

@@ -1,27 +1,39 @@
 """Words that the table and the page share."""
 
-import numpy as np
-
-from stream_retention.compiled.arrays import Floats
+from stream_retention.results.catalogue import ARRIVAL_FIGURES
 from stream_retention.results.snapshot import Snapshot
 from stream_retention.signals.scores import DROP, GAP, NEW_RULES, UNFILLED
 
-PI = "the share of visitors who came just once, beyond those whom the regulars' own habits explain"
+WHOLE_SITE = "Whole site"
+NEWCOMERS_BY = "Newcomers by"
 NO_FINDINGS = "Nothing stands out from chance yet."
 UNFINISHED = "One-timers, loyalty and return all read too low, so do not compare it with full ones."
+# What may stand beside an item's name, in this order: its status, its alerts, an everyday change,
+# and reasons for doubt.
+NOTES = {
+    "too_few": "too few visits",
+    "no_repeats": "no repeats",
+    "retention_drop": "fewer return visits",
+    "audience_turnover": "audience replaced",
+    "one_time_surge": "surge of one-timers",
+    "one_time_outlier": "unusually many one-timers",
+    "dip": "traffic dipped",
+    "peak_ended": "a peak ended",
+    "model_misfit": "poor fit",
+    "decided_by_one": "one visitor decides",
+    "sampled": "sampled",
+}
+COHORT_WORDS = {
+    "start": "First came",
+    "size": ARRIVAL_FIGURES["visitors"].label,
+    "legend": "The share with a session so many periods later. …: unfinished.",
+    "early": "†: so soon after the data begins, regulars look new.",
+}
 _SILENCES = {
     UNFILLED: "that takes two full periods",
     GAP: "the data has a gap",
     NEW_RULES: "the rules have changed within the last two periods",
 }
-_TOO_WIDE, _NARROW_ENOUGH, _ENOUGH_REPEATERS = 0.6, 0.4, 25
-
-
-def data_needed(low: Floats, high: Floats, repeaters: Floats) -> Floats:
-    """How many times the data an estimate needs to mean something. 0 if it does."""
-    width = np.nan_to_num(high - low)
-    times = np.maximum((width / _NARROW_ENOUGH) ** 2, _ENOUGH_REPEATERS / np.maximum(repeaters, 1))
-    return np.where(width > _TOO_WIDE, np.ceil(times), 0)
 
 
 def describe_watch(snapshot: Snapshot) -> str:
@@ -31,13 +43,12 @@ def describe_watch(snapshot: Snapshot) -> str:
         return f"Nothing is watched for a loss of visitors: {_SILENCES[reason]}."
     if not verdicts.judged:
         return "This period is not watched for a loss of visitors."
-    counts = (
-        f"{int(table.column('watched').sum()):,} of {len(table):,} {noun}"
-        for table, noun in ((snapshot.sections, "sections"), (snapshot.items, "items"))
-        if len(table)
-    )
-    parts = [*["the site"] * snapshot.site.watched, *counts]
-    text = f"Watched for a loss: {', '.join([*parts[:-2], ' and '.join(parts[-2:])])}."
+    parts = ["the site"] if snapshot.site.watched else []
+    for table, noun in ((snapshot.sections, "sections"), (snapshot.items, "items")):
+        if len(table):
+            parts.append(f"{int(table.column('watched').sum()):,} of {len(table):,} {noun}")
+    last_two = " and ".join(parts[-2:])
+    text = f"Watched for a loss: {', '.join([*parts[:-2], last_two])}."
     if snapshot.site.smallest_drop:
         text += (
             f" The site's smallest drop that would be seen is {snapshot.site.smallest_drop:.0%}."
