@@ -5,7 +5,7 @@ BENCHMARKS ?= analyze formats intake resting
 LONG_BENCHMARKS := goaccess intake_limits nested_intake observe fitting scrape growth group middleware \
 	memory pauses intervals accuracy forecast counting alerts everyday findings page soak
 
-.PHONY: demo test coverage lint bench bench-long bytecode checked-kernels dashboards screenshot
+.PHONY: demo test coverage lint lint-js bench bench-long bytecode checked-kernels dashboards screenshot
 
 demo: .venv/installed
 	$(BIN)/stream-retention demo --listen $(LISTEN)
@@ -27,11 +27,17 @@ coverage: .venv/installed-test
 	$(BIN)/coverage combine --quiet
 	$(BIN)/coverage report
 
-lint: .venv/installed-test
+lint: .venv/installed-test lint-js
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/mypy
+
+lint-js: node_modules/.package-lock.json
+	node_modules/.bin/eslint --max-warnings 0 stream_retention/outputs/page plugins/browser
+
+node_modules/.package-lock.json: package.json package-lock.json
+	npm ci --ignore-scripts --no-audit --no-fund
 
 dashboards: .venv/installed-test
 	$(BIN)/python -m plugins.dashboards
