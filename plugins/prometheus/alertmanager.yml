@@ -13,10 +13,11 @@ receivers:
 
 inhibit_rules:
   # While the input is in doubt, so is any change in retention. Two health alerts leave it sound.
+  # A third, on the browser check, lasts for two windows, which is too long to miss a real loss.
   - source_matchers:
       - service = stream-retention
       - kind = health
-      - alertname !~ RetentionMemoryCap|RetentionCheckpointOld
+      - alertname !~ RetentionMemoryCap|RetentionCheckpointOld|RetentionBrowserCheckOff
     target_matchers:
       - service = stream-retention
       - kind = retention

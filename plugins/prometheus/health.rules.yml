@@ -80,6 +80,16 @@ groups:
             At 85% visitors are sampled.
           runbook: docs/runbook.md#retentionmemorycap
 
+      - alert: RetentionBrowserCheckOff
+        expr: stream_retention_browser_check{status="over_limit"} == 1
+        for: 5m
+        labels: {severity: warning, kind: health, service: stream-retention}
+        annotations:
+          summary: >-
+            {{ $labels.instance }} had too many visitors to remember their signs of a browser,
+            so robots that pose as browsers count as people.
+          runbook: docs/runbook.md#retentionbrowsercheckoff
+
       - alert: RetentionCheckpointOld
         expr: |
           time() - stream_retention_last_checkpoint_timestamp_seconds > 900

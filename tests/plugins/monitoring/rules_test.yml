@@ -276,6 +276,22 @@ tests:
 
   - interval: 1m
     input_series:
+      - {series: 'stream_retention_browser_check{job="j", instance="bad", status="over_limit"}', values: 1x10 0x10}
+      - {series: 'stream_retention_browser_check{job="j", instance="good", status="over_limit"}', values: 0x20}
+      - {series: 'stream_retention_browser_check{job="j", instance="good", status="told_apart"}', values: 1x20}
+    alert_rule_test:
+      - {eval_time: 3m, alertname: RetentionBrowserCheckOff}
+      - eval_time: 8m
+        alertname: RetentionBrowserCheckOff
+        exp_alerts:
+          - exp_labels: {job: j, instance: bad, status: over_limit, severity: warning, kind: health, service: stream-retention}
+            exp_annotations:
+              summary: "bad had too many visitors to remember their signs of a browser, so robots that pose as browsers count as people."
+              runbook: docs/runbook.md#retentionbrowsercheckoff
+      - {eval_time: 15m, alertname: RetentionBrowserCheckOff}
+
+  - interval: 1m
+    input_series:
       - {series: 'stream_retention_last_checkpoint_timestamp_seconds{job="j", instance="bad"}', values: 0x30}
       - {series: 'stream_retention_last_checkpoint_timestamp_seconds{job="j", instance="good"}', values: 0+60x30}
     alert_rule_test:
