@@ -107,7 +107,7 @@ ITEM_FIGURES = Catalogue(
         metric="visits",
         listing=Listing(place=2, in_dashboards=False),
         meaning="All of a visitor's clicks on an item in one sitting are one visit.",
-        tile="a sitting counts once",
+        tile="one per sitting",
     ),
     Figure(
         name="repeat_visitors",

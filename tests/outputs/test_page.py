@@ -93,7 +93,7 @@ def test_sorting_searching_and_opening_an_item_by_keyboard(visit, report):
     ]
     page.get_by_role("button", name="Show more").click()
     page.get_by_label("Search items").focus()
-    for _ in range(6):
+    for _ in range(7):
         page.keyboard.press("Tab")
     for expected in (by_q, by_q[::-1]):
         page.keyboard.press("Enter")
@@ -147,7 +147,7 @@ def test_every_page_fits_a_phone_and_follows_the_dark_mode(visit, report):
     page = visit(report[0], viewport={"width": 360, "height": 700}, color_scheme="dark")
     for target, title in (
         ("page=fit", "Does"),
-        ("page=site", "whole"),
+        ("page=site", "Whole"),
         ("item=/docs", "/docs"),
         ("item=x", "x"),
         ("page=constructor", "Which"),

@@ -32,8 +32,11 @@ function toldList(list, view, context) {
   const strongestFirst = [...list].sort((a, b) => b.evidence - a.evidence);
   const isOfSite = (told) => told.item === null;
   const ranked = [...strongestFirst.filter(isOfSite), ...strongestFirst.filter((told) => !isOfSite(told))];
-  const entry = (told) => html("li", {}, linkTo(told.scope, told.item, view, `${context}:${told.signal}`), " ",
-    html("span", { class: told.signal ? "tag bad" : "tag" }, noteOf(told.signal ?? told.kind)), html("br", {}), told.summary);
+  const entry = (told) => {
+    const kind = told.signal ?? told.kind;
+    return html("li", {}, linkTo(told.scope, told.item, view, `${context}:${kind}`), " ",
+      html("span", { class: told.signal ? "tag bad" : "tag" }, noteOf(kind)), html("br", {}), told.summary);
+  };
   return [
     html("ul", {}, ranked.slice(0, MOST_ALERTS).map(entry)),
     list.length > MOST_ALERTS && faint(`And ${count(list.length - MOST_ALERTS)} more, marked in the tables.`),
