@@ -17,6 +17,7 @@ import pytest
 from stream_retention.compiled.hashing import HashKey
 from stream_retention.events.clicks import Reason
 from stream_retention.formats.spec.options import ReadOptions
+from stream_retention.readers.allowance import Growth
 from stream_retention.readers.compression import zstd
 from stream_retention.readers.records import RecordReader
 from stream_retention.rules.rules import Rules
@@ -478,3 +479,24 @@ def test_what_only_analyze_reads_is_named(log, follow, content, caplog):
     append(log, content)
     assert follow().read() == []
     assert "`analyze` reads it" in caplog.text
+
+
+def test_the_lines_after_a_long_one_are_not_all_read_with_it(log, monkeypatch):
+    monkeypatch.setattr(cursor, "_BLOCK", 16 << 10)
+    log.write_bytes(b"x" * (20 << 10) + b"\n" + b"a\n" * 100_000 + lines([1]))
+    following = Following(log)
+    sizes = []
+    while following.seen[-1:] != [1]:
+        sizes.append(len(following.poll() or ()))
+    assert sum(sizes) == 100_002
+    assert max(sizes) <= 20_000
+
+
+def test_a_packed_log_is_read_only_up_to_the_limit_on_unpacking(log, monkeypatch, caplog):
+    monkeypatch.setattr(log_file, "UNPACKED", Growth(1 << 20, 1))
+    log.write_bytes(zstd.compress(lines(range(10)) + (b" " * 999 + b"\n") * 8000 + lines([10])))
+    following = Following(log)
+    for _ in range(30):
+        following.poll()
+    assert following.seen == list(range(10))
+    assert "unpacks to more than the limit of 1 MiB" in caplog.text

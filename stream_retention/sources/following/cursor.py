@@ -86,11 +86,8 @@ class Cursor:
 
     def _fetch_block(self, file: LogFile, is_final: bool) -> None:
         position = self.fetched
-        before, data, is_all = self._read(file, self._block_size)
         longest = self._options.longest_record
-        for size in (_BLOCK, longest + _BLOCK):
-            if not is_all and not self._whole(data) and len(data) <= longest:
-                before, data, is_all = self._read(file, size)
+        before, data, is_all = self._read_to_a_line_end(file)
         end = self._whole(data)
         if (is_all and is_final and not file.damage) or len(data) - end > longest:
             end = len(data)
@@ -115,6 +112,20 @@ class Cursor:
             layout=layout,
             in_long_line=is_cut and (len(lines) > longest or position.in_long_line),
         )
+
+    def _read_to_a_line_end(self, file: LogFile) -> tuple[bytes, bytes, bool]:
+        """A block, or as many as its first line takes, up to the limit on a record."""
+        before, data, is_all = self._read(file, self._block_size)
+        longest = self._options.longest_record
+        for size in (_BLOCK, longest + _BLOCK):
+            if not is_all and not self._whole(data) and len(data) <= longest:
+                before, data, is_all = self._read(file, size)
+        if len(data) > _BLOCK and self._whole(data):
+            # Millions of short lines may follow a long one. They wait for later blocks.
+            for size in range(_BLOCK, len(data), _BLOCK):
+                if self._whole(data[:size]):
+                    return before, data[:size], False
+        return before, data, is_all
 
     def _whole(self, data: bytes) -> int:
         """The end of the last line that is finished, with all its parts."""

@@ -4,6 +4,7 @@ import os
 from io import BufferedIOBase, FileIO
 from typing import NamedTuple
 
+from stream_retention.readers.allowance import UNPACKED
 from stream_retention.readers.compression import DAMAGE, opener_for
 from stream_retention.sources.following.positions import SAMPLE_BYTES, Position, digest
 
@@ -80,6 +81,8 @@ class LogFile:
                     break
                 pieces.append(piece[max(offset - reached, 0) :])
                 reached += len(piece)
+                if reached > UNPACKED.of(self.look.size):
+                    self.damage = f"it unpacks to more than {UNPACKED}"
         except (*DAMAGE, OSError) as error:  # It may just be that it is still being written.
             self.damage = str(error)
         self._kept = b"".join(pieces)
