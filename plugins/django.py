@@ -11,7 +11,7 @@ from django.http import HttpResponse
 
 from .core.encoder import Facts
 from .core.recorder import Recorder, facts_in
-from .core.script import REPORTED, Answer, answer_to
+from .core.script import REPORTED, ScriptResponse, answer_to
 from .core.stopping import StopWatcher
 
 __all__ = ["RetentionMiddleware"]
@@ -90,14 +90,14 @@ class RetentionMiddleware:
         self._stop_watcher.after_request()
         return response
 
-    def _own_answer(self, request: Any) -> Answer | None:
+    def _own_answer(self, request: Any) -> ScriptResponse | None:
         return answer_to(request.method, request.path) if self._recorder.reported_views else None
 
-    def _needs_app(self, answer: Answer | None) -> bool:
+    def _needs_app(self, answer: ScriptResponse | None) -> bool:
         """For a report too, a hook may need what the other middleware adds to the request."""
         return not answer or (answer is REPORTED and self._recorder.has_hooks)
 
-    def _noted(self, request: Any, response: Any, answer: Answer | None) -> Any:
+    def _noted(self, request: Any, response: Any, answer: ScriptResponse | None) -> Any:
         if not self._recorder.reported_views:
             self._recorder.record(request, response, request.method, response.status_code)
         elif answer is REPORTED:

@@ -150,7 +150,7 @@ def _judged(
         hints |= Hint.ROBOT
     elif is_modern and not hints & pages.FETCH_METADATA:
         hints |= Hint.IDENTIFIED if has_id else Hint.HEADERLESS
-    return " ".join(str(each.name).lower() for each in hints), pages.judge(kind, hints)
+    return " ".join(str(each.name).lower() for each in hints), pages.judge_request(kind, hints)
 
 
 def _as_viewed(report: Click) -> tuple[Click | None, str]:
@@ -197,7 +197,7 @@ class Encoder:
         page, agent = _page(facts.path[:_LONGEST]), _agent(facts.agent[: agents.LONGEST_AGENT])
         seen_as = ""
         if self._filter:
-            seen_as, verdict = self._judge(click, page, agent)
+            seen_as, verdict = self._judge_click(click, page, agent)
             is_counted = verdict in _COUNTED and not agent.is_robot
             was_counted = not (page.is_legacy_static or agent.is_legacy_robot)
             if not self._is_wanted(is_counted, was_counted):
@@ -228,7 +228,7 @@ class Encoder:
             return is_counted or was_counted
         return was_counted if self._is_legacy else is_counted
 
-    def _judge(self, click: Click, page: _Page, agent: _Agent) -> tuple[str, Verdict]:
+    def _judge_click(self, click: Click, page: _Page, agent: _Agent) -> tuple[str, Verdict]:
         facts = click.facts
         query_kind = pages.kind_of_query(facts.query) if facts.query else Kind.PAGE
         headers = facts.fetch_dest[:30], facts.fetch_mode[:30], facts.purpose[:30]

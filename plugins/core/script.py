@@ -7,27 +7,27 @@ from typing import NamedTuple
 from stream_retention.web.beacons import SCRIPT_PATH, VIEW_PATH
 
 
-class Answer(NamedTuple):
+class ScriptResponse(NamedTuple):
     status: int
     headers: list[tuple[str, str]]
     body: bytes
 
 
-REPORTED = Answer(204, [("Cache-Control", "no-store")], b"")
+REPORTED = ScriptResponse(204, [("Cache-Control", "no-store")], b"")
 
 
 @cache
-def _script() -> Answer:
+def _script() -> ScriptResponse:
     body = (files("stream_retention_plugins") / "browser" / "views.js").read_bytes()
     headers = [
         ("Content-Type", "text/javascript; charset=utf-8"),
         ("Content-Length", str(len(body))),
         ("Cache-Control", "max-age=86400"),
     ]
-    return Answer(200, headers, body)
+    return ScriptResponse(200, headers, body)
 
 
-def answer_to(method: str | None, path: str) -> Answer | None:
+def answer_to(method: str | None, path: str) -> ScriptResponse | None:
     """None for the application's own requests. It may be mounted under a prefix."""
     if method != "GET":
         return None

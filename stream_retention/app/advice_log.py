@@ -11,7 +11,7 @@ from stream_retention.results import advice
 from stream_retention.results.input_advice import on_sample
 from stream_retention.results.refit import Report
 from stream_retention.rules.sample import InputSample
-from stream_retention.signals.scene import in_words
+from stream_retention.signals.window_pair import in_words
 
 log = logging.getLogger(__name__)
 

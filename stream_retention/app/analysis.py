@@ -28,7 +28,7 @@ from stream_retention.rules.items import Descriptions
 from stream_retention.rules.rules import Rules
 from stream_retention.rules.sample import InputSample
 from stream_retention.sketch.settings import UNLIMITED, Settings
-from stream_retention.sketch.store.browsers import Browsers
+from stream_retention.sketch.store.browsers import Browsers, Judgement
 from stream_retention.sketch.store.robots import find_robots
 from stream_retention.sketch.views.readings import Reading
 
@@ -54,7 +54,7 @@ def analyze(
     intake = _Intake(options, key)
     batches, tally = intake.read(paths, advance), intake.tally
     advice.require_counted(tally.events(), on_names(intake.sample, options))
-    intake.leave_out_posing(batches)
+    judgement = intake.leave_out_posing(batches)
     sampled = sample_of(batches)
     cap = max_visitors or UNLIMITED
     settings = Settings(
@@ -70,14 +70,15 @@ def analyze(
     if period or max_visitors:
         reading, fast = _through_sketch(batches, settings, key, tally, options, period)
     else:
-        window, robot_clicks, fast = count_batch(batches, timeout, options.robot_rate, sections)
+        summary, robot_clicks, fast = count_batch(batches, timeout, options.robot_rate, sections)
         tally.take_back(robot_clicks, Reason.TOO_FAST)
-        reading = Reading.of_one(window)
+        reading = Reading.of(summary, tally.events()) if summary else None
     advice.require_counted(tally.events(), ())
-    report = refit(replace(reading, events=tally.events(), posing=intake.browsers.posing), settings)
+    reading = reading or _without_clicks(settings, key)
+    report = refit(replace(reading, events=tally.events(), browser_check=judgement.check), settings)
 
     def are_robots(visitors: Ints) -> Bools:
-        return np.isin(visitors, fast) | intake.browsers.are_set_aside(visitors)
+        return np.isin(visitors, fast) | judgement.are_robots(visitors)
 
     items = report.snapshots[0].items
     pieces = (
@@ -91,6 +92,10 @@ def analyze(
     return replace(report, is_by_period=bool(reading.past), advice=[text for _, text in pieces])
 
 
+def _without_clicks(settings: Settings, key: HashKey) -> Reading:
+    return Sketch(replace(settings, windows={1: None}), key).read()
+
+
 def _through_sketch(
     batches: list[Clicks],
     settings: Settings,
@@ -98,7 +103,7 @@ def _through_sketch(
     tally: Tally,
     options: ReadOptions,
     period: Period | None,
-) -> tuple[Reading, list[int]]:
+) -> tuple[Reading | None, list[int]]:
     """Periods and sampling need the clicks in time order, and one window over them all.
 
     Also gives the visitors who were too fast.
@@ -113,7 +118,7 @@ def _through_sketch(
         tally.take_back(int(is_robot.sum()), Reason.TOO_FAST)
         clicks = clicks.select(~is_robot)
     if not len(clicks):
-        return Reading.of_one(None), fast
+        return None, fast
     length = int(clicks.times[-1] - clicks.times[0]) + 1
     sketch = Sketch(replace(settings, windows={length: None}), key)
     sketch.add(clicks)
@@ -125,11 +130,15 @@ def _through_sketch(
 
 
 class _Intake:
-    """Reads the files on all threads, and keeps what their dropped events show."""
+    """The reader of the files, on all threads. It keeps what their dropped events show."""
 
     def __init__(self, options: ReadOptions, key: HashKey) -> None:
-        self.tally, self.browsers, self.sample = Tally(), Browsers(), InputSample(options)
-        self._options, self._lock, middleware = options, threading.Lock(), MiddlewareRules()
+        self.tally = Tally()
+        self.sample = InputSample(options)
+        self._browsers = Browsers()
+        self._options = options
+        self._lock = threading.Lock()
+        middleware = MiddlewareRules()
         shared: Descriptions = {}
         self._rules = [Rules(key, options, middleware, self.sample, shared) for _ in range(THREADS)]
 
@@ -148,13 +157,15 @@ class _Intake:
         """Dropped rows stay, unless a copy without them saves much."""
         with self._lock:
             self.tally.add(clicks.reasons)
-            self.browsers.note(clicks)
+            self._browsers.note(clicks)
         clicks = replace(clicks, signs=np.broadcast_to(np.uint32(0), len(clicks)))
         return clicks.kept() if 3 * np.count_nonzero(clicks.reasons) >= len(clicks) else clicks
 
-    def leave_out_posing(self, batches: Sequence[Clicks]) -> None:
-        self.browsers.judge()
-        for clicks in batches if self.browsers.posing.visitors else ():
-            is_robot = self.browsers.are_set_aside(clicks.visitors) & (clicks.reasons == 0)
+    def leave_out_posing(self, batches: Sequence[Clicks]) -> Judgement:
+        """Drops the clicks of the robots that pose as browsers."""
+        judgement = self._browsers.judge_visitors()
+        for clicks in batches if judgement.check.visitors else ():
+            is_robot = judgement.are_robots(clicks.visitors) & (clicks.reasons == 0)
             clicks.reasons[is_robot] = Reason.POSING
             self.tally.take_back(int(is_robot.sum()), Reason.POSING)
+        return judgement

@@ -25,7 +25,7 @@ from stream_retention.results.input_advice import on_sample
 from stream_retention.rules.rules import Rules
 from stream_retention.rules.sample import InputSample
 from stream_retention.sketch.store.browsers import Browsers
-from stream_retention.sketch.store.census import Posing
+from stream_retention.sketch.store.census import BrowserCheck
 from stream_retention.sketch.store.robots import find_robots
 from stream_retention.web.paths import decode
 
@@ -61,7 +61,7 @@ class Checked:
     visitors: int = 0
     items: int = 0
     span: tuple[int, int] | None = None
-    posing: Posing = field(default_factory=Posing)
+    browser_check: BrowserCheck = field(default_factory=BrowserCheck)
     is_cut_short: bool = False
     advice: list[str] = field(default_factory=list)
 
@@ -80,11 +80,11 @@ def check(documents: Iterable[Document], options: ReadOptions, limit: int) -> Ch
     clicks = Clicks.join([rules.apply(batch.fields) for batch in batches])
     browsers = Browsers()
     browsers.note(clicks)
-    browsers.judge()
-    result.posing = browsers.posing
+    judgement = browsers.judge_visitors()
+    result.browser_check = judgement.check
     drop(
         clicks.reasons,
-        browsers.are_set_aside(clicks.visitors) & (clicks.reasons == 0),
+        judgement.are_robots(clicks.visitors) & (clicks.reasons == 0),
         Reason.POSING,
     )
     by_time = np.flatnonzero(clicks.reasons == 0)

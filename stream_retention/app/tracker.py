@@ -4,7 +4,7 @@ import os
 import secrets
 import threading
 import time as clock
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from datetime import datetime, timedelta
 from itertools import chain, zip_longest
 from numbers import Real
@@ -24,7 +24,8 @@ from stream_retention.core.units import (
     parse_windows,
 )
 from stream_retention.engine.sketch import Sketch
-from stream_retention.events.fields import Fields
+from stream_retention.events.dimensions import ARRIVALS
+from stream_retention.events.fields import Fields, as_text
 from stream_retention.formats.scan.times import TimeReader
 from stream_retention.model.result import limit_of, whole_number
 from stream_retention.results.refit import Report, refit
@@ -34,7 +35,7 @@ from stream_retention.sketch.settings import MIN_MEMORY, MIN_VISITORS, MOST_COHO
 from stream_retention.state import container
 from stream_retention.state.checkpoint import Checkpoint, capture
 from stream_retention.state.folder import StateFolder
-from stream_retention.web.arrivals import device_of, source_of
+from stream_retention.web.arrivals import source_of
 
 _MAX_PENDING = 2048
 _BATCH = 65536
@@ -221,15 +222,22 @@ def _column(values: Iterable[Any], name: str) -> Any:
 def _fields(*columns: Sequence[Any]) -> Fields:
     """Of a referrer and an agent, only their classes are passed on: no rule may go by them."""
     visitors, items, times, referrers, agents, sources, devices = columns
-    named = {"visitor": visitors, "item": items}
-    for role, values, classes, classify in (
-        ("arrived_by", referrers, sources, lambda referrer: source_of(referrer, "", "")),
-        ("device", agents, devices, device_of),
-    ):
-        if any(each is not None for each in chain(values, classes)):
-            found = {x: classify(x) for x in {x for x in values if isinstance(x, str)}}
-            named[role] = [
-                given if given is not None else found[value] if isinstance(value, str) else None
-                for value, given in zip_longest(values, classes)
-            ]
-    return Fields.of_columns("", named, TimeReader().read(times))
+    stated = {"device": devices}
+    by_role = {"arrived_by": _classes(referrers, sources, lambda url: source_of(url, "", ""))}
+    for dimension in ARRIVALS:
+        if dimension.of_agent:
+            own = stated.get(dimension.name, ())
+            by_role[dimension.name] = _classes(agents, own, dimension.of_agent)
+    fields = Fields.of_columns("", {"visitor": visitors, "item": items}, TimeReader().read(times))
+    return fields._replace(optional={role: as_text(each) for role, each in by_role.items() if each})
+
+
+def _classes(
+    values: Sequence[Any], stated: Sequence[Any], classify: Callable[[str], str]
+) -> list[Any]:
+    """For each click the class that was stated, or else its value's. Empty if none has either."""
+    if all(each is None for each in chain(values, stated)):
+        return []
+    found = {value: classify(value) for value in {x for x in values if isinstance(x, str)}}
+    classes = [found[value] if isinstance(value, str) else None for value in values]
+    return [own if own is not None else other for own, other in zip_longest(stated, classes)]

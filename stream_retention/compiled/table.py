@@ -5,12 +5,13 @@ an empty row, whose values are all 0. Kernels never grow a table: the caller res
 """
 
 import mmap
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from stream_retention.compiled.arrays import Ints
+from stream_retention.compiled.arrays import Bools, Ints
 from stream_retention.compiled.intrinsics import prefetch_row
 from stream_retention.compiled.jit import kernel
 
@@ -54,6 +55,17 @@ class Table:
         resized = _empty_rows(size, self.rows.shape[1])
         _insert_rows(self.rows, resized)
         self.rows = resized
+
+    def slots(self, hashes: Ints) -> Ints:
+        """For each, the row that holds it, or an empty one."""
+        slots = np.empty(len(hashes), np.int64)
+        locate_all(hashes, self.rows, slots)
+        return slots
+
+    def keep(self, chooses: Callable[[Ints], Bools], column: int = 0) -> None:
+        """Removes the rows whose value in that column is not chosen."""
+        rows = self.entries()
+        self.refill(rows[chooses(rows[:, column].copy())])
 
     def entries(self) -> Ints:
         """A copy of the rows in use."""

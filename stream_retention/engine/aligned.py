@@ -1,22 +1,16 @@
 """The sketch of one partition. It is read at a time that all partitions have agreed on."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from dataclasses import replace
 
-from stream_retention.compiled.arrays import Ints
 from stream_retention.compiled.hashing import HashKey
-from stream_retention.compiled.rows import Rows
 from stream_retention.core.units import HOUR, LONG_AGO
 from stream_retention.engine.sketch import Sketch
 from stream_retention.sketch.settings import Settings
-from stream_retention.sketch.store.keys import SITE, State
-from stream_retention.sketch.store.timeline import Timeline
-from stream_retention.sketch.store.window import Window
-from stream_retention.sketch.views.comparison import Comparison, Scanned, compare
-from stream_retention.sketch.views.gaps import GapMask, Span, count_sessions
-from stream_retention.sketch.views.newcomers import PeopleView
-from stream_retention.sketch.views.pooling import Listed
+from stream_retention.sketch.views.comparison import Comparison, compare
+from stream_retention.sketch.views.gaps import GapMask, Span
 from stream_retention.sketch.views.readings import WindowReading
+from stream_retention.sketch.views.store_view import StoreView
+from stream_retention.sketch.views.summary import summarize
 
 REACH = HOUR  # how far before its newest event a partition can be read
 
@@ -27,79 +21,39 @@ class AlignedSketch(Sketch):
     def __init__(self, settings: Settings, key: HashKey) -> None:
         super().__init__(settings, key)
         self.counts.slack = REACH
-        self._idle_edges: tuple[int, int] | None = None
-
-    def judge_by(self, tests: int) -> None:
-        """One partition may be too small to tell which tests for robots are fair."""
-        self.counts.browsers.tests, self.counts.browsers.is_told = tests, True
-        self.counts.judge_browsers()
+        self._kept_for: tuple[int, int] | None = None  # the clicks counted, and the next edge
 
     def can_read_at(self, end: int) -> bool:
         return end >= self.counts.end - self.counts.slack
 
-    def listed_at(self, end: int) -> dict[int, Listed]:
-        """By length, the windows as they would be if they ended at `end`."""
-        provisional, listed = self.counts.provisional(), {}
-        for window in self.counts.windows:
-            with self._ending_at(window, end, provisional):
-                listed[window.length] = self.counts.listed(window)
-        return listed
-
-    def people_at(self, end: int) -> PeopleView:
-        return PeopleView(self.counts, self.counts.provisional(), end)
+    def compare_at(self, view: StoreView, span: Span, gaps: GapMask) -> Comparison:
+        """Every item has its own row, as it may be large in all partitions together."""
+        comparison = compare(view.scan_input(self.settings.watched), span, gaps, least_pairs=1)
+        return self.incomparable.marked(comparison)
 
     def past_at(self, end: int) -> list[WindowReading]:
-        """A quiet partition keeps its past windows when the others' events pass the edge."""
-        edges = (self.tally.events().counted, self.history.edge_after(end))
-        if edges != self._idle_edges:
+        """The past windows. A quiet partition keeps its own when the others pass the edge.
+
+        It keeps them again when its own next click does, so they end up the same either way.
+        """
+        occasion = (self.tally.events().counted, self.history.edge_after(end))
+        if occasion != self._kept_for:
             self._keep_history(end)
-            self._idle_edges = edges
+            self._kept_for = occasion
         return self.history.windows
 
-    def coverage_state(self) -> State:
-        return self.coverage.state() | {"newest": self.counts.reorderer.newest}
-
-    def sessions_in(self, span: Span) -> Ints:
-        return count_sessions(self._all_visits(), span)
-
-    def comparison_of(self, span: Span, gaps: GapMask) -> Comparison:
-        """Every item has its own row, as it may be large in all partitions together."""
-        window, provisional = self._watched, self.counts.provisional()
-        with self._ending_at(window, self.counts.end, provisional):
-            scanned = Scanned.of(self._all_visits(), self.counts, window)
-        return self.spoiled.marked(compare(scanned, span, gaps, 1))
-
-    def _all_visits(self) -> Timeline:
-        visits = self.counts.visits.copy()
-        visits.insert(self.counts.provisional())
-        return visits
-
-    def _keep_history(self, before: int) -> None:
+    def _keep_history(self, next_time: int) -> None:
         """Past windows end on their edges. Whether they were filled is for the merger to tell."""
-        window, newest = self._watched, self.counts.reorderer.newest
+        length, newest = self.settings.watched, self.counts.reorderer.newest
         if newest == LONG_AGO or not self.history.is_kept:
             return
-        self.counts.judge_browsers()
-        first = self.history.edge_after(newest)
-        for edge in range(first, min(before, first + window.length) + 1, window.length):
-            with self._ending_at(window, edge, self.counts.provisional()):
-                names, counted = self.counts.listed(window)
-            ratio = self.coverage.ratio(edge - window.length, edge, counted.visits(SITE))
-            reading = WindowReading(window.length, edge, names, counted, ratio, True)
-            self.history.keep(reading, self.people_at(edge))
-
-    @contextmanager
-    def _ending_at(self, window: Window, end: int, provisional: Rows) -> Iterator[None]:
-        visits, own_end = self.counts.visits, window.start + window.length
-        there, back = (window.move, window.move_back)[:: 1 if end >= own_end else -1]
-        later = Rows.join(list(visits.between(end, -LONG_AGO)))
-        provisional = provisional.select(slice(int(provisional.times.searchsorted(end))))
-        there(end, visits)
-        window.add(provisional)
-        window.add(later, -1)
-        try:
-            yield
-        finally:
-            window.add(later)
-            window.add(provisional, -1)
-            back(own_end, visits)
+        first_edge = self.history.edge_after(newest)
+        if next_time < first_edge:
+            return
+        view = StoreView(self.counts)
+        # The window after the next edge is empty, but still shows who has not returned.
+        for edge in range(first_edge, min(next_time, first_edge + length) + 1, length):
+            summary = summarize(view.listed(length, edge), None, edge - length, edge)
+            window = WindowReading.of(summary, self.coverage, edge)
+            window = replace(window, is_complete=True, has_previous=False)
+            self.history.keep(window, view.newcomers(edge))

@@ -6,7 +6,7 @@ order and counted by itself, on any thread.
 
 from collections.abc import Sequence
 from functools import partial
-from itertools import chain, takewhile
+from itertools import chain, filterfalse
 from typing import NamedTuple
 
 import numpy as np
@@ -15,27 +15,30 @@ from stream_retention.compiled.arrays import Codes, Ints
 from stream_retention.core.parallel import THREADS, map_in_order
 from stream_retention.core.units import LONG_AGO
 from stream_retention.engine import buckets
-from stream_retention.engine.buckets import ITEM, PAGE_SHIFT, TIME, VISITOR
+from stream_retention.engine.buckets import ARRIVAL, FIRST, ITEM, PAGE_SHIFT, SECOND, TIME, VISITOR
 from stream_retention.events.clicks import Clicks
+from stream_retention.events.dimensions import ARRIVALS, is_marked
 from stream_retention.model.histograms import Histograms
-from stream_retention.sketch.store.first_click import checksum_of
+from stream_retention.sketch.store.arrival_codes import ArrivalCodes
 from stream_retention.sketch.store.keys import SITE
 from stream_retention.sketch.store.robots import find_robots
-from stream_retention.sketch.store.sections import SectionOf, is_section, sections_by, shown
+from stream_retention.sketch.store.sections import SectionOf, sections_by
 from stream_retention.sketch.store.window import RETURNED, VISITORS, WindowCounts
 from stream_retention.sketch.views.arrivals import Newcomers
 from stream_retention.sketch.views.coverage import Coverage
-from stream_retention.sketch.views.readings import SignalInput, WindowReading
+from stream_retention.sketch.views.pooling import Listed
+from stream_retention.sketch.views.summary import Footprint, SiteSummary, summarize
 
+_MOST_NAMES = 2**16 - 1  # in one dimension
 _BUCKET_ROWS, _MOST_BUCKETS = 8192, 4096
 _DENSE = 8  # Cells for more visits than this are listed one visitor at a time.
 _TIME_BINS = 2048  # each shorter than the shortest silence that coverage notes
 
 
 class BatchCount(NamedTuple):
-    """The one window over all clicks, and how many of them were robots'."""
+    """The one window over all clicks, and the robots that were left out of it."""
 
-    window: WindowReading | None  # None if no click is left
+    summary: SiteSummary | None  # None if no click is left
     robot_clicks: int
     robots: list[int]
 
@@ -54,64 +57,73 @@ class _ThreadCounts(NamedTuple):
 def count_batch(
     batches: list[Clicks], session_timeout: int, robot_rate: int, section_rules: Sequence[str] = ()
 ) -> BatchCount:
-    """Empties `batches`, to free their memory early."""
-    names, dealt = _deal(batches)
-    campaigns = ["", *map(shown, takewhile(is_section, names[1:]))]
-    sections = _add_sections(names, len(campaigns), sections_by(section_rules))
-    checksums = np.fromiter(map(checksum_of, map(shown, names)), np.int64, len(names))
-    count = partial(_count, sections, checksums, session_timeout, robot_rate)
+    """Gives the summary that a sketch would. Empties `batches`, to free their memory early."""
+    codes = ArrivalCodes({each.name: _MOST_NAMES for each in ARRIVALS}, buckets.TAKEN_BITS)
+    names, dealt = _deal(batches, codes)
+    sections = _add_sections(names, sections_by(section_rules))
+    count = partial(_count, sections, session_timeout, robot_rate, codes.words)
     parts = map_in_order([count] * THREADS, (dealt[n::THREADS] for n in range(THREADS)))
     people = [bucket for part in parts for bucket in part.people]
     robot_clicks = sum(map(len, dealt)) - sum(map(len, people))
     robots = [robot for part in parts for robot in part.robots]
     if not people:
         return BatchCount(None, robot_clicks, robots)
+
     times = _outline(parts)
-    length, end = int(times[-1] - times[0]) + 1, int(times[-1]) + 1
-    coverage = Coverage(length, None)
-    coverage.note_events(LONG_AGO, times, int(times[0]))
-    first, second, arrival = np.vstack([rows for part in parts for rows in part.newcomers]).T
-    newcomers = Newcomers(first, second, arrival, names, campaigns, 1.0)
-    arrivals = newcomers.tabulated(end - length, end, end, None)
-    names, counted = _listed(names, parts)
-    ratio = coverage.ratio(end - length, end, counted.visits(SITE))
-    watch = SignalInput(length, end, 1, 1 - ratio, None)
-    window = WindowReading(length, end, names, counted, ratio, True, watch, arrivals=arrivals)
-    return BatchCount(window, robot_clicks, robots)
+    start, end = int(times[0]), int(times[-1]) + 1
+    coverage = Coverage(end - start, max_silence=None)
+    coverage.note_events(times, earliest_on_time=start)
+    window = summarize(_listed(names, parts), _newcomers(parts, codes, names, end), start, end)
+    summary = SiteSummary(
+        windows=[window],
+        watched=window.length,
+        coverage=coverage,
+        footprint=Footprint(items=len(window.names) - 1),
+    )
+    return BatchCount(summary, robot_clicks, robots)
 
 
-def _add_sections(names: list[str], first_item: int, section_of: SectionOf) -> Ints:
+def _add_sections(names: list[str], section_of: SectionOf) -> Ints:
     """Appends their names, and gives each name's section."""
-    of_items = list(map(section_of, names[first_item:]))
+    of_items = list(map(section_of, names[SITE + 1 :]))
     new = list(dict.fromkeys(filter(None, of_items)))
     numbers = {"": SITE} | {name: len(names) + place for place, name in enumerate(new)}
     names += new
-    return np.pad(np.fromiter(map(numbers.__getitem__, of_items), np.int64), (first_item, len(new)))
+    return np.pad(np.fromiter(map(numbers.__getitem__, of_items), np.int64), (SITE + 1, len(new)))
 
 
-def _deal(batches: list[Clicks]) -> tuple[list[str], list[Ints]]:
-    """The names, campaigns first, and the buckets. A bucket keeps the order of the batches."""
+def _number_items(batches: Sequence[Clicks]) -> tuple[list[str], dict[int, Ints]]:
+    """The names of all items. And for each batch's list of names, by its id, their numbers."""
     vocabularies = {id(batch.names): batch.names for batch in batches}
-    distinct = dict.fromkeys(chain(*vocabularies.values()))
-    names = list(dict.fromkeys(chain([""], filter(is_section, distinct), distinct)))
-    number = dict(zip(names, range(len(names)), strict=True)).__getitem__
-    numbers = {at: np.fromiter(map(number, each), np.int64) for at, each in vocabularies.items()}
-    sizes = np.zeros(
-        (THREADS, min(sum(map(len, batches)) // _BUCKET_ROWS + 1, _MOST_BUCKETS)), np.int64
-    )
+    distinct = dict.fromkeys(chain([""], *vocabularies.values()))
+    names = list(filterfalse(is_marked, distinct))
+    number = dict.fromkeys(distinct, SITE) | dict(zip(names, range(len(names)), strict=True))
+    return names, {
+        identity: np.fromiter(map(number.__getitem__, vocabulary), np.int64)
+        for identity, vocabulary in vocabularies.items()
+    }
+
+
+def _deal(batches: list[Clicks], codes: ArrivalCodes) -> tuple[list[str], list[Ints]]:
+    """The items' names, and the buckets. A bucket keeps the order of the batches."""
+    names, numbers = _number_items(batches)
+    bucket_count = min(sum(map(len, batches)) // _BUCKET_ROWS + 1, _MOST_BUCKETS)
     step = -(-len(batches) // THREADS)
     runs = [batches[n * step : (n + 1) * step] for n in range(THREADS)]
     batches.clear()
+    sizes = np.zeros((THREADS, bucket_count), np.int64)
     for run, own_sizes in zip(runs, sizes, strict=True):
         for batch in run:
             buckets.measure(batch.reasons, batch.visitors, own_sizes)
+            codes.learn(batch)
+    # By thread and bucket, the next row to write. A bucket has each thread's rows in turn.
     places = (sizes.T.cumsum() - sizes.T.ravel()).reshape(-1, THREADS).T.copy()
-    rows = np.empty((sizes.sum(), 3), np.int64)
+    rows = np.empty((sizes.sum(), ITEM + codes.words), np.int64)
 
     def deal(thread: int) -> None:
         for each in runs[thread]:
             columns = each.reasons, each.times, each.visitors, each.items, each.pages
-            buckets.deal(*columns, each.origins, numbers[id(each.names)], places[thread], rows)
+            buckets.deal(*columns, codes.pack(each), numbers[id(each.names)], places[thread], rows)
         runs[thread].clear()
 
     map_in_order([deal] * THREADS, range(THREADS))
@@ -119,13 +131,24 @@ def _deal(batches: list[Clicks]) -> tuple[list[str], list[Ints]]:
 
 
 def _count(
-    sections: Ints, checksums: Ints, timeout: int, robot_rate: int, dealt: Sequence[Ints]
+    sections: Ints, timeout: int, robot_rate: int, words: int, dealt: Sequence[Ints]
 ) -> _ThreadCounts:
-    items = len(sections)
-    part = _ThreadCounts(np.zeros((items, _DENSE), np.int32), [], [], [-LONG_AGO, LONG_AGO], [], [])
-    marks, most = np.zeros((items, 2), np.int32), max(map(len, dealt), default=0)
-    scratch, spare = np.empty(6 * most + 2, np.int64), np.empty((most, 3), np.int64)
-    rare, newcomers = np.empty((most, 2), np.int64), np.empty((most, 3), np.int64)
+    part = _ThreadCounts(
+        cells=np.zeros((len(sections), _DENSE), np.int32),
+        rare=[],
+        people=[],
+        span=[-LONG_AGO, LONG_AGO],
+        robots=[],
+        newcomers=[],
+    )
+    # The kernels' working space, which serves every bucket in turn.
+    most = max(map(len, dealt), default=0)
+    marks = np.zeros((len(sections), 2), np.int32)
+    scratch = np.empty(6 * most + 2, np.int64)
+    spare = np.empty((most, ITEM + words), np.int64)
+    rare = np.empty((most, 2), np.int64)
+    newcomers = np.empty((most, ARRIVAL + words), np.int64)
+
     for bucket in dealt:
         while (busiest := buckets.order(bucket, scratch, spare)) < 0:
             bucket[:] = bucket[np.argsort(bucket[:, TIME], kind="stable")]
@@ -134,9 +157,8 @@ def _count(
             ordered = _without_robots(ordered, robot_rate, part.robots)
         found = buckets.count(ordered, timeout, sections, marks, scratch, part.cells, rare)
         part.rare.append(rare[:found].copy())
-        part.newcomers.append(
-            newcomers[: buckets.list_newcomers(ordered, timeout, checksums, newcomers)].copy()
-        )
+        found = buckets.list_newcomers(ordered, timeout, newcomers)
+        part.newcomers.append(newcomers[:found].copy())
         if len(ordered) < len(bucket):
             bucket[: len(ordered)] = ordered
         if len(ordered):
@@ -144,6 +166,27 @@ def _count(
             first, last = buckets.time_span(ordered)
             part.span[:] = min(part.span[0], first), max(part.span[1], last)
     return part
+
+
+def _newcomers(
+    parts: Sequence[_ThreadCounts], codes: ArrivalCodes, names: list[str], end: int
+) -> Newcomers:
+    rows = np.vstack([each for part in parts for each in part.newcomers])
+    is_tied = rows[:, SECOND] == buckets.TIED
+    if is_tied.any():
+        in_a_tie = np.flatnonzero(is_tied | np.append(is_tied[1:], False))
+        tied, is_owner = rows[in_a_tie], ~is_tied[in_a_tie]
+        chosen = codes.first_of_each(is_owner.cumsum(), tied[:, FIRST], tied[:, ARRIVAL:], names)
+        rows[in_a_tie[is_owner], ARRIVAL:] = tied[chosen, ARRIVAL:]
+        rows = rows.compress(~is_tied, axis=0)
+    return Newcomers(
+        first=rows[:, FIRST],
+        second=rows[:, SECOND],
+        arrivals=rows[:, ARRIVAL:],
+        codes=codes,
+        items=names,
+        known_until=end,
+    )
 
 
 def _without_robots(ordered: Ints, rate: int, found: list[int]) -> Ints:
@@ -175,7 +218,7 @@ def _outline(parts: Sequence[_ThreadCounts]) -> Ints:
     return np.sort(np.concatenate(map_in_order([note] * THREADS, parts)))
 
 
-def _listed(names: list[str], parts: Sequence[_ThreadCounts]) -> tuple[list[str], WindowCounts]:
+def _listed(names: list[str], parts: Sequence[_ThreadCounts]) -> Listed:
     cells = np.sum([part.cells for part in parts], axis=0)
     rare = np.vstack([rows for part in parts for rows in part.rare])
     visitors = cells.sum(axis=1) + np.bincount(rare[:, 0], minlength=len(names))

@@ -7,17 +7,19 @@ from numpy.typing import NDArray
 from stream_retention.compiled.arrays import Bytes, Codes, Ints
 from stream_retention.compiled.jit import kernel
 from stream_retention.compiled.table import copy_row
-from stream_retention.events.origins import CAMPAIGN, CAMPAIGN_SHIFT, CLASS_BITS, SOURCE_SHIFT
 from stream_retention.events.visitor_hash import bucket_of, slot_of
-from stream_retention.sketch.store.first_click import ENTRY_SHIFT, precedence
+from stream_retention.sketch.store.arrival_codes import ITEM_BITS
 from stream_retention.sketch.store.keys import SITE
 from stream_retention.sketch.store.people import NEVER
 
-# A row:  | time | visitor | item |
-# item:   | origin (bits 42-62) | checksum of the page (bits 26-41) | number of the item |
+# A row:  | time | visitor | arrival, a word or more |
+# The arrival's first word, ITEM, begins with the item's number and then the page's checksum.
 TIME, VISITOR, ITEM = range(3)
-PAGE_SHIFT, _ORIGIN_SHIFT = 26, 42
-MOST_CAMPAIGNS = (1 << 63 - _ORIGIN_SHIFT - CAMPAIGN_SHIFT) - 1
+PAGE_SHIFT = ITEM_BITS
+TAKEN_BITS = PAGE_SHIFT + 16
+# A newcomer's row:  | first click | second session | arrival |
+FIRST, SECOND, ARRIVAL = range(3)
+TIED = -NEVER  # for a second session: the row is another click at the time of the one above
 _SESSION, _VISITS = range(2)  # an item's marks
 _MOVES_A_ROW = 16
 
@@ -35,24 +37,21 @@ def deal(
     visitors: Ints,
     items: Codes,
     pages: NDArray[Any],
-    origins: Codes,
+    arrivals: Ints,
     numbers: Ints,
     places: Ints,
     rows: Ints,
 ) -> None:
-    """`places` has each bucket's next row. Campaigns have the lowest numbers."""
+    """`places` has each bucket's next row. `numbers` go by the places in `items`."""
     for row in range(len(reasons)):
         if reasons[row] == 0:
             bucket = bucket_of(visitors[row], len(places))
             place = places[bucket]
             places[bucket] += 1
             rows[place, TIME], rows[place, VISITOR] = times[row], visitors[row]
-            origin = origins[row] & CLASS_BITS
-            if origin >> SOURCE_SHIFT == CAMPAIGN:
-                campaign = numbers[origins[row] >> CAMPAIGN_SHIFT]
-                origin |= campaign << CAMPAIGN_SHIFT if campaign <= MOST_CAMPAIGNS else 0
-            item = numbers[items[row]] | int(pages[row]) << PAGE_SHIFT
-            rows[place, ITEM] = item | origin << _ORIGIN_SHIFT
+            for word in range(arrivals.shape[1]):
+                rows[place, ITEM + word] = arrivals[row, word]
+            rows[place, ITEM] |= numbers[items[row]] | int(pages[row]) << PAGE_SHIFT
 
 
 @kernel
@@ -90,12 +89,14 @@ def order(bucket: Ints, scratch: Ints, ordered: Ints) -> int:
 def _sort_times(ordered: Ints, rows: int) -> bool:
     moves_left = _MOVES_A_ROW * rows
     for row in range(1, rows):
-        time, visitor, item = ordered[row, TIME], ordered[row, VISITOR], ordered[row, ITEM]
+        time, visitor = ordered[row, TIME], ordered[row, VISITOR]
         at = row
         while at > 0 and (ordered[at - 1, VISITOR] == visitor) & (ordered[at - 1, TIME] > time):
-            copy_row(ordered, at - 1, ordered, at)
+            for column in range(ordered.shape[1]):
+                above = ordered[at - 1, column]
+                ordered[at - 1, column] = ordered[at, column]
+                ordered[at, column] = above
             at -= 1
-        ordered[at, TIME], ordered[at, ITEM] = time, item
         moves_left -= row - at
         if moves_left < 0:
             return False
@@ -134,21 +135,21 @@ def count(
 
 
 @kernel
-def list_newcomers(ordered: Ints, timeout: int, checksums: Ints, newcomers: Ints) -> int:
-    """A row for each visitor: their first click, their second session and their arrival."""
-    found = 0
+def list_newcomers(ordered: Ints, timeout: int, newcomers: Ints) -> int:
+    """Writes a row for each visitor, and one for each tie. Returns the number of rows."""
+    found = own = 0
     for row in range(len(ordered)):
-        time, item = ordered[row, TIME], ordered[row, ITEM]
-        arrival = (item & (1 << PAGE_SHIFT) - 1) << ENTRY_SHIFT | item >> _ORIGIN_SHIFT
-        if row == 0 or ordered[row, VISITOR] != ordered[row - 1, VISITOR]:
-            newcomers[found, 0], newcomers[found, 1], newcomers[found, 2] = time, NEVER, arrival
+        time = ordered[row, TIME]
+        is_new = row == 0 or ordered[row, VISITOR] != ordered[row - 1, VISITOR]
+        if is_new or time == newcomers[own, FIRST]:
+            own = found if is_new else own
+            newcomers[found, FIRST] = time
+            newcomers[found, SECOND] = NEVER if is_new else TIED
+            for word in range(ordered.shape[1] - ITEM):
+                newcomers[found, ARRIVAL + word] = ordered[row, ITEM + word]
             found += 1
-        elif time == newcomers[found - 1, 0]:
-            known = precedence(newcomers[found - 1, 2], time, checksums, checksums)
-            if precedence(arrival, time, checksums, checksums) < known:
-                newcomers[found - 1, 2] = arrival
         elif time - ordered[row - 1, TIME] > timeout:
-            newcomers[found - 1, 1] = min(newcomers[found - 1, 1], time)
+            newcomers[own, SECOND] = min(newcomers[own, SECOND], time)
     return found
 
 

@@ -10,10 +10,11 @@ from numpy.typing import NDArray
 
 from stream_retention.compiled.arrays import Bools, Bytes, Codes, Ints
 from stream_retention.core.units import HOUR, now
-from stream_retention.events.origins import campaigns_in, with_campaigns
 
 MAX_ITEM_BYTES = 8192  # where nginx and Apache cut off a request line
 _MAX_CLOCK_LEAD = HOUR
+
+ValueCodes = NDArray[Any]  # Bytes will do for a dimension that has only classes.
 
 
 class Reason(IntEnum):
@@ -89,15 +90,16 @@ class Clicks:
     pages: NDArray[np.uint16]  # a checksum of a web request's path, and 0 for other events
     traits: Bytes
     signs: NDArray[np.uint32]  # of a browser, as `events.signs` draws them
-    origins: Codes  # as `events.origins` draws them
+    # By the name of a dimension, each click's value: the place of a class, or `~place` of a name
+    # among `names`. Where a dimension is absent, all are unknown.
+    values: Mapping[str, ValueCodes] = field(default_factory=dict)
 
     @classmethod
     def plain(cls, times: Ints, visitors: Ints, items: Codes, names: Sequence[str]) -> "Clicks":
         """All kept, and none of them a web request."""
         reasons, traits = np.zeros((2, len(times)), np.uint8)
         pages, signs = np.zeros(len(times), np.uint16), np.zeros(len(times), np.uint32)
-        origins = np.zeros(len(times), np.int32)
-        return cls(reasons, times, visitors, items, names, pages, traits, signs, origins)
+        return cls(reasons, times, visitors, items, names, pages, traits, signs)
 
     @classmethod
     def none(cls) -> "Clicks":
@@ -113,13 +115,33 @@ class Clicks:
         return has_visitor
 
     def columns(self) -> dict[str, Any]:
-        """As plain data, from which `Clicks(**columns)` makes it again."""
+        """As plain data, for `of_columns`."""
         return dict(vars(self))
 
+    @classmethod
+    def of_columns(cls, columns: Mapping[str, Any]) -> "Clicks":
+        """From what this or an earlier release has stored."""
+        columns = dict(columns)
+        columns.setdefault("signs", np.zeros(len(columns["reasons"]), np.uint32))
+        if (origins := columns.pop("origins", None)) is not None:
+            # Format 3:  | place of the campaign (bits 5-30) | source (bits 2-4) | device |
+            sources = origins >> 2 & 7
+            sources = np.where(sources == 7, ~(origins >> 5), sources)
+            columns["values"] = {"source": sources, "device": origins & 3}
+        return cls(**columns)
+
     def select(self, rows: Bools | Ints | slice) -> "Clicks":
-        columns = (self.reasons[rows], self.times[rows], self.visitors[rows], self.items[rows])
-        more = (self.pages[rows], self.traits[rows], self.signs[rows], self.origins[rows])
-        return Clicks(*columns, self.names, *more)
+        return Clicks(
+            reasons=self.reasons[rows],
+            times=self.times[rows],
+            visitors=self.visitors[rows],
+            items=self.items[rows],
+            names=self.names,
+            pages=self.pages[rows],
+            traits=self.traits[rows],
+            signs=self.signs[rows],
+            values={name: codes[rows] for name, codes in self.values.items()},
+        )
 
     def kept(self) -> "Clicks":
         return self.select(np.flatnonzero(self.reasons == 0)) if self.reasons.any() else self
@@ -127,12 +149,16 @@ class Clicks:
     def compact(self) -> "Clicks":
         """With only the names that its kept clicks use."""
         is_kept = self.reasons == 0
-        items, origins = np.zeros_like(self.items), self.origins * is_kept
-        named = np.concatenate([self.items[is_kept], campaigns_in(origins)])
-        used, codes = np.unique(named, return_inverse=True)
-        items[is_kept], campaigns = np.split(codes, [int(is_kept.sum())])
-        names = [self.names[code] for code in used.tolist()]
-        return replace(self, items=items, names=names, origins=with_campaigns(origins, campaigns))
+        values = {name: np.where(is_kept, codes, 0) for name, codes in self.values.items()}
+        places = [self.items[is_kept], *(~codes[codes < 0] for codes in values.values())]
+        used = np.unique(np.concatenate(places))
+        items = np.zeros_like(self.items)
+        items[is_kept] = used.searchsorted(self.items[is_kept])
+        for codes in values.values():
+            is_name = codes < 0
+            codes[is_name] = ~used.searchsorted(~codes[is_name])
+        names = [self.names[place] for place in used.tolist()]
+        return replace(self, items=items, names=names, values=values)
 
     def stripped(self) -> "Clicks":
         """A copy to be stored or sent. A dropped event keeps only its reason and its signs."""
@@ -148,27 +174,37 @@ class Clicks:
     def join(cls, batches: Sequence["Clicks"]) -> "Clicks":
         batches = [batch for batch in batches if len(batch)] or batches
         vocabularies = {id(batch.names): batch.names for batch in batches}
-        names, first_code = batches[0].names, dict.fromkeys(vocabularies, 0)
+        names, first_place = batches[0].names, dict.fromkeys(vocabularies, 0)
         if len(vocabularies) > 1:
             names = []
             for identity, vocabulary in vocabularies.items():
-                first_code[identity] = len(names)
+                first_place[identity] = len(names)
                 names += vocabulary
+        shifts = [(batch, first_place[id(batch.names)]) for batch in batches]
+        dimensions = dict.fromkeys(name for batch in batches for name in batch.values)
         return cls(
-            np.concatenate([batch.reasons for batch in batches]),
-            np.concatenate([batch.times for batch in batches]),
-            np.concatenate([batch.visitors for batch in batches]),
-            np.concatenate([batch.items + first_code[id(batch.names)] for batch in batches]),
-            names,
-            np.concatenate([batch.pages for batch in batches]),
-            np.concatenate([batch.traits for batch in batches]),
-            np.concatenate([batch.signs for batch in batches]),
-            np.concatenate([_shifted(x.origins, first_code[id(x.names)]) for x in batches]),
+            reasons=np.concatenate([batch.reasons for batch in batches]),
+            times=np.concatenate([batch.times for batch in batches]),
+            visitors=np.concatenate([batch.visitors for batch in batches]),
+            items=np.concatenate([batch.items + shift for batch, shift in shifts]),
+            names=names,
+            pages=np.concatenate([batch.pages for batch in batches]),
+            traits=np.concatenate([batch.traits for batch in batches]),
+            signs=np.concatenate([batch.signs for batch in batches]),
+            values={
+                name: np.concatenate([batch._shifted(name, shift) for batch, shift in shifts])
+                for name in dimensions
+            },
         )
 
-
-def _shifted(origins: Codes, first_code: int) -> Codes:
-    return with_campaigns(origins, campaigns_in(origins) + first_code) if first_code else origins
+    def _shifted(self, dimension: str, shift: int) -> ValueCodes:
+        """That dimension's values, for a list in which the names stand `shift` places later."""
+        codes = self.values.get(dimension)
+        if codes is None:
+            return np.zeros(len(self), np.uint8)
+        if not shift or codes.min(initial=0) >= 0:
+            return codes
+        return np.where(codes < 0, codes - shift, codes)
 
 
 @dataclass(frozen=True)

@@ -23,6 +23,15 @@ from stream_retention.web.arrivals import (
 MARK = "\uffff"
 
 
+def is_marked(name: str) -> bool:
+    return name[:1] == MARK
+
+
+def shown(name: str) -> str:
+    """A name without its mark."""
+    return name.removeprefix(MARK)
+
+
 @dataclass(frozen=True)
 class Wording:
     """How people read of a dimension."""
@@ -39,8 +48,8 @@ class Wording:
 class Dimension:
     """One way to group newcomers.
 
-    Its values are a few fixed *classes*, or names that the events bring, or both. Saved state has
-    the name of each value, so classes may be added and reordered.
+    Its values are a few fixed *classes*, or names that the events bring, or both. Stored clicks
+    have the places of classes, so a new class goes last.
     """
 
     name: str  # in the JSON, in metrics and in saved state
@@ -48,6 +57,7 @@ class Dimension:
     classes: tuple[str, ...] = (UNKNOWN,)  # The first is for a click that does not say.
     most_names: int = 0  # that a service keeps beside the classes
     names_class: str | None = None  # stands for all those names where only classes are counted
+    weak_classes: tuple[str, ...] = ()  # Of two first clicks at one time, one with these loses.
     # Where a click's value comes from. `of_field` reads the role of the dimension's own name.
     is_item: bool = False
     of_agent: Callable[[str], str] | None = None
@@ -81,6 +91,7 @@ SOURCE = Dimension(
     classes=SOURCES[:-1],
     most_names=2000,
     names_class=SOURCES[-1],
+    weak_classes=(UNKNOWN, DIRECT),  # A link within the site counts as direct.
     wording=Wording(
         label="source",
         who="from the campaign {}",
@@ -91,6 +102,7 @@ SOURCE = Dimension(
             "social": "from social networks",
             "search": "from search",
             "e-mail": "from e-mail",
+            SOURCES[-1]: "from campaigns",
         },
         if_worse="Look at what it promises, and at what it costs you.",
         if_better="It brings regulars, so see whether it can bring more.",

@@ -57,12 +57,12 @@ def settle_leaps(reasons: Bytes, times: Ints, pace: Pace, least_against: int) ->
     A leap that lacks witnesses is wrong if `least_against` are against it, and the last one too.
     """
     leads = np.zeros(len(times), np.int64)
-    decided, time, pause = _judge(reasons, times, pace, least_against, leads)
+    decided, time, pause = _judge_times(reasons, times, pace, least_against, leads)
     return Leaps(leads[:decided], pace._replace(time=time, pause=pause))
 
 
 @kernel
-def _judge(
+def _judge_times(
     reasons: Bytes, times: Ints, pace: Pace, least_against: int, leads: Ints
 ) -> tuple[int, int, int]:
     """Returns the number of decided rows, and the time and the pause after them."""

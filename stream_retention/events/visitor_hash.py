@@ -24,7 +24,7 @@ def is_sampled(visitor: int, level: int) -> bool:
     return visitor & ((1 << level) - 1) == 0
 
 
-def are_sampled(visitors: Ints, levels: Ints) -> Bools:
+def are_sampled(visitors: Ints, levels: Ints | int) -> Bools:
     sampled: Bools = visitors & ((1 << levels) - 1) == 0
     return sampled
 

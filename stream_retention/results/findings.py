@@ -7,20 +7,18 @@ from math import erfc, sqrt
 import numpy as np
 
 from stream_retention.compiled.arrays import Floats
-from stream_retention.signals.scene import in_words
+from stream_retention.events.dimensions import ARRIVALS, BREAKDOWN, Dimension, breakdown_rows, shown
 from stream_retention.signals.scores import DIP, DROP, PEAK_ENDED, SURGE, TURNOVER, scope_of
-from stream_retention.signals.verdicts import Told, Verdicts
-from stream_retention.sketch.store.sections import shown
+from stream_retention.signals.verdicts import Explanation, Verdicts
+from stream_retention.signals.window_pair import in_words
 from stream_retention.sketch.views.arrivals import (
     CAME_BACK,
     COMPARED,
-    DIMENSIONS,
     OTHERS,
     Arrivals,
     Groups,
 )
-from stream_retention.sketch.views.comparison import ORIGINS
-from stream_retention.web.arrivals import DIRECT, OTHER_SITE, SOURCES, UNKNOWN
+from stream_retention.web.arrivals import UNKNOWN
 
 MOST = 5
 _MOST_ALERTS, _MOST_OF_A_DIMENSION = 3, 2
@@ -32,19 +30,8 @@ _LOOK_AT = {
     SURGE: "Look at where they come from.",
     DIP: "Look for a holiday, or a link that is gone.",
     PEAK_ENDED: "See which of its visitors stay.",
-    ("entry", False): "Look at what the links to it promise, and where it leads on to.",
-    ("entry", True): "See what it offers that other entry pages lack.",
-    ("source", False): "Look at what it promises, and at what it costs you.",
-    ("source", True): "It brings regulars, so see whether it can bring more.",
-    ("device", False): "Try the site on one.",
-    ("device", True): "Try the site on the others.",
 }
-_SOURCES = {
-    DIRECT: "who came directly",
-    OTHER_SITE: "from other sites",
-    "social": "from social networks",
-}
-_SOURCES |= {"AI assistant": "from AI assistants", "search": "from search", "e-mail": "from e-mail"}
+_CLEARLY = 4.0  # a z for where a loss lies. Visits come in bursts, so the bar is high.
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,7 +39,7 @@ class Finding:
     """One sentence with its counts."""
 
     kind: str  # a signal, an everyday change, or "better" or "worse" for a group of newcomers
-    scope: str  # site, section, item, entry, source or device
+    scope: str  # site, section, item, or the name of a dimension
     name: str | None
     sentence: str
     look_at: str
@@ -60,43 +47,57 @@ class Finding:
 
 def findings_of(verdicts: Verdicts, arrivals: Arrivals | None) -> list[Finding]:
     """Losses come first, then newcomers, and then the other changes."""
-    alerts = sorted(verdicts.told_alerts, key=lambda each: (each.name != "", -each.evidence))
-    losses = [_told(each) for each in alerts if each.kind in (DROP, TURNOVER)]
+    alerts = sorted(verdicts.explained_alerts, key=lambda each: (each.name != "", -each.evidence))
+    losses = [_finding_of(each) for each in alerts if each.kind in (DROP, TURNOVER)]
     changes = [each for each in alerts if each.kind == SURGE]
     changes += [each for each in verdicts.changes if scope_of(each.name) != "item"]
     of_newcomers = _of_newcomers(arrivals) if arrivals else []
-    ranked = (*losses[:_MOST_ALERTS], *of_newcomers, *losses[_MOST_ALERTS:], *map(_told, changes))
+    ranked = (
+        *losses[:_MOST_ALERTS],
+        *of_newcomers,
+        *losses[_MOST_ALERTS:],
+        *map(_finding_of, changes),
+    )
     return list(ranked[:MOST])
 
 
-def _told(told: Told) -> Finding:
-    look_at = " ".join(filter(None, (where_it_lies(told), _LOOK_AT[told.kind])))
-    return Finding(told.kind, scope_of(told.name), shown(told.name) or None, told.sentence, look_at)
+def _finding_of(explanation: Explanation) -> Finding:
+    look_at = " ".join(filter(None, (where_it_lies(explanation), _LOOK_AT[explanation.kind])))
+    return Finding(
+        explanation.kind,
+        scope_of(explanation.name),
+        shown(explanation.name) or None,
+        explanation.sentence,
+        look_at,
+    )
 
 
-def where_it_lies(told: Told) -> str:
-    """Names the source or device whose return visits fell clearly more than the others'."""
-    if told.kind != DROP or told.breakdown is None:
+def where_it_lies(explanation: Explanation) -> str:
+    """Names the group whose return visits fell clearly more than the others' of its dimension."""
+    if explanation.kind != DROP or explanation.breakdown is None:
         return ""
-    best, sources = (4.0, ""), len(SOURCES)  # Visits come in bursts, so the bar is high.
-    for dimension, rows in (("source", slice(sources)), ("device", slice(sources, None))):
-        now, before = told.breakdown[rows].T
+    best_z, sentence = _CLEARLY, ""
+    for rows in breakdown_rows().values():
+        now, before = explanation.breakdown[rows].T
         z = -_z_against_the_rest(now, now + before)
-        if z.max() > best[0] and (name := ORIGINS[rows][top := int(z.argmax())]) != UNKNOWN:
-            who = "from campaigns" if name == SOURCES[-1] else _who(dimension, name)
-            counts = f"{before[top]:,.0f} to {now[top]:,.0f}"
+        top = int(z.argmax())
+        dimension, group = BREAKDOWN[rows[top]]
+        if z[top] > best_z and group != UNKNOWN:
+            own = f"{before[top]:,.0f} to {now[top]:,.0f}"
             others = f"{before.sum() - before[top]:,.0f} to {now.sum() - now[top]:,.0f}"
-            best = z.max(), f"Most of it lies with people {who} ({counts}; all others {others})."
-    return best[1]
+            who = dimension.who(group)
+            best_z = z[top]
+            sentence = f"Most of it lies with people {who} ({own}; all others {others})."
+    return sentence
 
 
 def _of_newcomers(arrivals: Arrivals) -> list[Finding]:
-    pools = [_testable(groups, arrivals.weight) for groups in arrivals.groups]
+    pools = [_testable(arrivals.of(each.name), arrivals.weight) for each in ARRIVALS]
     tests = sum(len(rows) for rows in pools)
     found = [
         each
-        for dimension, groups, rows in zip(DIMENSIONS, arrivals.groups, pools, strict=True)
-        for each in _standing_out(dimension, groups, rows, arrivals, tests)
+        for dimension, rows in zip(ARRIVALS, pools, strict=True)
+        for each in _standing_out(dimension, rows, arrivals, tests)
     ]
     # Each dimension's strongest comes before any second.
     return [finding for *_, finding in sorted(found, key=lambda each: each[:2])]
@@ -110,31 +111,42 @@ def _testable(groups: Groups, weight: float) -> list[int]:
 
 
 def _standing_out(
-    dimension: str, groups: Groups, rows: Sequence[int], arrivals: Arrivals, tests: int
+    dimension: Dimension, rows: Sequence[int], arrivals: Arrivals, tests: int
 ) -> Iterator[tuple[int, float, Finding]]:
-    """One that is found leaves the pool, or the others would stand out from it in turn."""
-    hits, size = groups.counts[:, [CAME_BACK, COMPARED]].T.copy()
-    hits, size = (x * [name != UNKNOWN for name in groups.names] for x in (hits, size))
+    """The groups that differ from the rest, each with its turn and its strength, to sort by.
+
+    One that is found leaves the pool, or the others would stand out from it in turn.
+    """
+    groups = arrivals.of(dimension.name)
+    is_known = np.array([name != UNKNOWN for name in groups.names], np.bool_)
+    hits = np.where(is_known, groups.counts[:, CAME_BACK], 0)
+    size = np.where(is_known, groups.counts[:, COMPARED], 0)
     for turn in range(_MOST_OF_A_DIMENSION if rows else 0):
-        z = _z_against_the_rest(hits / arrivals.weight, size / arrivals.weight)
-        own, rest = (
-            hits / np.maximum(size, 1),
-            (hits.sum() - hits) / np.maximum(size.sum() - size, 1),
+        own = hits / np.maximum(size, 1)
+        rest = (hits.sum() - hits) / np.maximum(size.sum() - size, 1)
+        matters = np.maximum(own, rest) >= _LEAST_RATIO * np.minimum(own, rest)
+        z = np.where(
+            matters, _z_against_the_rest(hits / arrivals.weight, size / arrivals.weight), 0
         )
-        z *= np.maximum(own, rest) >= _LEAST_RATIO * np.minimum(own, rest)
         # Of two halves, each mirrors the other. The smaller one is named.
         row = max(rows, key=lambda row: (round(abs(float(z[row])), 6), -size[row]))
         if erfc(abs(z[row]) / sqrt(2)) * tests > _CHANCE:
             return
         name, is_better = groups.names[row], bool(z[row] > 0)
         sentence = (
-            f"Of {size[row]:,.0f} newcomers {_who(dimension, name)}, {'' if is_better else 'only '}"
+            f"Of {size[row]:,.0f} newcomers {dimension.who(name)}, {'' if is_better else 'only '}"
             f"{hits[row]:,.0f} ({_percent(own[row])}) came back within {in_words(arrivals.wait)}, "
             f"against {_percent(rest[row])} of the {size.sum() - size[row]:,.0f} "
             f"{'remaining' if turn else 'others'}."
         )
-        kind, look_at = "better" if is_better else "worse", _LOOK_AT[dimension, is_better]
-        yield turn, -abs(z[row]), Finding(kind, dimension, name, sentence, look_at)
+        finding = Finding(
+            kind="better" if is_better else "worse",
+            scope=dimension.name,
+            name=name,
+            sentence=sentence,
+            look_at=dimension.wording.if_better if is_better else dimension.wording.if_worse,
+        )
+        yield turn, -abs(z[row]), finding
         hits[row] = size[row] = 0
 
 
@@ -149,12 +161,6 @@ def _z_against_the_rest(hits: Floats, size: Floats) -> Floats:
     logs = np.log(np.maximum(observed, 1e-12) / np.maximum(expected, 1e-12))
     z: Floats = np.sign(excess) * np.sqrt(np.maximum(2 * (observed * logs).sum(axis=0), 0))
     return z
-
-
-def _who(dimension: str, name: str) -> str:
-    if dimension == "source":
-        return _SOURCES.get(name, f"from the campaign {name}")
-    return f"who entered at {name}" if dimension == "entry" else f"on a {name}"
 
 
 def _percent(share: float) -> str:

@@ -8,8 +8,9 @@ import numpy as np
 
 from stream_retention.compiled.arrays import Floats
 from stream_retention.core.units import to_datetime
+from stream_retention.events.dimensions import ARRIVALS
 from stream_retention.sketch.store.keys import SITE
-from stream_retention.sketch.views.arrivals import CAME_BACK, COMPARED, DIMENSIONS, Arrivals
+from stream_retention.sketch.views.arrivals import CAME_BACK, COMPARED, Arrivals, Groups
 from stream_retention.sketch.views.readings import FILLED, Reading
 
 _Z = 1.96
@@ -52,17 +53,34 @@ def wilson(hits: Floats, size: Floats) -> tuple[Floats, Floats]:
 
 
 def arrivals_of(arrivals: Arrivals | None) -> dict[str, list[Arrival]]:
-    lists: dict[str, list[Arrival]] = {dimension: [] for dimension in DIMENSIONS}
-    for rows, groups in zip(lists.values(), arrivals.groups if arrivals else (), strict=False):
-        assert arrivals
-        ranges = wilson(*groups.counts[:, [CAME_BACK, COMPARED]].T / arrivals.weight)
-        columns = groups.counts.round().astype(int).tolist(), *(x.tolist() for x in ranges)
-        for name, counts, low, high in zip(groups.names, *columns, strict=True):
-            visitors, repeaters, returned, compared, came_back = counts
-            shares = (came_back / compared, low, high) if compared else (None, None, None)
-            returned = returned if arrivals.has_returned else None
-            rows.append(Arrival(name, visitors, repeaters, returned, compared, came_back, *shares))
-    return lists
+    """By the name of each dimension, its groups."""
+    return {
+        each.name: _rows_of(arrivals.of(each.name), arrivals) if arrivals else []
+        for each in ARRIVALS
+    }
+
+
+def _rows_of(groups: Groups, arrivals: Arrivals) -> list[Arrival]:
+    sampled = groups.counts / arrivals.weight
+    lows, highs = wilson(sampled[:, CAME_BACK], sampled[:, COMPARED])
+    columns = groups.counts.round().astype(int).tolist(), lows.tolist(), highs.tolist()
+    rows = []
+    for name, counts, low, high in zip(groups.names, *columns, strict=True):
+        visitors, repeaters, returned, compared, came_back = counts
+        rows.append(
+            Arrival(
+                name=name,
+                visitors=visitors,
+                repeat_visitors=repeaters,
+                returned_visitors=returned if arrivals.has_returned else None,
+                compared_visitors=compared,
+                came_back_visitors=came_back,
+                came_back=came_back / compared if compared else None,
+                came_back_low=low if compared else None,
+                came_back_high=high if compared else None,
+            )
+        )
+    return rows
 
 
 def cohorts_of(reading: Reading) -> list[Cohort]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from stream_retention.core.units import to_datetime
 from stream_retention.events.clicks import EventTotals
-from stream_retention.events.origins import MARK
+from stream_retention.events.dimensions import MARK
 from stream_retention.model.fitting import Figures, fit_all
 from stream_retention.model.heaviest import decided_by_one
 from stream_retention.model.histograms import Histograms
@@ -21,14 +21,15 @@ from stream_retention.results.hindsight import Hindsight
 from stream_retention.results.newcomers import cohorts_of
 from stream_retention.results.snapshot import ItemTable, Snapshot
 from stream_retention.signals.latches import Latches
-from stream_retention.signals.verdicts import judge
+from stream_retention.signals.verdicts import judge_signals
 from stream_retention.sketch.settings import Settings
-from stream_retention.sketch.store.census import Posing
+from stream_retention.sketch.store.census import BrowserCheck
 from stream_retention.sketch.store.keys import SITE
 from stream_retention.sketch.store.sections import is_section
 from stream_retention.sketch.store.window import PREVIOUS, RETURNED, WindowCounts
 from stream_retention.sketch.views.history import unpacked
-from stream_retention.sketch.views.readings import Footprint, Reading, WindowReading
+from stream_retention.sketch.views.readings import Reading, WindowReading
+from stream_retention.sketch.views.summary import Footprint
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ class Report:
     last_event_time: float | None
     refit_seconds: float
     past: list[Snapshot]  # periods side by side, oldest first
-    posing: Posing
+    browser_check: BrowserCheck
     delay: int = 0  # of late clicks
     is_by_period: bool = False
     advice: Sequence[str] = ()
@@ -80,15 +81,15 @@ def refit(reading: Reading, settings: Settings, latches: Latches | None = None) 
         hindsight = next(is_earlier, Hindsight())
         snapshots.append(_snapshot(reading, window, settings, latches, hindsight, False)[0])
     return Report(
-        reading.events,
-        snapshots,
-        reading.footprint,
-        settings.max_memory,
-        None if reading.end is None else (reading.end - 1) / 1e6,
-        perf_counter() - began,
-        [replace(snapshot, events=reading.events) for snapshot, _ in past],
-        reading.posing,
-        reading.delay,
+        events=reading.events,
+        snapshots=snapshots,
+        footprint=reading.footprint,
+        max_memory=settings.max_memory,
+        last_event_time=None if reading.end is None else (reading.end - 1) / 1e6,
+        refit_seconds=perf_counter() - began,
+        past=[replace(snapshot, events=reading.events) for snapshot, _ in past],
+        browser_check=reading.browser_check,
+        delay=reading.delay,
     )
 
 
@@ -121,7 +122,7 @@ def _snapshot(
     plain = fit_all(sample, "lsd", settings.min_visits, False, limit)
     figures["decided_by_one"] = decided_by_one(sample, figures, limit)
     figures |= {"lsd_q": plain["q"].copy(), "lsd_p_value": plain["p_value"]}
-    verdicts = judge(window, figures, hindsight.levels, latches, settings)
+    verdicts = judge_signals(window, figures, hindsight.levels, latches, settings)
     histograms = _scale_up(window.counted, figures)
     figures |= _observed_return(window.counted, figures)
     names = window.names

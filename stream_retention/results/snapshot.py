@@ -10,7 +10,7 @@ import numpy as np
 
 from stream_retention.compiled.arrays import Floats, Ints
 from stream_retention.events.clicks import EventTotals
-from stream_retention.events.dimensions import MARK
+from stream_retention.events.dimensions import MARK, shown
 from stream_retention.model.fitting import Figures
 from stream_retention.model.histograms import Histograms
 from stream_retention.model.result import Fit, plain_column
@@ -19,7 +19,7 @@ from stream_retention.results.figure import Unit
 from stream_retention.results.findings import Finding, findings_of
 from stream_retention.results.newcomers import Arrival, Cohort, arrivals_of
 from stream_retention.signals.verdicts import Verdicts
-from stream_retention.sketch.store.sections import is_section, shown
+from stream_retention.sketch.store.sections import is_section
 from stream_retention.sketch.views.arrivals import Arrivals
 
 

@@ -14,12 +14,11 @@ from stream_retention.events.signs import REFERRER_MARK_SHIFT, Sign, mark_of
 from stream_retention.formats.spec.options import ReadOptions
 from stream_retention.rules.origins import OwnHosts
 from stream_retention.rules.queries import without_queries
+from stream_retention.rules.values import agent_classes
 from stream_retention.web import agents, pages, paths
-from stream_retention.web.arrivals import DEVICES, device_of
 
-# The bits of a verdict on an agent.
+# The lowest byte of a verdict on an agent. `rules.values` has the others.
 ROBOT, EXCLUDED, INCLUDED, MODERN, NAMES_A_CDN, NEEDS_NO_PROOF = 1, 2, 4, 8, 16, 32
-DEVICE_SHIFT = 8
 
 _HINTS = {
     "fetch_dest": pages.of_destination,
@@ -40,11 +39,11 @@ def _text(value: bytes) -> str:
 
 
 def agent_cache(key: HashKey, options: ReadOptions) -> ValueCache:
-    def judge(value: bytes) -> int:
+    def judge_agent(value: bytes) -> int:
         agent = _text(value)
         verdict = kind_of(agent)
         is_counted = not verdict & (ROBOT | EXCLUDED)
-        return verdict | DEVICES.index(device_of(agent)) << DEVICE_SHIFT if is_counted else verdict
+        return verdict | agent_classes(agent) if is_counted else verdict
 
     def kind_of(agent: str) -> int:
         if any(pattern.search(agent) for pattern in options.exclude.agents):
@@ -64,7 +63,7 @@ def agent_cache(key: HashKey, options: ReadOptions) -> ValueCache:
     def stable(value: bytes) -> bytes:
         return agents.without_versions(_text(value)).encode()
 
-    return ValueCache(key, judge, bytes if options.is_legacy else stable)
+    return ValueCache(key, judge_agent, bytes if options.is_legacy else stable)
 
 
 class HeaderJudge:
@@ -97,7 +96,7 @@ def _judge_referrer(own_hosts: OwnHosts, value: bytes) -> int:
     """For signs, any referrer may be the site's own, but for the well known."""
     url = paths.decode(value[:2048].strip(b'"'))
     path = (logged := paths.path_of(url)) and paths.one_name(logged)
-    origin = own_hosts.judge(url, path)
+    origin = own_hosts.judge_referrer(url, path)
     if not path:
         return origin
     if not url.startswith("/") and _WELL_KNOWN.fullmatch(paths.host_of(url) or ""):

@@ -8,8 +8,8 @@ from zlib import crc32
 from stream_retention.compiled.hashing import HashKey
 from stream_retention.compiled.value_cache import ValueCache
 from stream_retention.events.clicks import MAX_ITEM_BYTES, Reason
+from stream_retention.events.dimensions import MARK
 from stream_retention.events.fields import Fields
-from stream_retention.events.origins import MARK
 from stream_retention.events.signs import mark_of
 from stream_retention.formats.spec.options import ReadOptions
 from stream_retention.rules.selection import Selector
@@ -50,7 +50,9 @@ class ItemJudge:
         """Threads that read under the same options have `shared`, so that one does the work."""
         self._described, self._is_shared = {} if shared is None else shared, shared is not None
         self._options, self._selector, self._is_verbatim = options, selector, is_verbatim
-        self._caches = [ValueCache(key, partial(self._judge, each)) for each in (False, True)]
+        self._caches = [
+            ValueCache(key, partial(self._judge_target, each)) for each in (False, True)
+        ]
         self.names: list[str] = []
         self._paths: set[int] = set()  # their hashes
         self._has_warned = False
@@ -70,7 +72,7 @@ class ItemJudge:
                 cache.clear()
         return self._caches[fields.ignores_case and not self._options.is_legacy]
 
-    def _judge(self, ignores_case: bool, target: bytes) -> int:
+    def _judge_target(self, ignores_case: bool, target: bytes) -> int:
         if not (known := self._described.get((ignores_case, target))):
             known = self._describe(ignores_case, target)
             if self._is_shared and len(self._described) < _MOST_SHARED:

@@ -1,4 +1,4 @@
-"""Where each click came from. The referrer, the query and the agent go no further than this."""
+"""Where each click came from. The referrer and the query go no further than this."""
 
 from collections.abc import Callable
 from zlib import crc32
@@ -11,11 +11,11 @@ from stream_retention.compiled.intrinsics import find_byte
 from stream_retention.compiled.jit import kernel
 from stream_retention.compiled.text import Text, load_short, look_ahead
 from stream_retention.compiled.value_cache import ValueCache
+from stream_retention.events.dimensions import MARK, SOURCE
 from stream_retention.events.fields import Fields, has_value
-from stream_retention.events.origins import CAMPAIGN, CAMPAIGN_SHIFT, MARK, SOURCE_SHIFT
 from stream_retention.rules.queries import without_paths
 from stream_retention.web import arrivals, paths
-from stream_retention.web.arrivals import DEVICES, DIRECT, OTHER_SITE, SOURCES
+from stream_retention.web.arrivals import DIRECT, OTHER_SITE, SOURCES
 
 # Of a verdict on a referrer:  | checksum of its host (bits 36-62) | source (bits 32-34) | signs |
 _SOURCE_AT, _HOST_AT = 32, 36
@@ -29,13 +29,13 @@ def _checksum(host: str) -> int:
 
 
 class OwnHosts:
-    """Few logs name their own host. It is the one whose referrers are the site's own pages."""
+    """The site's own hosts. Few logs name them, so they are known by referring from its pages."""
 
     def __init__(self, is_page: Callable[[str], bool]) -> None:
         self._is_page, self._votes = is_page, dict[int, int]()
         self.checksums: list[int] = []
 
-    def judge(self, url: str, path: str | None) -> int:
+    def judge_referrer(self, url: str, path: str | None) -> int:
         """The upper bits of a verdict on a referrer."""
         host = arrivals.referring_host(url)
         source, checksum = SOURCES.index(arrivals.source_of_host(host)), _checksum(host)
@@ -49,13 +49,12 @@ class OwnHosts:
 
 
 class OriginJudge:
-    """A campaign comes first, then a source that the event names, and then the referrer."""
+    """The finder of sources: a campaign, else one that the event names, else the referrer's."""
 
     def __init__(self, key: HashKey, own_hosts: OwnHosts, enter: Callable[[str], int]) -> None:
         """`enter` puts a name among the batch's names."""
         self._own_hosts, self._enter = own_hosts, enter
         self._hosts = ValueCache(key, _judge_host)
-        self._devices = ValueCache(key, _judge_device)
         self._in_queries = ValueCache(key, lambda x: self._named(arrivals.campaign_named(_text(x))))
         self._in_fields = ValueCache(key, self._judge_field)
         self._with_referrers: set[str] = set()  # formats
@@ -64,24 +63,20 @@ class OriginJudge:
         self._in_queries.clear()
         self._in_fields.clear()
 
-    def of(self, fields: Fields, referrers: Ints | None, devices: Ints, has_queries: bool) -> Codes:
-        """`referrers` are the verdicts on them, and `devices` what the agents say."""
-        is_kept, optional = fields.reasons == 0, fields.optional
-        sources = self._by_referrer(fields, referrers, is_kept) << SOURCE_SHIFT
-        named = [(self._in_fields, optional.get(role)) for role in ("arrived_by", "campaign")]
-        if has_queries:
-            spans = Text(fields.item.data, *np.zeros((2, len(is_kept)), np.int64))
-            named.insert(
-                1, (self._in_queries, spans if _find_campaigns(fields.item, spans) else None)
-            )
-        for cache, text in named:
+    def of(self, fields: Fields, referrers: Ints | None, has_queries: bool) -> Codes:
+        """Each click's source, as `Clicks.values` has it. `referrers` are the verdicts on them."""
+        is_kept = fields.reasons == 0
+        sources = self._by_referrer(fields, referrers, is_kept)
+        # Each beats those before it.
+        for cache, text in (
+            (self._in_fields, fields.optional.get("arrived_by")),
+            (self._in_queries, _campaigns_in_queries(fields.item) if has_queries else None),
+            (self._in_fields, fields.optional.get("campaign")),
+        ):
             if text:
                 found = cache.of(text, is_kept & has_value(text))
                 sources = np.where(found != 0, found, sources)
-        if text := optional.get("device"):
-            found = self._devices.of(text, is_kept & has_value(text))
-            devices = np.where(found != 0, found, devices)
-        return (sources | devices).astype(np.int32)
+        return sources.astype(np.int32)
 
     def _by_referrer(self, fields: Fields, referrers: Ints | None, is_kept: Bools) -> Ints:
         if referrers is not None:
@@ -108,9 +103,14 @@ class OriginJudge:
         )
 
     def _named(self, name: str) -> int:
-        if not name or name in SOURCES[:CAMPAIGN]:
-            return SOURCES.index(name) << SOURCE_SHIFT if name else 0
-        return self._enter(MARK + name) << CAMPAIGN_SHIFT | CAMPAIGN << SOURCE_SHIFT
+        if name in SOURCE.classes:
+            return SOURCE.classes.index(name)
+        return ~self._enter(MARK + name) if name else 0
+
+
+def _campaigns_in_queries(targets: Text) -> Text | None:
+    spans = Text(targets.data, *np.zeros((2, len(targets.starts)), np.int64))
+    return spans if _find_campaigns(targets, spans) else None
 
 
 def _text(value: bytes) -> str:
@@ -119,10 +119,6 @@ def _text(value: bytes) -> str:
 
 def _judge_host(value: bytes) -> int:
     return _checksum(arrivals.referring_host(paths.decode(value[:2048])))
-
-
-def _judge_device(value: bytes) -> int:
-    return DEVICES.index(arrivals.device_named(_text(value)))
 
 
 @kernel

@@ -24,7 +24,7 @@ from stream_retention.rules.lookup import (
     Switches,
     first_reason,
 )
-from stream_retention.web.pages import FETCH_METADATA, Hint, Kind, Verdict, judge
+from stream_retention.web.pages import FETCH_METADATA, Hint, Kind, Verdict, judge_request
 
 _METHOD, _STATUS, _EXCLUDED, _BOT, _FUTURE, _NOT_A_PAGE = (
     int(Reason[name]) for name in "METHOD STATUS EXCLUDED BOT FUTURE NOT_A_PAGE".split()
@@ -77,7 +77,7 @@ def outcomes_of(number: int) -> list[int]:
     """For each kind of path, what these hints make of it."""
     hints, outcomes = Hint(number), []
     for kind in Kind:
-        verdict = judge(kind, hints)
+        verdict = judge_request(kind, hints)
         signs = _SIGN_OF_KIND.get(kind) or _SIGN_OF_VERDICT.get(verdict, Sign(0))
         signs |= Sign.FETCH_METADATA * bool(hints & FETCH_METADATA)
         signs |= Sign.MODERN * (Hint.HEADERLESS in hints) | Sign.BROWSER * (

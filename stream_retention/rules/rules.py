@@ -6,6 +6,7 @@ from stream_retention.compiled.arrays import Ints
 from stream_retention.compiled.hashing import HashKey
 from stream_retention.compiled.value_cache import VERDICT
 from stream_retention.events.clicks import Clicks, latest_time
+from stream_retention.events.dimensions import SOURCE
 from stream_retention.events.fields import Fields, has_value
 from stream_retention.events.middleware import MiddlewareRules
 from stream_retention.events.signs import Sign
@@ -13,7 +14,7 @@ from stream_retention.formats.scan.addresses import as_rows
 from stream_retention.formats.spec.options import ReadOptions
 from stream_retention.rules import visitors as who
 from stream_retention.rules.beacons import with_reported_views
-from stream_retention.rules.headers import DEVICE_SHIFT, HeaderJudge, agent_cache
+from stream_retention.rules.headers import HeaderJudge, agent_cache
 from stream_retention.rules.items import Descriptions, ItemJudge
 from stream_retention.rules.lookup import AGENT, ENTRY_ROWS, Requests, Switches, look_up
 from stream_retention.rules.origins import OriginJudge, OwnHosts
@@ -21,6 +22,7 @@ from stream_retention.rules.pages import Classified, Judged, add_referrers, clas
 from stream_retention.rules.sample import InputSample
 from stream_retention.rules.selection import Selector
 from stream_retention.rules.targets import targets_of
+from stream_retention.rules.values import ValueJudge
 
 _VERBATIM = ReadOptions(filter=False, is_legacy=True)
 
@@ -46,6 +48,7 @@ class Rules:
         own_hosts = OwnHosts(self._items.has_seen)
         self._agents, self._headers = agent_cache(key, options), HeaderJudge(key, own_hosts)
         self._origins = OriginJudge(key, own_hosts, self._items.enter)
+        self._values = ValueJudge(key)
         placeholders = who.placeholder_table(key, not options.is_legacy)
         trusted = as_rows(options.trusted_proxies)
         self._identifying = who.Identifying(key, trusted, placeholders, options.is_legacy)
@@ -74,7 +77,7 @@ class Rules:
             look_up(requests, switches, items, agents, entries)
 
         visitors, traits = np.empty(rows, np.int64), np.empty(rows, np.uint8)
-        clients = who.Clients(fields.visitor, fields.address, fields.forwarded)
+        clients = who.Requesters(fields.visitor, fields.address, fields.forwarded)
         who.identify(
             clients,
             (agents.arena, entries[AGENT]),
@@ -93,20 +96,29 @@ class Rules:
         if switches.takes_signs and referrers is not None:
             add_referrers(signs, referrers)
         self._selector.apply(fields, traits)
-        devices = agents.arena[entries[AGENT] + VERDICT] >> DEVICE_SHIFT
-        origins = self._origins.of(fields, referrers, devices, not self._is_verbatim)
-        columns = (visitors, codes, self._items.names, pages, traits, signs, origins)
-        clicks = Clicks(fields.reasons, fields.times, *columns)
+        sources = self._origins.of(fields, referrers, has_queries=not self._is_verbatim)
+        values = self._values.of(fields, agents.arena[entries[AGENT] + VERDICT])
+        clicks = Clicks(
+            reasons=fields.reasons,
+            times=fields.times,
+            visitors=visitors,
+            items=codes,
+            names=self._items.names,
+            pages=pages,
+            traits=traits,
+            signs=signs,
+            values={SOURCE.name: sources, **values},
+        )
         if self._sample:
             self._sample.add(fields, clicks)
         return clicks
 
     def _prepared(self, fields: Fields) -> Fields:
         """With each role in the one column that the kernels read it from."""
-        needs = self._options.needs
         if not self._is_verbatim:
             fields = with_reported_views(fields, self._options.reported_views)
-        fields = fields._replace(optional={r: t for r, t in fields.optional.items() if needs(r)})
+            needed = filter(self._options.needs, fields.optional)
+            fields = fields._replace(optional={role: fields.optional[role] for role in needed})
         fields = who.with_real_ips(who.as_middleware_sent(fields, self._middleware))
         address, forwarded = fields.address.beside(fields.forwarded)
         item = targets_of(fields, self._options.keep_host)

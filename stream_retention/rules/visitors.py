@@ -28,7 +28,7 @@ _MIDDLEWARE_HASH_BYTES = 32
 _PERHAPS_REAL = ("0", "-1")
 
 
-class Clients(NamedTuple):
+class Requesters(NamedTuple):
     """The columns of `Fields` that say who asked, as kernels take them."""
 
     visitor: Text
@@ -112,7 +112,7 @@ def _hash_client(settings: Identifying, data: Bytes, start: int, end: int, agent
 
 @kernel
 def identify(
-    clients: Clients,
+    clients: Requesters,
     agents: tuple[Ints, Ints],
     settings: Identifying,
     reasons: Bytes,

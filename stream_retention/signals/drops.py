@@ -13,7 +13,6 @@ from stream_retention.compiled.arrays import Bools, Floats, Ints
 from stream_retention.signals import usual
 from stream_retention.signals.falls import Falls, judge_falls
 from stream_retention.signals.pairs import LOOKS, MOVED, Pairs, noise_of
-from stream_retention.signals.scene import Scene
 from stream_retention.signals.scores import (
     DIP,
     DROP,
@@ -23,6 +22,7 @@ from stream_retention.signals.scores import (
     scores_of,
     subject,
 )
+from stream_retention.signals.window_pair import WindowPair
 from stream_retention.sketch.store.keys import SITE
 from stream_retention.sketch.views import comparison as kinds
 from stream_retention.sketch.views.comparison import REST, SPANS
@@ -51,19 +51,19 @@ class Drops(NamedTuple):
     smallest: dict[str, float]
 
 
-def judge_drops(scene: Scene) -> Drops:
-    comparison = scene.comparison
+def judge_drops(windows: WindowPair) -> Drops:
+    comparison = windows.comparison
     returns = _return_visits(comparison.sums)
-    swings = scene.swings(*_SWINGS)
-    falls = judge_falls(scene, returns, swings, _with_other_days(returns))
+    swings = windows.swings(*_SWINGS)
+    falls = judge_falls(windows, returns, swings, _with_other_days(returns))
     rows, names, z, size, _ = falls
     newcomers = Pairs.counted(*comparison.counted(kinds.STRANGERS))
-    for_a_dip = _odds_for_a_dip(scene, newcomers, falls)
+    for_a_dip = _odds_for_a_dip(windows, newcomers, falls)
     is_dip, is_loss = for_a_dip >= np.log(_ITEM_DIP_ODDS), for_a_dip <= -np.log(_ODDS)
     is_dip[0] = for_a_dip[0] >= np.log(_ODDS)
-    usual_returns = scene.usual(rows, 1.5)[:, usual.RETURNS, None]
+    usual_returns = windows.usual(rows, 1.5)[:, usual.RETURNS, None]
     # An item that is new has no usual level, and its newcomers decide.
-    was_peak = _was_peak(scene, rows, usual_returns) & ~(is_loss & (usual_returns == 0))
+    was_peak = _was_peak(windows, rows, usual_returns) & ~(is_loss & (usual_returns == 0))
     crowd_left = is_dip & (z >= MOVED) & (-newcomers.log_ratio[rows] > size + 0.2)
     # A crowd's second visits trail behind it, into days that had no more newcomers than usual.
     was_peak |= crowd_left | crowd_left[:, -1:]
@@ -77,8 +77,10 @@ def judge_drops(scene: Scene) -> Drops:
         each[:, -1] += comparison.counted(kinds.VISITORS)[side][:, -1] - newcomers[side][:, -1]
 
     def sentence(kind: str, place: int, span: int) -> str:
-        row, (lately, earlier) = rows[place], scene.when(span)
-        a, b, c, d = scene.figures(row, *(x[row, span] for x in (now, before, new_now, new_before)))
+        row, (lately, earlier) = rows[place], windows.when(span)
+        a, b, c, d = windows.figures(
+            row, *(x[row, span] for x in (now, before, new_now, new_before))
+        )
         text = f"{subject(names[place])} had {a} return visits {lately}, against {b} {earlier}"
         change = f"went from {d} to {c}"
         if kind == DIP:
@@ -97,8 +99,8 @@ def judge_drops(scene: Scene) -> Drops:
         return counts
 
     def scores(kind: str, is_kind: Bools, least: float, looks: Floats) -> Scores:
-        own = z * is_kind * scene.is_open
-        evidence, effect = falls.evidence(own, looks), -np.expm1(-size) * scene.is_open
+        own = z * is_kind * windows.is_open
+        evidence, effect = falls.evidence(own, looks), -np.expm1(-size) * windows.is_open
         scores = scores_of(names, own, evidence, effect, least, partial(sentence, kind))
         return scores._replace(breakdown=breakdown)
 
@@ -108,7 +110,7 @@ def judge_drops(scene: Scene) -> Drops:
         DIP: scores(DIP, is_dip & ~was_peak, _LEAST_TOLD, LOOKS**0.5),
         PEAK_ENDED: scores(PEAK_ENDED, was_peak, _LEAST_TOLD, LOOKS**0.5),
     }
-    smallest = _smallest_drops(scene, returns.select(rows), falls, swings)
+    smallest = _smallest_drops(windows, returns.select(rows), falls, swings)
     unwatched = dict.fromkeys(comparison.spoiled, np.nan)
     return Drops(told, dict(zip(names, smallest.tolist(), strict=True)) | unwatched)
 
@@ -151,14 +153,14 @@ def _with_other_days(returns: Pairs) -> tuple[Pairs, Floats]:
     return Pairs(now, before + more, variance + dispersion * more), np.log1p(borrowed)
 
 
-def _odds_for_a_dip(scene: Scene, newcomers: Pairs, falls: Falls) -> Floats:
+def _odds_for_a_dip(windows: WindowPair, newcomers: Pairs, falls: Falls) -> Floats:
     """The log-likelihood ratio of the strangers' fall.
 
     In a dip they fall as return visits do. In a loss only the rare regulars among them fall, and
     the model says how many those are.
     """
     rows, size = falls.rows, np.clip(falls.size * _THINNING, 0, _DEEPEST_DIP)
-    pi, q = scene.most_one_timers[rows, None], scene.q[rows, None]
+    pi, q = windows.most_one_timers[rows, None], windows.q[rows, None]
     rare = (1 - pi) * q / (1 + q) / -np.log1p(-np.minimum(q, 0.999))
     one_timers = np.nan_to_num(pi / (pi + rare), nan=1)
     in_a_loss = -np.log(one_timers + (1 - one_timers) * np.exp(-size))
@@ -174,10 +176,10 @@ def _odds_for_a_dip(scene: Scene, newcomers: Pairs, falls: Falls) -> Floats:
     return odds
 
 
-def _was_peak(scene: Scene, rows: Ints, usual_returns: Floats) -> Bools:
+def _was_peak(windows: WindowPair, rows: Ints, usual_returns: Floats) -> Bools:
     """Whether a span stood out from the usual a window ago, and this window is not below it."""
-    now, before = (each[rows] for each in scene.comparison.counted(kinds.RETURNS))
-    before = np.minimum(before, scene.comparison.sums[rows, :, kinds.BEFORE])  # without robots
+    now, before = (each[rows] for each in windows.comparison.counted(kinds.RETURNS))
+    before = np.minimum(before, windows.comparison.sums[rows, :, kinds.BEFORE])  # without robots
     ceiling = usual_returns * np.minimum(_BUSIEST_DAY * SPANS / 7, 1)
     stood_out = (before > _PEAK * ceiling) & (before - ceiling > MOVED * np.sqrt(3 * before))
     is_below = now[:, -1:] + MOVED * np.sqrt(3 * usual_returns) < _BELOW_USUAL * usual_returns
@@ -186,15 +188,15 @@ def _was_peak(scene: Scene, rows: Ints, usual_returns: Floats) -> Bools:
 
 
 def _smallest_drops(
-    scene: Scene, returns: Pairs, falls: Falls, swings: tuple[float, float]
+    windows: WindowPair, returns: Pairs, falls: Falls, swings: tuple[float, float]
 ) -> Floats:
     """That would raise the alert four times in five, once it fills the longest span. Else NaN."""
-    span = np.flatnonzero(scene.is_open)[-1]
+    span = np.flatnonzero(windows.is_open)[-1]
     _, before, variance = (column[:, span, None] for column in returns)
     dispersion = (variance + 1) / (returns.small[:, span, None] + before + 1)
     left = before * (1 - _SIZES)
     left = left + _POWER * np.sqrt(dispersion * left * (2 - _SIZES))
-    is_page = (falls.rows != SITE) & ~scene.are_sections[falls.rows]
+    is_page = (falls.rows != SITE) & ~windows.are_sections[falls.rows]
     noise = np.where(is_page[:, None], *(noise_of(each)[span] for each in swings))
     z, size = Pairs(left, before + 0 * left, dispersion * (left + before)).fall(0.0, noise)
     is_seen = fires(falls.evidence(z, LOOKS[span]), -np.expm1(-size), LEAST_FALL)

@@ -6,8 +6,8 @@ import numpy as np
 
 from stream_retention.compiled.arrays import Bools, Floats, Ints
 from stream_retention.signals.pairs import LEAST_COUNT, MOVED, Pairs, noise_of
-from stream_retention.signals.scene import Scene
 from stream_retention.signals.scores import evidence_of
+from stream_retention.signals.window_pair import WindowPair
 from stream_retention.sketch.store.keys import SITE
 from stream_retention.sketch.views.comparison import REST
 
@@ -32,7 +32,7 @@ class Falls(NamedTuple):
 
 
 def judge_falls(
-    scene: Scene,
+    windows: WindowPair,
     pairs: Pairs,
     swings: tuple[float, float],
     sharper: tuple[Pairs, Floats] | None = None,
@@ -40,7 +40,7 @@ def judge_falls(
     """`swings` are a page's and the site's, which a section has too. `sharper` has the pairs with
     a larger baseline for each row, and the logarithm of how much larger.
     """
-    comparison, are_sections = scene.comparison, scene.are_sections
+    comparison, are_sections = windows.comparison, windows.are_sections
     volume = pairs.small + pairs.large
     # An item that came, or came back from eviction, has no full past to compare with.
     has_past = comparison.oldest >= comparison.length * 6 // 7
@@ -49,7 +49,7 @@ def judge_falls(
     is_sound = np.array([name not in spoiled for name in comparison.names])
     is_judged &= is_sound
     is_judged[[SITE, REST, -1]] = False
-    others, every = _others(scene, Pairs(*(column * is_sound[:, None] for column in pairs)))
+    others, every = _others(windows, Pairs(*(column * is_sound[:, None] for column in pairs)))
     items, larger = sharper or (pairs, 0 * volume)
     page_noise, site_noise = map(noise_of, swings)
     noise = np.where(are_sections[:, None], site_noise, page_noise)
@@ -69,7 +69,7 @@ def judge_falls(
 
     is_the_site = are_sections & (others.large[:, -1] < (1 - _NEARLY_ALL) * every[:, -1])
     is_a_page = _settle_sections(
-        scene, pairs, has_moved & ~is_the_site[scene.parents, None], size, own_z
+        windows, pairs, has_moved & ~is_the_site[windows.parents, None], size, own_z
     )
     own_z[is_the_site] = 0
 
@@ -84,14 +84,14 @@ def judge_falls(
     return Falls(rows, names, own_z[rows], size[rows], int(np.sum(~is_a_page[rows])))
 
 
-def _others(scene: Scene, pairs: Pairs) -> tuple[Pairs, Floats]:
+def _others(windows: WindowPair, pairs: Pairs) -> tuple[Pairs, Floats]:
     """For each page all other pages, and for each section all others. Also the baseline of all."""
-    scaled = (pairs.small + pairs.large) * scene.comparison.weights[:, None]
-    are_pages = ~scene.are_sections
+    scaled = (pairs.small + pairs.large) * windows.comparison.weights[:, None]
+    are_pages = ~windows.are_sections
     are_pages[SITE] = False
     sums = np.empty((4, *scaled.shape))
-    for family in (~scene.are_sections, scene.are_sections):
-        members = family & (are_pages | scene.are_sections)
+    for family in (~windows.are_sections, windows.are_sections):
+        members = family & (are_pages | windows.are_sections)
         # A session can have several of them, and their visits then rise and fall as one.
         together = np.maximum(scaled[members].sum(axis=0) / np.maximum(scaled[SITE], 1), 1)
         sums[:3, family] = np.array([column[members].sum(axis=0) for column in pairs])[:, None]
@@ -101,15 +101,15 @@ def _others(scene: Scene, pairs: Pairs) -> tuple[Pairs, Floats]:
 
 
 def _settle_sections(
-    scene: Scene, pairs: Pairs, has_moved: Bools, size: Floats, z: Floats
+    windows: WindowPair, pairs: Pairs, has_moved: Bools, size: Floats, z: Floats
 ) -> Bools:
     """Clears `z` for pages that fall together, and for a section whose fall is one page's.
 
     Returns which sections are hardly more than one page.
     """
-    pages = np.flatnonzero(scene.parents)
-    parents = scene.parents[pages]
-    weights = scene.comparison.weights
+    pages = np.flatnonzero(windows.parents)
+    parents = windows.parents[pages]
+    weights = windows.comparison.weights
     own = np.array(pairs)[:, pages] * (weights[pages] / weights[parents])[:, None]
     in_pages = np.zeros((3, *size.shape))
     np.add.at(in_pages.swapaxes(0, 1), parents, own.swapaxes(0, 1))

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_retention.compiled.arrays import Bools, Floats, Ints
-from stream_retention.sketch.store.sections import is_section, shown
+from stream_retention.events.dimensions import shown
+from stream_retention.sketch.store.sections import is_section
 
 DROP, SURGE, OUTLIER, MISFIT, TURNOVER = SIGNALS = (
     "retention_drop",
@@ -37,7 +38,7 @@ class Scores(NamedTuple):
     holds: Bools  # what keeps an alert on: less than it takes to fire
     tests: Ints  # which of a row's tests it shows. For a change, that is the span.
     sentence: Callable[[int, int], str]  # for a row and a test: what was counted
-    breakdown: Callable[[int, int], Floats] | None = None  # and the same by `comparison.ORIGINS`
+    breakdown: Callable[[int, int], Floats] | None = None  # and the same by `dimensions.BREAKDOWN`
 
 
 def evidence_of(z: Floats, looks: Floats | float, items: int) -> Floats:

@@ -11,8 +11,8 @@ from stream_retention.signals import usual
 from stream_retention.signals.drops import LEAST_FALL
 from stream_retention.signals.falls import judge_falls
 from stream_retention.signals.pairs import LOOKS, Pairs, noise_of
-from stream_retention.signals.scene import Scene
 from stream_retention.signals.scores import Scores, scores_of, subject
+from stream_retention.signals.window_pair import WindowPair
 from stream_retention.sketch.views import comparison as kinds
 
 _SWINGS = 0.05, 0.08  # of a day: an item's and the site's
@@ -24,41 +24,41 @@ _REPLACED = 2.5  # standard errors
 _ACROSS_THE_EDGE = 0.4
 
 
-def judge_turnover(scene: Scene) -> Scores:
-    comparison = scene.comparison
+def judge_turnover(windows: WindowPair) -> Scores:
+    comparison = windows.comparison
     visitors, firsts = comparison.counted(kinds.VISITORS), comparison.counted(kinds.FIRSTS)
     known, known_before = (visitors[side] - firsts[side] for side in range(2))
-    expected = known_before * _held(scene, firsts, known_before - known)
+    expected = known_before * _held(windows, firsts, known_before - known)
     everyone = np.arange(len(known))
-    usual_counts = scene.usual(everyone, 0.9)
+    usual_counts = windows.usual(everyone, 0.9)
     known[:, -1] = comparison.counts[:, -1, kinds.BOTH]
     across = _ACROSS_THE_EDGE * np.minimum(known, known_before)[:, -2]
     expected[:, -1] = np.where(
-        np.isnan(usual_counts[:, usual.RETURNED_VISITORS]), across, _usually(scene, usual_counts)
+        np.isnan(usual_counts[:, usual.RETURNED_VISITORS]), across, _usually(windows, usual_counts)
     )
     pairs = Pairs.counted(known, expected)
-    rows, names, z, size, _ = falls = judge_falls(scene, pairs, scene.swings(*_SWINGS))
+    rows, names, z, size, _ = falls = judge_falls(windows, pairs, windows.swings(*_SWINGS))
 
     def sentence(place: int, span: int) -> str:
-        row, (lately, earlier) = rows[place], scene.when(span)
+        row, (lately, earlier) = rows[place], windows.when(span)
         counts = visitors[0][row, span], known[row, span], visitors[1][row, span]
-        a, b, c = scene.figures(row, *counts)
+        a, b, c = windows.figures(row, *counts)
         had = f"{subject(names[place])} had {a} visitors {lately}"
         if span < known.shape[1] - 1:
-            (d,) = scene.figures(row, known_before[row, span])
+            (d,) = windows.figures(row, known_before[row, span])
             return f"{had}, and {b} were known from the days before, against {d} of {c} {earlier}."
         text = f"{had}, and only {b} of the {c} who came {earlier} were among them"
         if np.isnan(usually := usual_counts[row, usual.RETURNED_VISITORS]):
             return f"{text}; no earlier period shows yet how many are usual."
-        return f"{text}, where {scene.figures(row, usually)[0]} are usual."
+        return f"{text}, where {windows.figures(row, usually)[0]} are usual."
 
-    z, effect = z * scene.is_open, -np.expm1(-size) * scene.is_open
+    z, effect = z * windows.is_open, -np.expm1(-size) * windows.is_open
     return scores_of(names, z, falls.evidence(z, LOOKS), effect, LEAST_FALL, sentence)
 
 
-def _held(scene: Scene, firsts: tuple[Floats, Floats], missing: Floats) -> Floats:
+def _held(windows: WindowPair, firsts: tuple[Floats, Floats], missing: Floats) -> Floats:
     """The share of the traffic that held, in the span and in the days before it."""
-    sums = scene.comparison.sums
+    sums = windows.comparison.sums
     now, before = firsts
     earlier = (now[:, -1:] - now + 1) / (before[:, -1:] - before + 1)
     returns = (sums[..., kinds.NOW] + 1) / (sums[..., kinds.BEFORE] + 1)
@@ -71,9 +71,9 @@ def _held(scene: Scene, firsts: tuple[Floats, Floats], missing: Floats) -> Float
     return held
 
 
-def _usually(scene: Scene, usual_counts: Floats) -> Floats:
+def _usually(windows: WindowPair, usual_counts: Floats) -> Floats:
     """The visitors in both windows, less where traffic fell or repeat visitors are few."""
-    comparison = scene.comparison
+    comparison = windows.comparison
     once: Ints = np.array([kinds.ONCE_NOW, kinds.ONCE_BEFORE])
     visitors = np.column_stack([each[:, -1] for each in comparison.counted(kinds.VISITORS)])
     repeaters = visitors - comparison.sums[:, -1, once]

@@ -13,7 +13,6 @@ from stream_retention.model.fitting import Figures
 from stream_retention.model.result import limit_of
 from stream_retention.signals.drops import judge_drops
 from stream_retention.signals.latches import Latches
-from stream_retention.signals.scene import Scene, open_spans
 from stream_retention.signals.scores import (
     DROP,
     EVERYDAY,
@@ -33,18 +32,19 @@ from stream_retention.signals.shapes import OF_ROBOTS, judge_shapes
 from stream_retention.signals.surges import judge_surges
 from stream_retention.signals.turnover import judge_turnover
 from stream_retention.signals.usual import Levels
+from stream_retention.signals.window_pair import WindowPair, open_spans
 from stream_retention.sketch.settings import Settings
 from stream_retention.sketch.store.keys import SITE
 from stream_retention.sketch.store.sections import SectionOf, is_section, sections_by
 from stream_retention.sketch.views.comparison import SPANS, Comparison
+from stream_retention.sketch.views.incomparable import EVERYTHING
 from stream_retention.sketch.views.readings import WindowReading
-from stream_retention.sketch.views.spoiled import EVERYTHING
 
 # Of a span. A calendar period has its holidays, and no later look to wait for.
 _MOST_MISSING, _MOST_MISSING_OF_A_PERIOD = 0.05, 0.25
 
 
-class Verdict(NamedTuple):
+class SignalVerdict(NamedTuple):
     """One signal for one item."""
 
     signal: str
@@ -53,7 +53,7 @@ class Verdict(NamedTuple):
     evidence: float
 
 
-class Told(NamedTuple):
+class Explanation(NamedTuple):
     """An alert, or an everyday change, in words."""
 
     name: str
@@ -61,7 +61,7 @@ class Told(NamedTuple):
     effect: float
     evidence: float
     sentence: str
-    breakdown: Floats | None  # return visits now and before, by `comparison.ORIGINS`
+    breakdown: Floats | None  # return visits now and before, by `dimensions.BREAKDOWN`
 
 
 @dataclass(frozen=True)
@@ -91,27 +91,31 @@ class Verdicts:
         return alerts
 
     @cached_property
-    def told_alerts(self) -> list[Told]:
+    def explained_alerts(self) -> list[Explanation]:
         """The site's first."""
-        told = (each for signal, pair in self.judged.items() for each in _told(signal, *pair))
-        return sorted(told, key=attrgetter("name"))
+        explained = (
+            each for signal, pair in self.judged.items() for each in _explanations(signal, *pair)
+        )
+        return sorted(explained, key=attrgetter("name"))
 
     @cached_property
-    def changes(self) -> list[Told]:
+    def changes(self) -> list[Explanation]:
         """One for each item that has an everyday change and no alert of loss."""
-        told = (
-            each for kind, scores in self.everyday for each in _told(kind, scores, scores.fires)
+        explained = (
+            each
+            for kind, scores in self.everyday
+            for each in _explanations(kind, scores, scores.fires)
         )
-        strongest = {each.name: each for each in sorted(told, key=attrgetter("evidence"))}
+        strongest = {each.name: each for each in sorted(explained, key=attrgetter("evidence"))}
         return [
             strongest[name]
             for name in sorted(strongest)
             if {DROP, TURNOVER}.isdisjoint(self.alerts.get(name, ()))
         ]
 
-    def of(self, name: str) -> list[Verdict]:
+    def of(self, name: str) -> list[SignalVerdict]:
         return [
-            Verdict(
+            SignalVerdict(
                 signal, bool(is_on[row]), float(scores.effect[row]), float(scores.evidence[row])
             )
             for signal, (scores, is_on) in self.judged.items()
@@ -119,15 +123,17 @@ class Verdicts:
         ]
 
 
-def _told(kind: str, scores: Scores, is_on: Bools) -> Iterator[Told]:
+def _explanations(kind: str, scores: Scores, is_on: Bools) -> Iterator[Explanation]:
     for row in np.flatnonzero(is_on).tolist():
         test, figures = int(scores.tests[row]), (scores.effect[row], scores.evidence[row])
         effect, evidence = map(float, figures)
         breakdown = scores.breakdown(row, test) if scores.breakdown else None
-        yield Told(scores.names[row], kind, effect, evidence, scores.sentence(row, test), breakdown)
+        yield Explanation(
+            scores.names[row], kind, effect, evidence, scores.sentence(row, test), breakdown
+        )
 
 
-def judge(
+def judge_signals(
     window: WindowReading,
     figures: Figures,
     past: Sequence[Levels],
@@ -147,8 +153,8 @@ def judge(
             change_silence = NEW_RULES
         elif is_open[-1] or (watch.is_sliding and is_open.any()):
             fits, kin = _fits(window.names, figures, comparison), _kin(comparison, section_of)
-            scene = Scene(comparison, watch.length, is_open, *fits, past, *kin)
-            scores, of_changes = _judge_changes(scene, watch.is_sliding)
+            windows = WindowPair(comparison, watch.length, is_open, *fits, past, *kin)
+            scores, of_changes = _judge_changes(windows, watch.is_sliding)
     if not shape_silence and watch.missing > most_missing:
         shape_silence = GAP
     if not shape_silence:
@@ -189,16 +195,16 @@ def _kin(comparison: Comparison, section_of: SectionOf) -> tuple[Bools, Ints]:
     return np.array([name in rows for name in names]), np.array(parents)
 
 
-def _judge_changes(scene: Scene, is_sliding: bool) -> tuple[dict[str, Scores], Verdicts]:
+def _judge_changes(windows: WindowPair, is_sliding: bool) -> tuple[dict[str, Scores], Verdicts]:
     """A period is judged once, and as a whole. But a turnover may lie anywhere in it."""
-    turnover = judge_turnover(scene)
+    turnover = judge_turnover(windows)
     if not is_sliding:
-        scene = scene._replace(is_open=scene.is_open & (SPANS[-1] == SPANS))
-    (drops, smallest), surges = judge_drops(scene), judge_surges(scene)
+        windows = windows._replace(is_open=windows.is_open & (SPANS[-1] == SPANS))
+    (drops, smallest), surges = judge_drops(windows), judge_surges(windows)
     everyday = [(kind, each[kind]) for each in (drops, surges) for kind in EVERYDAY if kind in each]
-    before = scene.comparison.end - 3 * scene.window // 2
+    before = windows.comparison.end - 3 * windows.window // 2
     return {DROP: drops[DROP], SURGE: surges[SURGE], TURNOVER: turnover}, Verdicts(
         everyday=everyday,
         smallest_drops=smallest,
-        earlier_periods=sum(each.end <= before for each in scene.past),
+        earlier_periods=sum(each.end <= before for each in windows.past),
     )

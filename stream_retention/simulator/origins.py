@@ -5,14 +5,7 @@ import numpy as np
 from stream_retention.compiled.arrays import Bools, Codes, Ints
 from stream_retention.compiled.rows import Rows
 from stream_retention.core.units import WEEK
-from stream_retention.events.origins import (
-    CAMPAIGN,
-    CAMPAIGN_SHIFT,
-    DEVICE_BITS,
-    MARK,
-    SOURCE_SHIFT,
-)
-from stream_retention.web.arrivals import DEVICES, SOURCES
+from stream_retention.events.dimensions import DEVICE, MARK, SOURCE
 
 # Each one's share among regular visitors, and among one-timers.
 _SOURCES = {
@@ -25,7 +18,7 @@ _SOURCES = {
 }
 _DEVICES = {"desktop": 0.55, "phone": 0.4, "tablet": 0.05}
 _STAY = 26 * WEEK
-CAMPAIGNS = [MARK + name for name in _SOURCES if name not in SOURCES]
+CAMPAIGNS = [MARK + name for name in _SOURCES if name not in SOURCE.classes]
 
 
 def _draws(visitors: Ints, salt: float, shares: list[float]) -> Ints:
@@ -33,29 +26,27 @@ def _draws(visitors: Ints, salt: float, shares: list[float]) -> Ints:
     return places
 
 
-def origins_of(visitors: Ints, first_campaign: int) -> Codes:
-    """`CAMPAIGNS` stand among the clicks' names from `first_campaign` on."""
-    codes = np.array(
-        [
-            SOURCES.index(name) << SOURCE_SHIFT
-            if name in SOURCES
-            else first_campaign + CAMPAIGNS.index(MARK + name) << CAMPAIGN_SHIFT
-            | CAMPAIGN << SOURCE_SHIFT
-            for name in _SOURCES
-        ]
-    )
-    regular, once = (
-        _draws(visitors, 2**0.5, list(x)) for x in zip(*_SOURCES.values(), strict=True)
-    )
-    devices = np.array(list(map(DEVICES.index, _DEVICES)))[
-        _draws(visitors, 3**0.5, [*_DEVICES.values()])
+def _devices(visitors: Ints) -> Codes:
+    codes = np.array([DEVICE.classes.index(name) for name in _DEVICES], np.int32)
+    return codes[_draws(visitors, 3**0.5, list(_DEVICES.values()))]
+
+
+def values_of(visitors: Ints, first_campaign: int) -> dict[str, Codes]:
+    """Their sources and devices. `CAMPAIGNS` stand among the names from `first_campaign` on."""
+    codes = [
+        SOURCE.classes.index(name)
+        if name in SOURCE.classes
+        else ~(first_campaign + CAMPAIGNS.index(MARK + name))
+        for name in _SOURCES
     ]
-    origins: Codes = (codes[np.where(visitors % 2, once, regular)] | devices).astype(np.int32)
-    return origins
+    of_regulars = _draws(visitors, 2**0.5, [regulars for regulars, _ in _SOURCES.values()])
+    of_one_timers = _draws(visitors, 2**0.5, [one_timers for _, one_timers in _SOURCES.values()])
+    sources = np.array(codes, np.int32)[np.where(visitors % 2, of_one_timers, of_regulars)]
+    return {SOURCE.name: sources, DEVICE.name: _devices(visitors)}
 
 
 def are_on_phones(visitors: Ints) -> Bools:
-    on_phones: Bools = origins_of(visitors, 0) & DEVICE_BITS == DEVICES.index("phone")
+    on_phones: Bools = _devices(visitors) == DEVICE.classes.index("phone")
     return on_phones
 
 

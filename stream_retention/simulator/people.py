@@ -50,7 +50,7 @@ class _Browser:
     referrer: str = "-"
 
 
-class People:
+class Browsing:
     """Gives each simulated click the requests that a browser makes of it."""
 
     def __init__(self, seed: int, has_assets: bool) -> None:

@@ -10,8 +10,8 @@ import numpy as np
 
 from stream_retention.compiled.rows import Rows
 from stream_retention.core.units import SECOND
-from stream_retention.simulator.people import People, Request
-from stream_retention.simulator.robots import Robots
+from stream_retention.simulator.people import Browsing, Request
+from stream_retention.simulator.robots import RobotTraffic
 from stream_retention.web.networks import subscriber_of
 
 _MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split()  # whatever the locale
@@ -49,7 +49,7 @@ class RealisticLog:
     """The same clicks as a server logs them: among assets, prefetches, feeds and robots."""
 
     def __init__(self, seed: int, names: Sequence[str], has_assets: bool) -> None:
-        self._people, self._robots = People(seed, has_assets), Robots(seed, names)
+        self._people, self._robots = Browsing(seed, has_assets), RobotTraffic(seed, names)
         self._random = Random(seed + 1)
 
     def __call__(self, clicks: Rows, names: Sequence[str]) -> Iterator[tuple[str, str]]:

@@ -17,7 +17,7 @@ _HONEST = (
 )
 
 
-class Robots:
+class RobotTraffic:
     """Each call gives one robot's short burst of requests."""
 
     def __init__(self, seed: int, pages: Sequence[str]) -> None:

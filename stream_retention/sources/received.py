@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -88,21 +88,25 @@ class ReceivingSource:
 
 def _packed(clicks: Clicks) -> dict[str, Any]:
     """As plain data. The records themselves are not saved, as they may hold addresses."""
-    clicks = clicks.compact()
-    columns = {each.name: getattr(clicks, each.name) for each in fields(clicks)}
-    return {
-        name: {"type": value.dtype.str, "bytes": value.tobytes()}
-        if isinstance(value, np.ndarray)
-        else value
-        for name, value in columns.items()
-    }
+    return {name: _plain(value) for name, value in clicks.compact().columns().items()}
+
+
+def _plain(value: Any) -> Any:
+    """Positions are compared with each other, which arrays do not allow."""
+    if isinstance(value, np.ndarray):
+        return {"type": value.dtype.str, "bytes": value.tobytes()}
+    if isinstance(value, dict):
+        return {name: _plain(each) for name, each in value.items()}
+    return value
 
 
 def _unpacked(packed: dict[str, Any]) -> Clicks:
-    columns: dict[str, Any] = {
-        name: np.frombuffer(value["bytes"], value["type"]).copy()
-        if isinstance(value, dict)
-        else value
-        for name, value in packed.items()
-    }
-    return Clicks(**columns)
+    return Clicks.of_columns({name: _with_arrays(value) for name, value in packed.items()})
+
+
+def _with_arrays(value: Any) -> Any:
+    if not isinstance(value, dict):
+        return value
+    if isinstance(value.get("bytes"), bytes):
+        return np.frombuffer(value["bytes"], value["type"]).copy()
+    return {name: _with_arrays(each) for name, each in value.items()}

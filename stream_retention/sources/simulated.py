@@ -27,16 +27,16 @@ class SimulatedSource:
         traffic: Iterator[Rows],
         names: list[str],
         key: HashKey,
-        origins_of: Callable[[Ints], Codes],
+        values_of: Callable[[Ints], dict[str, Codes]],
     ) -> None:
-        self._traffic, self._names, self._key, self._origins_of = traffic, names, key, origins_of
+        self._traffic, self._names, self._key, self._values_of = traffic, names, key, values_of
         self._coming = self._next()
         self._is_caught_up = False
 
     def _next(self) -> Clicks:
         rows = next(self._traffic)
         return replace(
-            as_clicks(rows, self._names, self._key), origins=self._origins_of(rows.visitors)
+            as_clicks(rows, self._names, self._key), values=self._values_of(rows.visitors)
         )
 
     def poll(self) -> Delivery:

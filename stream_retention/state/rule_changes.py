@@ -9,7 +9,7 @@ from stream_retention.sketch.settings import Settings
 from stream_retention.sketch.store.keys import SITE
 from stream_retention.sketch.store.sections import SectionOf, is_section, sections_by
 from stream_retention.sketch.store.window import PAIRS
-from stream_retention.sketch.views.spoiled import EVERYTHING
+from stream_retention.sketch.views.incomparable import EVERYTHING
 from stream_retention.state.meaning import changed_rules, meaning_of
 
 _OF_PATHS = {"--exclude-path", "--include-path", "--page-path", "--item-rule", "--section"}
@@ -28,7 +28,7 @@ def adapt(
         names = {EVERYTHING}
         if changed <= _OF_PATHS:
             names = _spoiled(sketch, before, after, sections_by(saved.sections))
-        sketch.spoiled.add(names, counts.end + 2 * settings.watched)
+        sketch.incomparable.add(names, counts.end + 2 * settings.watched)
 
 
 def _spoiled(

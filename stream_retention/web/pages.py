@@ -170,7 +170,7 @@ def of_names(value: str) -> Hint:
     return Hint(sum({Hint.__members__.get(name, 0) for name in value.upper().split()}))
 
 
-def judge(kind: Kind, hints: Hint) -> Verdict:
+def judge_request(kind: Kind, hints: Hint) -> Verdict:
     """Headers know better than a path's looks."""
     is_opened = hints & (Hint.DOCUMENT | Hint.NAVIGATE)
     if Hint.PREFETCH in hints:

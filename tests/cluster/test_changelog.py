@@ -9,6 +9,7 @@ from stream_retention.cluster.transport.changelog import ChangelogReader
 from stream_retention.cluster.transport.topic_reader import Record
 from stream_retention.compiled.text import Text
 from stream_retention.core.units import DAY
+from stream_retention.sketch.views.store_view import StoreView
 from stream_retention.sources.kafka.records import Records
 from stream_retention.sources.source import Delivery
 from stream_retention.state import container
@@ -36,7 +37,10 @@ def save(state, topic, lands=True, is_acknowledged=True):
 
 
 def content(state):
-    return container.encode(state.sketch.listed_at(state.sketch.counts.end))
+    counts = state.sketch.counts
+    return container.encode(
+        [StoreView(counts).listed(n, counts.end) for n in counts.visits.windows]
+    )
 
 
 def size(topic):

@@ -12,7 +12,7 @@ RELEASED = {
     messages.Upstream: "tenure is_up is_caught_up stalled_seconds lag losses",
     messages.SessionCounts: "cut counts coverage",
     messages.Barrier: "number end tenures offsets by_reason late span is_settled holes",
-    messages.Summary: "cut end by_reason late windows coverage footprint identity witnesses",
+    messages.Answer: "cut end by_reason late windows coverage footprint identity witnesses",
     Comparison: "end names sums weights oldest length holes",
 }
 

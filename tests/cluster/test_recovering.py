@@ -4,7 +4,7 @@ import threading
 
 from stream_retention.app.service import Timing
 from stream_retention.cluster.protocol.clock import ClockTopic
-from stream_retention.cluster.protocol.group import Group, Plan
+from stream_retention.cluster.protocol.group import Group, GroupPlan
 from stream_retention.cluster.transport.changelog import ChangelogReader, ChangelogWriter
 from stream_retention.cluster.transport.clients import Clients
 from stream_retention.cluster.transport.topic_reader import Record
@@ -20,7 +20,7 @@ PLACE = ("topic", 0)
 def test_the_clock_replaces_a_producer_that_died(broker):
     topic = Topic(broker.create_topic(), 1 << 14)
     clients = Clients(connection_to(broker.address, topic.name), topic.name, threading.Event())
-    plan = Plan(None, "group", None, 0, None, Timing(1, 1, 1), {}, False)
+    plan = GroupPlan(None, "group", None, 0, None, Timing(1, 1, 1), {}, False)
     clock = ClockTopic(Group(plan, clients, Topics(topic, 1, *[topic] * 4), None))
     fatal_errors.kill(clock._producer)
     wait_for(lambda: clock.say("alerts", {"a": 1}) or clock.poll() or clock.alerts, "an echo", 30)

@@ -7,8 +7,9 @@ import pytest
 from pytest import approx
 
 from stream_retention.engine.batch_count import count_batch
-from stream_retention.events.clicks import Clicks
+from stream_retention.events.clicks import Clicks, Tally
 from stream_retention.sketch.store.sections import is_section
+from stream_retention.sketch.views.readings import Reading
 from tests.support.events import DAY, T0
 from tests.support.reference_sketch import expected_window
 
@@ -27,6 +28,10 @@ def batches_of(events, size=7000):
         clicks.reasons[0], clicks.pages[:] = 1, [NAMES.index(item) + 1 for item in items]
         batches.append(clicks)
     return batches
+
+
+def window_of(whole):
+    return Reading.of(whole.summary, Tally().events()).windows[0]
 
 
 def histograms(window):
@@ -59,8 +64,8 @@ def test_any_order_gives_the_reference(order, count, visitors):
     elif order == "shuffled":
         random.Random(0).shuffle(events)
     whole = count_batch(batches_of(events), 1200 * 10**6, 180)
-    assert (histograms(whole.window), whole.robot_clicks) == (expected(events), 0)
-    assert whole.window.coverage == 1
+    assert (histograms(window_of(whole)), whole.robot_clicks) == (expected(events), 0)
+    assert window_of(whole).coverage == 1
 
 
 def test_a_robot_goes_with_all_its_clicks_and_one_who_reloads_stays():
@@ -69,11 +74,12 @@ def test_a_robot_goes_with_all_its_clicks_and_one_who_reloads_stays():
         (9000, "/0", T0 + 99 * DAY)
     ]
     whole = count_batch(batches_of(robot + people), 1200 * 10**6, 180)
-    assert (histograms(whole.window), whole.robot_clicks) == (expected(people), len(robot))
-    assert whole.window.end == max(time for _, _, time in people) * 10**6 + 1
+    assert (histograms(window_of(whole)), whole.robot_clicks) == (expected(people), len(robot))
+    assert window_of(whole).end == max(time for _, _, time in people) * 10**6 + 1
     assert count_batch(batches_of(robot), 1200 * 10**6, 180)[:2] == (None, len(robot))
 
 
 def test_an_outage_lowers_the_coverage():
     events = [each for each in drawn(43_200, 5000) if not DAY <= each[2] - T0 < 2 * DAY]
-    assert count_batch(batches_of(events), 1200 * 10**6, 0).window.coverage == approx(0.9, abs=1e-3)
+    whole = count_batch(batches_of(events), 1200 * 10**6, 0)
+    assert window_of(whole).coverage == approx(0.9, abs=1e-3)

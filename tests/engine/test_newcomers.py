@@ -135,7 +135,7 @@ def test_how_a_visitor_came_is_forgotten_with_their_visits(tmp_path):
     saved = (tmp_path / "state").read_bytes()
     assert tracker._sketch.counts.people.table.used == 1
     assert b"secret" not in saved and b"Private" not in saved
-    assert tracker._sketch.counts.people.campaigns == [""]
+    assert tracker._sketch.counts.people.codes.name_count == 0
 
 
 def test_a_flood_of_campaigns_and_sections_stays_within_the_limit():
@@ -147,7 +147,7 @@ def test_a_flood_of_campaigns_and_sections_stays_within_the_limit():
     tracker.observe_many(numbers, items, T0 + numbers, source=sources)
     snapshot = tracker.snapshot()
     assert tracker._report().footprint.memory_bytes < 4 << 20
-    assert len(tracker._sketch.counts.people.campaigns) <= 257
+    assert tracker._sketch.counts.people.codes.name_count <= 256
     by_source = {each.name: each.visitors for each in snapshot.arrivals["source"]}
     assert by_source["real"] == pytest.approx(is_real.sum(), rel=0.3)
     for groups in snapshot.arrivals.values():

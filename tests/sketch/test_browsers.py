@@ -81,7 +81,7 @@ ROBOTS = {
 @pytest.mark.parametrize("name", [*PEOPLE, *ROBOTS])
 def test_who_is_a_person(name):
     report = counted(crowd() + (PEOPLE | ROBOTS)[name])
-    assert report.posing.status == "told_apart"
+    assert report.browser_check.status == "told_apart"
     assert report.snapshots[0].site.visitors == 40 + (name in PEOPLE)
     alone = counted((PEOPLE | ROBOTS)[name], checks_browsers=False)
     if name in PEOPLE:
@@ -109,7 +109,7 @@ def test_evidence_lasts_while_a_regular_comes_and_is_forgotten_with_their_visits
 )
 def test_a_log_that_cannot_tell_drops_nobody(lines, status):
     report = counted([*lines, line(1, 0, "/x")])
-    assert (report.posing.status, histograms(report)["/x"]) == (status, {1: 1})
+    assert (report.browser_check.status, histograms(report)["/x"]) == (status, {1: 1})
 
 
 def test_fetch_metadata_tells_where_assets_cannot_and_spares_old_browsers():
@@ -140,8 +140,8 @@ def test_batches_readings_and_restarts_change_nothing(limits):
         frames = (container.decode(container.encode(each)) for each in capture(pieces, None, {}))
         pieces = Checkpoint("test", frames).restore(settings)
     first, second = report_of(whole), report_of(pieces)
-    assert first.posing.visitors > 100
-    assert (first.events, first.posing) == (second.events, second.posing)
+    assert first.browser_check.visitors > 100
+    assert (first.events, first.browser_check) == (second.events, second.browser_check)
     assert histograms(first) == histograms(second)
     assert first.snapshots[0].site == second.snapshots[0].site
 
@@ -151,5 +151,5 @@ def test_past_the_memory_limit_everyone_counts_again():
     sketch.add(clicks_of([*crowd(), line(1, 0, "/x")]))
     assert "/x" not in histograms(report_of(sketch))
     sketch.add(clicks_of([line(2000 + n, HOUR, "/a.css") for n in range(3000)]))
-    assert (report := report_of(sketch)).posing.status == "over_limit"
+    assert (report := report_of(sketch)).browser_check.status == "over_limit"
     assert histograms(report)["/x"] == {1: 1} and not report.events.dropped["bot"]

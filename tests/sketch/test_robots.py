@@ -6,9 +6,8 @@ from stream_retention.core.units import MINUTE, WEEK
 from stream_retention.engine.sketch import Sketch
 from stream_retention.events.clicks import Clicks
 from stream_retention.results.refit import refit
-from stream_retention.sketch.limits import memory
 from stream_retention.sketch.settings import Settings
-from stream_retention.sketch.store.robots import find_robots
+from stream_retention.sketch.store.robots import ROW_BYTES, find_robots
 from stream_retention.state import container
 from stream_retention.state.checkpoint import Checkpoint, capture
 from tests.support.events import DAY, HOUR, T0
@@ -96,7 +95,7 @@ def test_a_flood_of_visitors_neither_fills_the_memory_nor_hides_a_robot():
     settings = Settings(SETTINGS.windows, 20 * MINUTE, 0, 11, max_memory=16 << 20, robot_rate=180)
     flood = [(10 + number, 0, number / 1000) for number in range(60_000)]
     sketch = counted(clicks_of(flood + burst(ROBOT, 0)), settings)
-    assert sketch.counts.robots.table.used * memory.ROBOT_ROW < 0.04 * settings.max_memory
+    assert sketch.counts.robots.table.used * ROW_BYTES < 0.04 * settings.max_memory
     assert outcome(sketch)[2] == 220
 
 

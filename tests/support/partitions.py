@@ -3,9 +3,9 @@
 import numpy as np
 
 from stream_retention.cluster.protocol.barriers import settled
-from stream_retention.cluster.protocol.group import Group, Plan
+from stream_retention.cluster.protocol.group import Group, GroupPlan
 from stream_retention.cluster.protocol.merging import Merge
-from stream_retention.cluster.protocol.messages import Barrier, Summary
+from stream_retention.cluster.protocol.messages import Answer, Barrier
 from stream_retention.cluster.roles.partition_state import PartitionState
 from stream_retention.cluster.transport.changelog import ChangelogReader
 from stream_retention.cluster.transport.topics import Topic, Topics
@@ -36,7 +36,7 @@ def clicks_of(who, what, times, key=KEY):
 
 def group_of(settings, partitions, value_bytes=1 << 14):
     topic = Topic("topic", value_bytes)
-    plan = Plan(None, "group", None, 0, settings, None, {}, False)
+    plan = GroupPlan(None, "group", None, 0, settings, None, {}, False)
     return Group(plan, None, Topics(topic, partitions, topic, topic, topic, topic), KEY)
 
 
@@ -63,7 +63,7 @@ class Partitions:
 
     def reading(self, end=None, present=None):
         frames = self.frames(end, present)
-        summaries = [container.decode(each[0], Summary) for each in frames]
+        summaries = [container.decode(each[0], Answer) for each in frames]
         events = Tally(np.array(summaries[0].by_reason)).events()
         return Merge(self.settings).reading(summaries, frames, events, len(frames) / len(self.all))
 

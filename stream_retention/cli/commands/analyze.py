@@ -86,7 +86,10 @@ def analyze(
 
             write_csv(report, file)
             # CSV has no place for these.
-            notes = describe_events(report.events), describe_robots(report.events, report.posing)
+            notes = (
+                describe_events(report.events),
+                describe_robots(report.events, report.browser_check),
+            )
             print(*filter(None, notes), sep="\n", file=sys.stderr)
         else:
             from stream_retention.outputs.reports.table_report import write_table

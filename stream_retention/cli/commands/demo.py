@@ -37,7 +37,7 @@ def demo(
         from stream_retention.compiled.hashing import HashKey
         from stream_retention.engine.sketch import Sketch
         from stream_retention.simulator.incidents import Incident, Staging, with_outliers
-        from stream_retention.simulator.origins import CAMPAIGNS, origins_of, with_churn
+        from stream_retention.simulator.origins import CAMPAIGNS, values_of, with_churn
         from stream_retention.simulator.site import make_site
         from stream_retention.simulator.traffic import Change, traffic
         from stream_retention.sources.simulated import SimulatedSource
@@ -61,8 +61,8 @@ def demo(
         site = with_outliers(site, staged)
         changes: list[Change] = [Staging(site, staged, random), with_churn]
         clicks = traffic(site, random, now() - history, None, changes)
-        origins = partial(origins_of, first_campaign=len(names))
-        source = SimulatedSource(clicks, names + CAMPAIGNS, sketch.key, origins)
+        values = partial(values_of, first_campaign=len(names))
+        source = SimulatedSource(clicks, names + CAMPAIGNS, sketch.key, values)
         return Service(sketch, source, Timing(serving.refit_interval, DAY, MINUTE))
 
     run_service(serving, start)

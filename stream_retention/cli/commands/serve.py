@@ -76,11 +76,11 @@ class _Starter:
 
         timing = Timing(*setup.intervals)
         if setup.role and setup.connection:
-            from stream_retention.cluster.protocol.group import Plan
+            from stream_retention.cluster.protocol.group import GroupPlan
 
             layout = setup.group, setup.role.repartition, setup.role.member_timeout_ms
             rules = rule_flags(setup.reading), setup.accept_new_rules, setup.state_dir
-            plan = Plan(setup.connection, *layout, setup.settings, timing, *rules)
+            plan = GroupPlan(setup.connection, *layout, setup.settings, timing, *rules)
             return setup.role.start(plan, setup.reading)
         sketch, positions = self._counts(setup)
         options = replace(setup.reading, is_legacy=bool(self._flags[LEGACY]))

@@ -13,7 +13,7 @@ from stream_retention.formats.spec.options import ReadOptions
 from stream_retention.sources.kafka.connection import Connection
 
 if TYPE_CHECKING:
-    from stream_retention.cluster.protocol.group import Plan
+    from stream_retention.cluster.protocol.group import GroupPlan
     from stream_retention.cluster.roles.merger import Merger
     from stream_retention.cluster.roles.worker import Worker
 
@@ -56,7 +56,7 @@ class GroupRole:
                 "names topics too, so write it in letters, digits and ._-", param_hint="--group"
             )
 
-    def start(self, plan: "Plan", reading: ReadOptions) -> "Merger | Worker":
+    def start(self, plan: "GroupPlan", reading: ReadOptions) -> "Merger | Worker":
         if self.name == "merge":
             from stream_retention.cluster.roles.merger import Merger
 

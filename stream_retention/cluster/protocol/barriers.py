@@ -8,11 +8,11 @@ from msgspec.structs import replace
 
 from stream_retention.cluster.protocol.clock import ClockTopic
 from stream_retention.cluster.protocol.messages import Barrier, SessionCounts
-from stream_retention.core.units import now
+from stream_retention.core.units import DAY, now
 from stream_retention.engine.aligned import REACH
 from stream_retention.events.clicks import Tally
 from stream_retention.sketch.settings import Settings
-from stream_retention.sketch.store.census import fair_tests
+from stream_retention.sketch.store.census import COLUMNS, SettledTests, fair_tests, settle_tests
 from stream_retention.sketch.views.comparison import span_before
 from stream_retention.sketch.views.coverage import Coverage
 from stream_retention.sketch.views.gaps import find_gaps
@@ -37,10 +37,18 @@ def next_barrier(clock: ClockTopic, settings: Settings, interval: float) -> Barr
         + randbelow(1 << 16)
     )
     barrier = Barrier(
-        number, end, assignment_ids, offsets, by_reason, late, span, span is None, None
+        number=number,
+        end=end,
+        assignment_ids=assignment_ids,
+        offsets=offsets,
+        by_reason=by_reason,
+        late=late,
+        span=span,
+        is_settled=span is None,
+        gaps=None,
     )
     if not clock.barriers or clock.barriers[-1].barrier.assignment_ids != assignment_ids:
-        return replace(barrier, tests=_fair_tests(clock))
+        return _with_tests(barrier, clock)
     last = clock.barriers[-1].barrier
     if not last.is_settled and end - last.end < REACH:
         parts = [each for each in clock.sessions.values() if each.barrier == last.number]
@@ -48,23 +56,29 @@ def next_barrier(clock: ClockTopic, settings: Settings, interval: float) -> Barr
         return settled(replace(last, number=number), parts, settings) if is_due else None
     if last.offsets == offsets or clock.silence("cut") < interval:
         return None
-    barrier = replace(barrier, tests=_fair_tests(clock))
+    barrier = _with_tests(barrier, clock)
     is_known = last.is_settled and last.span == span
     return replace(barrier, is_settled=True, gaps=last.gaps) if is_known else barrier
 
 
-def _fair_tests(clock: ClockTopic) -> int:
+def _with_tests(barrier: Barrier, clock: ClockTopic) -> Barrier:
+    """With the tests for robots that the census of all partitions shows to be fair."""
     parts = [each.census for each in clock.furthest.values() if each.census is not None]
-    in_use = clock.barriers[-1].barrier.tests if clock.barriers else 0
-    return fair_tests(np.vstack(parts), in_use) if parts else 0
+    census = np.vstack([np.zeros((0, COLUMNS), np.int64), *parts])
+    before = SettledTests()
+    if clock.barriers:
+        last = clock.barriers[-1].barrier
+        before = last.settled_tests or SettledTests(last.tests, last.end // DAY)
+    settled_tests = settle_tests(census, before)
+    return replace(barrier, tests=fair_tests(census, settled_tests), settled_tests=settled_tests)
 
 
 def settled(barrier: Barrier, parts: Collection[SessionCounts], settings: Settings) -> Barrier:
     """One partition's quiet hour is no outage, so gaps are found in all sessions together."""
     gaps = None
     if parts and barrier.span:
-        coverage = Coverage(min(settings.windows), settings.max_silence)
-        coverage.join([each.coverage for each in parts], barrier.end)
+        coverages = [Coverage.restored(settings, each.coverage) for each in parts]
+        coverage = Coverage.of_all(coverages, barrier.end)
         if has_two_windows(coverage, barrier.end, settings.watched):
             sessions = np.sum([each.counts for each in parts], axis=0)
             gaps = find_gaps(sessions, coverage.certain_gaps(), barrier.span)

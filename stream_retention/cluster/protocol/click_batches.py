@@ -56,10 +56,7 @@ def _fitting(clicks: Clicks, gaps: Sequence[tuple[int, int]], value_bytes: int) 
 def decode_batches(records: Records) -> Decoded:
     batches = [container.decode(value, _ClickBatch) for value in records.values.values()]
     require_known(max(batch.version for batch in batches), "the repartitioned topic")
-    for columns in (batch.columns for batch in batches if batch.version < 3):
-        columns["signs"] = np.zeros(len(columns["reasons"]), np.uint32)
-        columns["origins"] = np.zeros(len(columns["reasons"]), np.int32)
-    parts = [Clicks(**batch.columns) for batch in batches]
+    parts = [Clicks.of_columns(batch.columns) for batch in batches]
     offsets = records.offsets.repeat([len(part) for part in parts])
     gaps = [gap for batch in batches for gap in batch.gaps]
     return Decoded(Clicks.join(parts), offsets, _ROW_BYTES, gaps)

@@ -13,7 +13,7 @@ from stream_retention.app.service import Timing
 from stream_retention.cluster.transport.changelog import require_known
 from stream_retention.cluster.transport.clients import REQUEST_SECONDS, Clients
 from stream_retention.cluster.transport.topic_reader import TopicReader
-from stream_retention.cluster.transport.topics import Shape, Topic, Topics, provide, shape_of
+from stream_retention.cluster.transport.topics import Topic, Topics, TopicShape, provide, shape_of
 from stream_retention.compiled.hashing import HashKey
 from stream_retention.core.errors import RunError, StateError
 from stream_retention.core.units import iso, to_datetime
@@ -27,7 +27,7 @@ from stream_retention.state.meaning import LEGACY, as_saved, meaning_of, require
 
 
 @dataclass(frozen=True)
-class Plan:
+class GroupPlan:
     """What the command line asks for."""
 
     connection: Connection
@@ -44,7 +44,7 @@ class Plan:
 class Group(NamedTuple):
     """A group that this process has joined."""
 
-    plan: Plan
+    plan: GroupPlan
     clients: Clients
     topics: Topics
     key: HashKey
@@ -77,13 +77,16 @@ class _GroupSettings:
     seeded_at: int = 0
 
 
-def join(plan: Plan, stop: threading.Event) -> Group:
+def join(plan: GroupPlan, stop: threading.Event) -> Group:
     clients, name = Clients(plan.connection, plan.name, stop), plan.name
     first_topic = plan.connection.topics[0]  # There are others only behind --repartition.
     source = clients.insist(lambda: shape_of(clients.admin, first_topic))
-    one, each = Shape(1, source.replicas), Shape(plan.repartition or source.partitions, source[1])
+    one, each = (
+        TopicShape(1, source.replicas),
+        TopicShape(plan.repartition or source.partitions, source[1]),
+    )
 
-    def provided(shapes: dict[str, Shape], compacted: bool = True) -> list[Topic]:
+    def provided(shapes: dict[str, TopicShape], compacted: bool = True) -> list[Topic]:
         named = {f"{name}-{suffix}": shape for suffix, shape in shapes.items()}
         return clients.insist(lambda: provide(clients.admin, named, compacted))
 
@@ -97,13 +100,13 @@ def join(plan: Plan, stop: threading.Event) -> Group:
     return Group(plan, clients, topics, HashKey(*agreed.key), agreed.seeded_at)
 
 
-def _seed_of(plan: Plan) -> Checkpoint | None:
+def _seed_of(plan: GroupPlan) -> Checkpoint | None:
     if plan.seed_dir and not (checkpoint := StateFolder(plan.seed_dir).newest()):
         raise StateError(f"{plan.seed_dir} holds no checkpoint for the group to start from")
     return checkpoint if plan.seed_dir else None
 
 
-def _proposal(plan: Plan, layout: dict[str, str], partitions: int) -> _GroupSettings:
+def _proposal(plan: GroupPlan, layout: dict[str, str], partitions: int) -> _GroupSettings:
     reading, key, seeded_at = dict(plan.reading), HashKey.random(), 0
     if seed := _seed_of(plan):
         topics = {"--topic": seed.topics and plan.connection.topic_list}
@@ -124,8 +127,8 @@ def require_same_partitions(topic: str, before: int, now: int) -> None:
 
 
 def _agree(
-    plan: Plan, clients: Clients, topic: Topic, partitions: int
-) -> tuple[Plan, _GroupSettings]:
+    plan: GroupPlan, clients: Clients, topic: Topic, partitions: int
+) -> tuple[GroupPlan, _GroupSettings]:
     """The plan comes back with the legacy rules, if the group counts by those."""
     layout = {"--topic": plan.connection.topic_list, "--repartition": str(plan.repartition or "")}
     while not (agreed := _read(clients, topic)):

@@ -9,21 +9,22 @@ from msgspec import Struct, field
 
 from stream_retention.compiled.arrays import Ints
 from stream_retention.events.identity import Identity
-from stream_retention.sketch.store.census import Posing
+from stream_retention.sketch.settings import Settings
+from stream_retention.sketch.store.census import BrowserCheck, SettledTests
 from stream_retention.sketch.store.window import WindowCounts
 from stream_retention.sketch.views.arrivals import Arrivals
 from stream_retention.sketch.views.cohorts import Cohorts
 from stream_retention.sketch.views.comparison import Comparison
+from stream_retention.sketch.views.coverage import Coverage
 from stream_retention.sketch.views.gaps import GapMask, Span
-from stream_retention.sketch.views.readings import Footprint
+from stream_retention.sketch.views.summary import Footprint, SiteSummary, Summary
 
 
 class Progress(Struct, frozen=True):
-    """Where one partition stands. It is also its owner's sign of life."""
+    """A report of where one partition stands. It is also its owner's sign of life."""
 
-    assignment_id: int = field(
-        name="tenure"
-    )  # random, and new each time that the partition is restored
+    # Random, and new each time that the partition is restored.
+    assignment_id: int = field(name="tenure")
     offset: int
     newest: int
     by_reason: list[int]
@@ -41,7 +42,7 @@ class Progress(Struct, frozen=True):
 
 
 class Upstream(Struct, frozen=True):
-    """Where the repartition step stands."""
+    """A report of where the repartition step stands."""
 
     assignment_id: int = field(name="tenure")
     is_up: bool
@@ -61,7 +62,7 @@ class SessionCounts(Struct, frozen=True):
 
 
 class Barrier(Struct, frozen=True):
-    """Asks partitions for their windows that end at `end`."""
+    """A request to the partitions for their windows that end at `end`."""
 
     number: int  # Later barriers have higher ones.
     end: int
@@ -73,9 +74,10 @@ class Barrier(Struct, frozen=True):
     is_settled: bool  # Else it asks for the span's sessions alone, and comes again with the gaps.
     gaps: GapMask | None = field(name="holes")  # None until two windows are filled
     tests: int = 0  # for robots: those that the census of all partitions shows to be fair
+    settled_tests: SettledTests | None = None  # Formats up to 3 have none.
 
 
-class Summary(Struct, frozen=True):
+class Answer(Struct, frozen=True):
     """One partition's answer to a barrier. Its comparison and past windows are frames behind it."""
 
     barrier: int = field(name="cut")
@@ -87,10 +89,32 @@ class Summary(Struct, frozen=True):
     footprint: Footprint
     identity: tuple[Identity, float]
     visitor_sample: Ints = field(name="witnesses")
-    posing: Posing = Posing()
+    browser_check: BrowserCheck = field(default=BrowserCheck(), name="posing")
     arrivals: dict[int, Arrivals] = {}  # by window
     cohorts: Cohorts | None = None
     delay: int = 0
+
+    def summary(self, settings: Settings) -> SiteSummary:
+        """Its counts as a value that can be added, without the comparison."""
+        windows = [
+            Summary(
+                length=length,
+                end=self.end,
+                names=self.windows[length][0],
+                counted=self.windows[length][1],
+                arrivals=self.arrivals.get(length),
+            )
+            for length in settings.windows
+        ]
+        return SiteSummary(
+            windows=windows,
+            watched=settings.watched,
+            coverage=Coverage.restored(settings, self.coverage),
+            footprint=self.footprint,
+            cohorts=self.cohorts,
+            browser_check=self.browser_check,
+            delay=self.delay,
+        )
 
 
 Compared = Comparison | None

@@ -10,7 +10,7 @@ from stream_retention.app.advice_log import InputAdviser
 from stream_retention.cluster.protocol.barriers import next_barrier
 from stream_retention.cluster.protocol.click_batches import decode_batches
 from stream_retention.cluster.protocol.clock import ClockTopic
-from stream_retention.cluster.protocol.group import Group, Plan
+from stream_retention.cluster.protocol.group import Group, GroupPlan
 from stream_retention.cluster.roles.assigned import AssignedSource
 from stream_retention.cluster.roles.changelog_io import ChangelogIo
 from stream_retention.cluster.roles.partition_state import PartitionState
@@ -34,7 +34,7 @@ _BARRIER_ECHO_SECONDS = 2.0  # A barrier that has not come back by then is writt
 class Member(Worker):
     """Counts its partitions, saves them, and answers barriers for them."""
 
-    def __init__(self, plan: Plan, options: ReadOptions) -> None:
+    def __init__(self, plan: GroupPlan, options: ReadOptions) -> None:
         super().__init__(plan)
         self._options = options
         self._states: dict[int, PartitionState] = {}

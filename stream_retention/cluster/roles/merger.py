@@ -12,11 +12,11 @@ from stream_retention.app.advice_log import AdviceLog
 from stream_retention.app.service import GroupStatus, Published, Publisher
 from stream_retention.cluster.protocol.answers import AnswerCollector, Answers
 from stream_retention.cluster.protocol.clock import ClockTopic
-from stream_retention.cluster.protocol.group import Group, Plan, join
+from stream_retention.cluster.protocol.group import Group, GroupPlan, join
 from stream_retention.cluster.protocol.health import GroupHealth
 from stream_retention.cluster.protocol.key_check import find_split
 from stream_retention.cluster.protocol.merging import Merge
-from stream_retention.cluster.protocol.messages import Summary
+from stream_retention.cluster.protocol.messages import Answer
 from stream_retention.cluster.transport.changelog import ChangelogReader
 from stream_retention.cluster.transport.clients import StoppedError
 from stream_retention.cluster.transport.topic_reader import Record, TopicReader
@@ -49,7 +49,7 @@ class _Heading(msgspec.Struct):
 class Merger(Publisher):
     """Reads every partition's summaries, and publishes one report for each barrier."""
 
-    def __init__(self, plan: Plan, options: ReadOptions) -> None:
+    def __init__(self, plan: GroupPlan, options: ReadOptions) -> None:
         self._plan, self._timing = plan, plan.timing
         self._blank = refit(Sketch(plan.settings, HashKey(0, 0)).read(), plan.settings)
         self._advice_log = AdviceLog(options, self._blank.events)
@@ -122,9 +122,9 @@ class Merger(Publisher):
             log.warning("partitions %s are missing or stale", ", ".join(map(str, missing)))
         self._shown, self._present, self._advice = shown, present, self._clock.advice()
         settings, frames = self._plan.settings, [each for _, each in sorted(shown.frames.items())]
-        summaries: list[Summary] = [container.decode(each[0], Summary) for each in frames]
+        summaries: list[Answer] = [container.decode(each[0], Answer) for each in frames]
         first, before = summaries[0], self.published.report.events
-        posing_clicks = sum(each.posing.clicks for each in summaries)
+        posing_clicks = sum(each.browser_check.clicks for each in summaries)
         events = Tally.of(first.by_reason, first.late).events(posing_clicks)
         events = events if events.read >= before.read else before  # Counters never fall.
         since = first.end - max(settings.windows)

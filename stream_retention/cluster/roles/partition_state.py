@@ -9,18 +9,18 @@ from stream_retention.cluster.protocol.clock import ClockTopic
 from stream_retention.cluster.protocol.group import Group
 from stream_retention.cluster.protocol.key_check import EMPTY_SAMPLE, with_clicks
 from stream_retention.cluster.protocol.messages import (
+    Answer,
     Barrier,
     Compared,
     Progress,
     SessionCounts,
-    Summary,
 )
 from stream_retention.cluster.transport.changelog import ChangelogReader, ChangelogWriter
-from stream_retention.core.units import LONG_AGO
 from stream_retention.engine.aligned import AlignedSketch
 from stream_retention.events.identity import RecentClicks
 from stream_retention.sketch.settings import MIN_VISITORS
-from stream_retention.sketch.views.gaps import Span
+from stream_retention.sketch.views.gaps import Span, count_sessions
+from stream_retention.sketch.views.store_view import StoreView
 from stream_retention.sources.source import Delivery, SourceStatus
 from stream_retention.state import container
 from stream_retention.state.checkpoint import Checkpoint, capture
@@ -89,22 +89,23 @@ class PartitionState:
 
     def progress(self, clock: ClockTopic, source: SourceStatus) -> Progress:
         sketch = self.sketch.shown()
+        lags = (lag for (_, number), lag in source.lag.items() if number == self.number)
         return Progress(
-            self.assignment_id,
-            self.offset,
-            sketch.counts.reorderer.newest,
-            sketch.tally.by_reason.tolist(),
-            sketch.tally.late,
-            self.is_caught_up(clock),
-            source.is_up,
-            source.stalled_seconds,
-            next((lag for (_, number), lag in source.lag.items() if number == self.number), None),
-            self.losses,
-            self.saved_at,
-            self.is_save_failing,
-            self.save_failures,
-            sketch.counts.browsers.census(),
-            sketch.counts.delay,
+            assignment_id=self.assignment_id,
+            offset=self.offset,
+            newest=sketch.counts.reorderer.newest,
+            by_reason=sketch.tally.by_reason.tolist(),
+            late=sketch.tally.late,
+            is_caught_up=self.is_caught_up(clock),
+            is_up=source.is_up,
+            stalled_seconds=source.stalled_seconds,
+            lag=next(lags, None),
+            losses=self.losses,
+            saved_at=self.saved_at,
+            is_save_failing=self.is_save_failing,
+            save_failures=self.save_failures,
+            census=sketch.counts.browsers.census(),
+            delay=sketch.counts.delay,
         )
 
     def is_caught_up(self, clock: ClockTopic) -> bool:
@@ -128,40 +129,44 @@ class PartitionState:
     def sessions(self, number: int, span: Span) -> SessionCounts:
         self._announced = number
         sketch = self.sketch.shown()
-        return SessionCounts(number, sketch.sessions_in(span), sketch.coverage_state())
+        sessions = count_sessions(StoreView(sketch.counts).visits, span)
+        return SessionCounts(barrier=number, counts=sessions, coverage=sketch.coverage.state())
 
     def summary_frames(self, barrier: Barrier) -> list[Any]:
-        if barrier.tests != self.sketch.counts.browsers.tests:
+        """The answer, the comparison and the past windows. The last two change seldom."""
+        if barrier.tests != self.sketch.counts.browsers.group_tests:
             self._comparison = None
-        self.sketch.judge_by(barrier.tests)
         sketch = self.sketch.shown()
-        sketch.judge_by(barrier.tests)
-        people = sketch.people_at(barrier.end) if barrier.end > LONG_AGO + 1 else None
-        summary = Summary(
-            barrier.number,
-            barrier.end,
-            barrier.by_reason,
-            barrier.late,
-            sketch.listed_at(barrier.end),
-            sketch.coverage_state(),
-            sketch.footprint(),
-            (self._recent.identity(sketch.are_robots), self._recent.rate(barrier.end)),
-            self._visitor_sample,
-            sketch.counts.browsers.posing,
-            {length: people.arrivals(length) for length in sketch.settings.windows}
-            if people
-            else {},
-            people.cohorts() if people else None,
-            sketch.counts.delay,
+        for each in (self.sketch, sketch):
+            each.counts.browsers.group_tests = barrier.tests
+        view = StoreView(sketch.counts)
+        summary = sketch.begin_summary(view, barrier.end)(self._compared(barrier, view))
+        answer = Answer(
+            barrier=barrier.number,
+            end=barrier.end,
+            by_reason=barrier.by_reason,
+            late=barrier.late,
+            windows={each.length: (each.names, each.counted) for each in summary.windows},
+            arrivals={each.length: each.arrivals for each in summary.windows if each.arrivals},
+            coverage=summary.coverage.state(),
+            footprint=summary.footprint,
+            browser_check=summary.browser_check,
+            cohorts=summary.cohorts,
+            delay=summary.delay,
+            identity=(self._recent.identity(sketch.are_robots), self._recent.rate(barrier.end)),
+            visitor_sample=self._visitor_sample,
         )
-        return [summary, self._compared(barrier), sketch.past_at(barrier.end)]
+        return [answer, summary.comparison, sketch.past_at(barrier.end)]
 
-    def _compared(self, barrier: Barrier) -> Compared:
-        if not (barrier.span and barrier.gaps):
+    def _compared(self, barrier: Barrier, view: StoreView) -> Compared:
+        span, gaps = barrier.span, barrier.gaps
+        if not (span and gaps):
             return None
         known = self._comparison
-        if not known or container.encode([known.end, known.gaps]) != container.encode(
-            [barrier.span.end, barrier.gaps]
+        if (
+            not known
+            or known.end != span.end
+            or container.encode(known.gaps) != container.encode(gaps)
         ):
-            self._comparison = self.sketch.shown().comparison_of(barrier.span, barrier.gaps)
+            self._comparison = self.sketch.shown().compare_at(view, span, gaps)
         return self._comparison

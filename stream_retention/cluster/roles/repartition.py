@@ -13,13 +13,13 @@ from typing import Any
 from stream_retention.app.advice_log import InputAdviser
 from stream_retention.cluster.protocol.click_batches import encode_batches
 from stream_retention.cluster.protocol.clock import ClockTopic
-from stream_retention.cluster.protocol.group import Group, Plan
+from stream_retention.cluster.protocol.group import Group, GroupPlan
 from stream_retention.cluster.protocol.messages import Upstream
 from stream_retention.cluster.roles.worker import Worker, WorkerStatus, heartbeat_seconds
 from stream_retention.cluster.transport.changelog import ChangelogReader, ChangelogWriter, Write
 from stream_retention.cluster.transport.membership import Membership, PartitionNumbers
 from stream_retention.cluster.transport.topic_reader import TopicReader
-from stream_retention.cluster.transport.topics import Shape, provide, shape_of
+from stream_retention.cluster.transport.topics import TopicShape, provide, shape_of
 from stream_retention.cluster.transport.transactions import Transactions
 from stream_retention.events.clicks import Clicks
 from stream_retention.events.middleware import MiddlewareRules
@@ -40,7 +40,7 @@ _GATHER_SECONDS, _GATHER_EVENTS = 0.5, 1 << 18
 class Repartitioner(Worker):
     """Passes clicks on while the group has chosen it, and else stands by."""
 
-    def __init__(self, plan: Plan, options: ReadOptions) -> None:
+    def __init__(self, plan: GroupPlan, options: ReadOptions) -> None:
         super().__init__(plan)
         self._options, self._name = options, f"{plan.name}-repartition"
         self._is_chosen = False
@@ -54,7 +54,7 @@ class Repartitioner(Worker):
         self._adviser = InputAdviser(self._options)
 
         def positions_topic() -> Any:
-            shape = Shape(1, shape_of(admin, plan.connection.topics[0]).replicas)
+            shape = TopicShape(1, shape_of(admin, plan.connection.topics[0]).replicas)
             return provide(admin, {f"{plan.name}-positions": shape})[0]
 
         self._positions_topic = group.clients.insist(positions_topic)

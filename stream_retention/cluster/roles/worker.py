@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from time import monotonic
 
 from stream_retention.app.service import stall_problem
-from stream_retention.cluster.protocol.group import Group, Plan, join
+from stream_retention.cluster.protocol.group import Group, GroupPlan, join
 from stream_retention.cluster.transport.clients import StoppedError
 from stream_retention.core.units import SECOND
 
@@ -28,7 +28,7 @@ class WorkerStatus:
 class Worker(ABC):
     """Joins the group and takes steps until it is stopped."""
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: GroupPlan) -> None:
         self._plan = plan
         self.status = WorkerStatus()
 
@@ -54,5 +54,5 @@ class Worker(ABC):
         """Waits a fraction of a second at most."""
 
 
-def heartbeat_seconds(plan: Plan) -> float:
+def heartbeat_seconds(plan: GroupPlan) -> float:
     return min(plan.timing.refit_interval / 5, plan.timing.stall_timeout / 10) / SECOND

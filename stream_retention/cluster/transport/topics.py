@@ -43,19 +43,21 @@ class Topics:
     summaries: Topic
 
 
-class Shape(NamedTuple):
+class TopicShape(NamedTuple):
     """How many partitions a topic has, and how many copies of each."""
 
     partitions: int
     replicas: int
 
 
-def shape_of(admin: AdminClient, name: str) -> Shape:
+def shape_of(admin: AdminClient, name: str) -> TopicShape:
     found = admin.list_topics(timeout=REQUEST_SECONDS).topics.get(name)
     if not found or not found.partitions:
         _raise_if_hidden(admin, name)
         raise NotYetError(f"waiting for topic {name!r}, which does not exist")
-    return Shape(len(found.partitions), max(len(p.replicas) for p in found.partitions.values()))
+    return TopicShape(
+        len(found.partitions), max(len(p.replicas) for p in found.partitions.values())
+    )
 
 
 def _raise_if_hidden(admin: AdminClient, name: str) -> None:
@@ -66,7 +68,9 @@ def _raise_if_hidden(admin: AdminClient, name: str) -> None:
         raise_if_refused(error.args[0], f" topic {name!r}")
 
 
-def provide(admin: AdminClient, shapes: dict[str, Shape], compacted: bool = True) -> list[Topic]:
+def provide(
+    admin: AdminClient, shapes: dict[str, TopicShape], compacted: bool = True
+) -> list[Topic]:
     """Make the topics that are missing, and check the others."""
     existing = admin.list_topics(timeout=REQUEST_SECONDS).topics
     config = _COMPACTED if compacted else {"cleanup.policy": "delete"}
@@ -84,7 +88,7 @@ def provide(admin: AdminClient, shapes: dict[str, Shape], compacted: bool = True
     return [_checked(admin, name, shape, config) for name, shape in shapes.items()]
 
 
-def _checked(admin: AdminClient, name: str, shape: Shape, wanted: dict[str, str]) -> Topic:
+def _checked(admin: AdminClient, name: str, shape: TopicShape, wanted: dict[str, str]) -> Topic:
     if (partitions := shape_of(admin, name).partitions) != shape.partitions:
         raise RunError(
             f"topic {name!r} has {partitions} partitions and must have {shape.partitions}. "

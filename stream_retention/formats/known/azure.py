@@ -1,6 +1,6 @@
 """Azure Front Door and Application Gateway: from storage, an Event Hub or Log Analytics."""
 
-from stream_retention.formats.spec.format import Format, Mend, below
+from stream_retention.formats.spec.format import Decoding, Format, below
 
 _PROPERTIES = {
     "item": "originalRequestUriWithArgs requestUri",  # The second is the one after rewrites.
@@ -17,7 +17,7 @@ _ROLES = below("properties. .", _PROPERTIES) | {
     "time": "time timeStamp TimeGenerated TimeGenerated[UTC]"
 }
 # The first Application Gateway writes "+" for each space.
-_AGENT = Mend(b"+", lambda agent: agent if " " in agent else agent.replace("+", " "))
+_AGENT = Decoding(b"+", lambda agent: agent if " " in agent else agent.replace("+", " "))
 FORMATS = (
     Format(
         "azure",
@@ -25,7 +25,7 @@ FORMATS = (
         ("category|operationName resourceId|_ResourceId", "category operationName"),
         # Firewall and probe entries share the stream.
         views={"category operationName": "*Access*"},
-        mends={"agent": _AGENT},
+        decodings={"agent": _AGENT},
         is_utc=True,
     ),
 )

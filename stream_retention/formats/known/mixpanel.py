@@ -26,7 +26,7 @@ FORMATS = (
         views={
             "event event_name": "$mp_web_page_view|mp_page_view|*page?view|*pageview|page?viewed"
         },
-        mends={"referrer": DIRECT_IS_NONE},
+        decodings={"referrer": DIRECT_IS_NONE},
         is_from_script=True,
     ),
 )

@@ -1,6 +1,6 @@
 """Access lines that Fluent Bit, Fluentd, Vector or Logstash has already taken apart."""
 
-from stream_retention.formats.spec.format import Format, Mend
+from stream_retention.formats.spec.format import Decoding, Format
 
 _ROLES = {
     "item": "path item",
@@ -19,7 +19,7 @@ FORMATS = (
         "parsed-line",
         _ROLES | {"item": "request"},  # Logstash's `path` is that of the log.
         ("verb clientip request",),
-        mends={"agent": Mend(b'"', lambda agent: agent.strip('"'))},
+        decodings={"agent": Decoding(b'"', lambda agent: agent.strip('"'))},
         is_legacy=True,
     ),
     Format(

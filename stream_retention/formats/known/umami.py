@@ -1,6 +1,6 @@
 """Umami's table `website_event`, as its export or a query gives it."""
 
-from stream_retention.formats.spec.format import Format, Mend
+from stream_retention.formats.spec.format import Decoding, Format
 
 _ROLES = {
     "visitor": "session_id",  # This is its word for a visitor. A `visit_id` is one session.
@@ -18,7 +18,7 @@ FORMATS = (
         _ROLES,
         ("session_id url_path created_at website_id|visit_id|event_type",),
         views={"event_type": "1|1.0"},
-        mends={"referrer": Mend(b".", "https://{}/".format)},
+        decodings={"referrer": Decoding(b".", "https://{}/".format)},
         is_from_script=True,
         is_utc=True,
     ),

@@ -5,7 +5,14 @@ from dataclasses import replace
 from functools import partial
 from urllib.parse import unquote
 
-from stream_retention.formats.spec.format import SPACES_AS_PLUS, Event, Format, Mend, Slot, Template
+from stream_retention.formats.spec.format import (
+    SPACES_AS_PLUS,
+    Decoding,
+    Event,
+    Format,
+    Slot,
+    Template,
+)
 
 HEADER = "#Fields:"
 DIRECTIVE = r"#(?:Software|Version|Date|Fields|Start-Date|End-Date|Remark):"
@@ -59,12 +66,12 @@ _CLOUDFRONT = (
 
 _WITH_SPACES = dict.fromkeys(["agent", "forwarded"], SPACES_AS_PLUS)
 # Old logs of CloudFront encode twice what a browser had not encoded at all.
-_DECODED = Mend(b"%", lambda value: unquote(unquote(value)))
+_DECODED = Decoding(b"%", lambda value: unquote(unquote(value)))
 _WITH_TABS = dict.fromkeys(["agent", "forwarded"], _DECODED)
 # It encodes the "%" of a URL's own escapes too.
-_ESCAPES = Mend(b"%", partial(re.compile(r"%25(?=[0-9A-Fa-f]{2})").sub, "%"))
+_ESCAPES = Decoding(b"%", partial(re.compile(r"%25(?=[0-9A-Fa-f]{2})").sub, "%"))
 _OF_CLOUDFRONT = _WITH_TABS | dict.fromkeys(["item", "query", "referrer"], _ESCAPES)
-_EITHER = Mend(b"%+", lambda value: (SPACES_AS_PLUS if " " in value else _DECODED).undo(value))
+_EITHER = Decoding(b"%+", lambda value: (SPACES_AS_PLUS if " " in value else _DECODED).undo(value))
 _W3C = Format("w3c", _ROLES, is_utc=True, is_legacy=True)  # The format prescribes UTC.
 
 
@@ -98,7 +105,7 @@ def formats_of(header: str) -> tuple[Format, ...]:
             _W3C,
             from_text=partial(_under_header, names, has_tabs),
             templates=(_template(names, has_tabs),),
-            mends=with_tabs if has_tabs else _WITH_SPACES,
+            decodings=with_tabs if has_tabs else _WITH_SPACES,
             ignores_case=not is_cloudfronts,
         )
         for has_tabs in (False, True)
@@ -129,15 +136,20 @@ def _cloudfront(line: str) -> Event | None:
 
 FORMATS = (
     replace(
-        _W3C, name="iis", from_text=_iis, view_mark="date", mends=_WITH_SPACES, ignores_case=True
+        _W3C,
+        name="iis",
+        from_text=_iis,
+        view_mark="date",
+        decodings=_WITH_SPACES,
+        ignores_case=True,
     ),
-    replace(_W3C, name="cloudfront", from_text=_cloudfront, sign="\t", mends=_OF_CLOUDFRONT),
+    replace(_W3C, name="cloudfront", from_text=_cloudfront, sign="\t", decodings=_OF_CLOUDFRONT),
     # As JSON or a table.
     replace(
         _W3C,
         name="iis",
         marks=("cs-uri-stem s-port|s-ip|s-sitename|sc-substatus",),
-        mends=_WITH_SPACES,
+        decodings=_WITH_SPACES,
         ignores_case=True,
         is_legacy=False,
     ),
@@ -145,6 +157,6 @@ FORMATS = (
         _W3C,
         name="cloudfront",
         marks=("cs-uri-stem",),
-        mends=_OF_CLOUDFRONT | dict.fromkeys(_WITH_TABS, _EITHER),
+        decodings=_OF_CLOUDFRONT | dict.fromkeys(_WITH_TABS, _EITHER),
     ),
 )

@@ -27,7 +27,7 @@ from stream_retention.events.fields import (
     as_string,
     status_of,
 )
-from stream_retention.formats.parse.mending import Mender
+from stream_retention.formats.parse.decoding import ColumnDecoder
 from stream_retention.formats.scan.spans import (
     Scanned,
     differ_from_first,
@@ -118,7 +118,7 @@ class Extractor:
     """It keeps caches, so each thread needs its own."""
 
     def __init__(self, options: ReadOptions) -> None:
-        self._options, self._mender = options, Mender()
+        self._options, self._decoder = options, ColumnDecoder()
         self.times = TimeReader(options.timezone, options.date_order)
         self._caches: dict[object, ValueCache] = {}
 
@@ -189,15 +189,17 @@ class Extractor:
         if plan.conditions or not plan.is_view:
             self.choose(plan, fields, {**around.wheres, **columns})
         changes: dict[str, Any] = {"optional": dict(fields.optional)}
-        for role, mend in plan.format.mends.items():
+        for role, decoding in plan.format.decodings.items():
             # The legacy rules name an item as it is logged.
             if role in plan.roles and (
                 role in ("agent", "forwarded") or not self._options.is_legacy
             ):
                 if role in TEXT_ROLES:
-                    changes[role] = self._mender.mended(getattr(fields, role), mend)
+                    changes[role] = self._decoder.decoded(getattr(fields, role), decoding)
                 elif role in fields.optional:
-                    changes["optional"][role] = self._mender.mended(fields.optional[role], mend)
+                    changes["optional"][role] = self._decoder.decoded(
+                        fields.optional[role], decoding
+                    )
         if fragments := fields.optional.get("fragment"):  # Most are whole URLs without one.
             changes["optional"]["fragment"] = fragments.only(holds_any(fragments, b"#"))
         if around.envelopes and plan.may_use_key:

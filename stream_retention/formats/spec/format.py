@@ -12,7 +12,7 @@ NO_VALUE = frozenset(
 )
 
 
-class Mend(NamedTuple):
+class Decoding(NamedTuple):
     """Undoes what a producer did to a value. Only values with one of `signs` need it."""
 
     signs: bytes
@@ -61,7 +61,7 @@ class Format:
     view_mark: str = ""  # Events without it are no page views.
     # Nor are those where the first of these paths has another value. "|" separates, "*" is any.
     views: Mapping[str, str] = field(default_factory=dict)
-    mends: Mapping[str, Mend] = field(default_factory=dict)  # by role
+    decodings: Mapping[str, Decoding] = field(default_factory=dict)  # by role
     has_usual_names: bool = False
     is_table: bool = False  # Its columns' names say which format the events have.
     is_from_script: bool = False  # A tracker in the page reports views, and never an asset.
@@ -85,5 +85,5 @@ def below(parents: str, roles: Mapping[str, str]) -> dict[str, str]:
     }
 
 
-SPACES_AS_PLUS = Mend(b"+", lambda value: value.replace("+", " "))
-DIRECT_IS_NONE = Mend(b"$", lambda referrer: "" if referrer == "$direct" else referrer)
+SPACES_AS_PLUS = Decoding(b"+", lambda value: value.replace("+", " "))
+DIRECT_IS_NONE = Decoding(b"$", lambda referrer: "" if referrer == "$direct" else referrer)

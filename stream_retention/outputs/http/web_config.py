@@ -34,14 +34,14 @@ _Bcrypt = Annotated[
 ]
 
 
-class _Http(Struct, forbid_unknown_fields=True):
+class _HttpSettings(Struct, forbid_unknown_fields=True):
     http2: bool = True  # It allows HTTP/2, which this server never offers.
     headers: dict[str, str | None] = {}
 
 
-class _File(Struct, forbid_unknown_fields=True):
+class _ConfigFile(Struct, forbid_unknown_fields=True):
     tls_server_config: TlsSettings | None = None
-    http_server_config: _Http | None = None
+    http_server_config: _HttpSettings | None = None
     basic_auth_users: dict[str, _Bcrypt] | None = None
     rate_limit: dict[str, Any] | None = None
 
@@ -114,7 +114,7 @@ class WebConfig:
             tls=context_for(tls, self._watch) if tls else None,
             client_names=frozenset(tls.client_allowed_sans if tls else ()),
             passwords=Passwords(users) if users else None,
-            headers=_checked_headers(file.http_server_config or _Http()),
+            headers=_checked_headers(file.http_server_config or _HttpSettings()),
         )
 
     def _watch(self, name: str) -> Path:
@@ -124,7 +124,7 @@ class WebConfig:
         return path
 
 
-def _parsed(text: bytes) -> _File:
+def _parsed(text: bytes) -> _ConfigFile:
     try:
         content = yaml.load(text, _Loader)
     except yaml.YAMLError as error:  # Its own text would quote the file, which holds secrets.
@@ -135,7 +135,7 @@ def _parsed(text: bytes) -> _File:
         if isinstance(content, dict) and isinstance(content.get(name), dict):
             content[name] = _settings_in(content[name])
     try:
-        return msgspec.convert({} if content is None else content, _File)
+        return msgspec.convert({} if content is None else content, _ConfigFile)
     except msgspec.ValidationError as error:
         is_hash = "regex" in str(error) and "basic_auth_users" in str(error)
         raise ValueError("a password is no bcrypt hash" if is_hash else error) from None
@@ -151,7 +151,7 @@ def _settings_in(section: dict[str, Any]) -> dict[str, Any] | None:
     return settings
 
 
-def _checked_headers(http: _Http) -> dict[str, str]:
+def _checked_headers(http: _HttpSettings) -> dict[str, str]:
     """Those that have a value. A long one, like a policy, may be written on several lines."""
     headers = {}
     for name, text in http.headers.items():

@@ -109,11 +109,11 @@ def health_families(report: Report, events: EventTotals) -> Iterator[Metric]:
     yield counter("events_late", "Counted events that came later than the lateness", events.late)
     yield _labelled_counter("events_dropped", "Events dropped", "reason", events.dropped)
     yield _labelled_counter("robot_events", "Events dropped as bot", "ground", events.robots)
-    posing = report.posing
+    check = report.browser_check
     yield gauge(
-        "posing_visitors", "Visitors left out for showing no sign of a browser", posing.visitors
+        "posing_visitors", "Visitors left out for showing no sign of a browser", check.visitors
     )
-    statuses = (([each], float(each == posing.status)) for each in census.STATUSES)
+    statuses = (([each], float(each == check.status)) for each in census.STATUSES)
     yield labelled_gauge(
         "browser_check", "Whether posing robots are told apart", ["status"], statuses
     )

@@ -4,13 +4,13 @@ from collections.abc import Iterator, Sequence
 
 from prometheus_client.core import Metric
 
+from stream_retention.events.dimensions import shown
 from stream_retention.outputs.metrics.exported import Chooser, Scope
 from stream_retention.outputs.metrics.families import labelled_gauge
 from stream_retention.results.refit import Report
 from stream_retention.signals.scores import SIGNALS, SILENCES
-from stream_retention.sketch.store.sections import shown
 
-# Metric, field of `Verdict`, help.
+# Metric, field of `SignalVerdict`, help.
 _FIGURES = (
     ("alert", "is_on", "Whether the signal is on"),
     ("signal_effect", "effect", "Size of what the signal sees, as a ratio"),
@@ -44,7 +44,7 @@ def signal_families(report: Report, scopes: Sequence[Scope], chooser: Chooser) -
     sentences = (
         ([shown(x.name), window, x.kind, chooser.steady((window, x.name, x.kind), x.sentence)], 1)
         for window, verdicts in watched
-        for x in verdicts.told_alerts
+        for x in verdicts.explained_alerts
     )
     labels = ["item", "window", "signal", "summary"]
     yield labelled_gauge("alert_info", "Each alert that is on, in a sentence", labels, sentences)

@@ -137,7 +137,7 @@ def page_data(report: Report, live: dict[str, Any] | None, zone: str = "UTC") ->
         "words": _WORDS,
         "events": events_of(report),
         "reasons": DROPPED,
-        "robots": describe_robots(report.events, report.posing),
+        "robots": describe_robots(report.events, report.browser_check),
         "advice": report.advice,
         "views": views,
         "past": past,

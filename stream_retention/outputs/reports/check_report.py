@@ -46,12 +46,12 @@ def write_check(checked: Checked, file: TextIO) -> None:
             console.print(f"\nLeft out as {label}: {count:,} {what}, like")
             for each in checked.examples[reason][:2]:
                 console.print(f"  {printable(each.record, is_name=False)}", soft_wrap=True)
-    if posing := describe_posing(checked.posing):
+    if posing := describe_posing(checked.browser_check):
         console.print(f"\n{posing}", soft_wrap=True)
     if checked.is_cut_short:
         console.print("\nThis is the start of the input alone. --lines reads more.")
     verdict = "What to change:" if checked.advice else "Nothing needs changing."
-    if checked.posing.status == "no_evidence" and not checked.advice:
+    if checked.browser_check.status == "no_evidence" and not checked.advice:
         verdict = "Nothing needs changing in the flags, but see above for the log."
     console.print(f"\n{verdict}")
     for text in checked.advice:

@@ -5,8 +5,8 @@ import numpy as np
 from stream_retention.compiled.arrays import Floats
 from stream_retention.results.figure import Catalogue, Prerequisite
 from stream_retention.results.snapshot import Snapshot
-from stream_retention.signals.scene import in_words
 from stream_retention.signals.scores import DROP
+from stream_retention.signals.window_pair import in_words
 
 FEWEST_COMPARED = 10  # A share of fewer people is withheld.
 POOR_FIT_BELOW = 0.01  # a p-value

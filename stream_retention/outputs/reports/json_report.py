@@ -8,7 +8,7 @@ from msgspec import defstruct
 from msgspec.json import encode
 
 from stream_retention.compiled.arrays import Floats
-from stream_retention.events.dimensions import BREAKDOWN, breakdown_rows
+from stream_retention.events.dimensions import BREAKDOWN, breakdown_rows, shown
 from stream_retention.model.fitting import STATUSES
 from stream_retention.outputs.reports.controls import escaped_json
 from stream_retention.outputs.reports.left_out import describe_robots
@@ -18,8 +18,7 @@ from stream_retention.results.findings import where_it_lies
 from stream_retention.results.refit import Report
 from stream_retention.results.snapshot import FIELDS, ItemTable, Snapshot
 from stream_retention.signals.scores import DROP, scope_of
-from stream_retention.signals.verdicts import Told
-from stream_retention.sketch.store.sections import shown
+from stream_retention.signals.verdicts import Explanation
 
 SIGNIFICANCE = 0.05
 _Record = defstruct("Record", FIELDS, gc=False)
@@ -59,18 +58,18 @@ def _by_dimension(breakdown: Floats) -> dict[str, list[dict[str, Any]]]:
     return lists
 
 
-def _told(told: Told, key: str) -> dict[str, Any]:
+def _explanation(explanation: Explanation, key: str) -> dict[str, Any]:
     record: dict[str, Any] = {
-        "item": shown(told.name) or None,
-        key: told.kind,
-        "effect": round(told.effect, 6),
-        "evidence": round(told.evidence, 6),
-        "scope": scope_of(told.name),
-        "summary": told.sentence,
+        "item": shown(explanation.name) or None,
+        key: explanation.kind,
+        "effect": round(explanation.effect, 6),
+        "evidence": round(explanation.evidence, 6),
+        "scope": scope_of(explanation.name),
+        "summary": explanation.sentence,
     }
-    if told.kind == DROP and told.breakdown is not None:
-        record |= _by_dimension(told.breakdown)
-        record["lies_with"] = where_it_lies(told) or None
+    if explanation.kind == DROP and explanation.breakdown is not None:
+        record |= _by_dimension(explanation.breakdown)
+        record["lies_with"] = where_it_lies(explanation) or None
     return record
 
 
@@ -85,8 +84,8 @@ def head_of(snapshot: Snapshot) -> dict[str, Any]:
         "coverage": snapshot.coverage,
         "summary": summary(snapshot.items),
         "findings": snapshot.findings,
-        "alerts": [_told(each, "signal") for each in verdicts.told_alerts],
-        "changes": [_told(each, "kind") for each in verdicts.changes],
+        "alerts": [_explanation(each, "signal") for each in verdicts.explained_alerts],
+        "changes": [_explanation(each, "kind") for each in verdicts.changes],
         "silenced": snapshot.silenced,
         "watch": describe_watch(snapshot),
         "site": {name: getattr(snapshot.site, name) for name in FIELDS},
@@ -100,12 +99,12 @@ def events_of(report: Report) -> dict[str, Any]:
 
 
 def robots_of(report: Report) -> dict[str, Any]:
-    posing = report.posing
+    check = report.browser_check
     return {
         "events": report.events.robots,
-        "browser_check": posing.status,
-        "visitors_left_out": posing.visitors,
-        "summary": describe_robots(report.events, posing),
+        "browser_check": check.status,
+        "visitors_left_out": check.visitors,
+        "summary": describe_robots(report.events, check),
     }
 
 

@@ -1,7 +1,7 @@
 """What was left out and why, in words."""
 
 from stream_retention.events.clicks import EventTotals
-from stream_retention.sketch.store.census import Posing, Test
+from stream_retention.sketch.store.census import BrowserCheck, Test
 
 DROPPED = {
     "too_large": "too large",
@@ -41,20 +41,20 @@ def describe_events(events: EventTotals) -> str:
     return f"{text} Left out: {parts}." if parts else text
 
 
-def describe_robots(events: EventTotals, posing: Posing) -> str:
+def describe_robots(events: EventTotals, check: BrowserCheck) -> str:
     """The robots that were left out, in sentences. Empty where there is nothing to say."""
     grounds = ", ".join(f"{n:,} {GROUNDS[ground]}" for ground, n in events.robots.items() if n)
     sentences = [f"Robots' events: {grounds}."] if grounds else []
-    if of_posing := describe_posing(posing):
+    if of_posing := describe_posing(check):
         sentences.append(of_posing)
     return " ".join(sentences)
 
 
-def describe_posing(posing: Posing) -> str:
-    if posing.status != "told_apart":
-        return _NOT_TOLD_APART + _WHY_NOT[posing.status] if posing.status in _WHY_NOT else ""
-    usual = "load assets" if posing.tests & Test.ASSETS else "send Sec-Fetch-Dest"
+def describe_posing(check: BrowserCheck) -> str:
+    if check.status != "told_apart":
+        return _NOT_TOLD_APART + _WHY_NOT[check.status] if check.status in _WHY_NOT else ""
+    usual = "load assets" if check.tests & Test.ASSETS else "send Sec-Fetch-Dest"
     return (
-        f"Browsers in this log {usual}, so {posing.visitors:,} of {posing.judged:,} visitors are "
+        f"Browsers in this log {usual}, so {check.visitors:,} of {check.judged:,} visitors are "
         "left out for showing no sign of being one."
     )

@@ -25,7 +25,7 @@ def write_table(report: Report, file: TextIO, top: int, zone: tzinfo = UTC) -> N
     if snapshots:
         _print_findings(console, report)
     console.print(describe_events(report.events))
-    if robots := describe_robots(report.events, report.posing):
+    if robots := describe_robots(report.events, report.browser_check):
         console.print(robots, soft_wrap=True)
     if not snapshots:
         return

@@ -23,7 +23,7 @@ _FOR_ORPHANS, _MOST_ORPHANS = 0.03, 1000
 
 
 class Eviction:
-    """Ranks items by their visitors, those of earlier evictions included."""
+    """The ranking of items by their visitors, those of earlier evictions included."""
 
     def __init__(self, counts: Counts, key: HashKey, max_items: int, max_bytes: float) -> None:
         self._counts, self._key = counts, key
@@ -44,7 +44,7 @@ class Eviction:
         is_used = (pairs > 0) | (counts.sampling.old_levels[numbers] > 0)
         is_used |= np.isin(numbers, held.items)
         is_waiting = np.zeros(len(tracked), np.bool_)
-        for visits in counts.set_aside:
+        for visits in counts.visits.set_aside:
             is_waiting[visits.items] = True
         is_used |= is_waiting[numbers]
         sections, is_section = counts.items.sections, counts.items.are_sections[numbers]

@@ -14,6 +14,7 @@ from stream_retention.sketch.limits.eviction import Eviction
 from stream_retention.sketch.settings import Settings
 from stream_retention.sketch.store.counts import Counts
 from stream_retention.sketch.store.keys import State
+from stream_retention.sketch.store.reorder import HELD_CLICK_BYTES
 from stream_retention.sketch.store.sampling import fair_cap, halvings
 from stream_retention.sketch.store.window import LEVEL, PAIRS, VISITORS
 
@@ -21,17 +22,21 @@ _NEVER = -LONG_AGO
 _NO_ITEMS: Ints = np.zeros(0, np.int64)
 # Shares of the memory limit.
 _ACT_ABOVE, _THIN_TO, _RECOVER_TO = 0.85, 0.7, 0.55
-_FOR_ITEMS, _FOR_HELD, _FOR_ROBOTS = 0.3, 0.2, 0.03
+_FOR_ITEMS, _FOR_HELD = 0.3, 0.2
 # A level is lowered only if that leaves the sample this far under the cap: no flapping.
 _HEADROOM = 0.75
 # A recount scans all visits, so it waits until they have grown by this share.
 _RECOUNT_AFTER = 1 / 16
+# Each reading has to allow for the verdicts on robots since they were last settled, and to settle
+# them scans all signs. So that waits for clicks as many as this share of the visitors.
+_SETTLE_AFTER = 1 / 8
 # One is the rule: only a few heavy visitors can upset the estimate of what it saves.
 _THINNING_ROUNDS = 8
 _SAVED = (
     "until_review",
     "review_time",
     "since_recount",
+    "since_verdicts",
     "prune_above",
     "evicted",
     "released_early",
@@ -39,7 +44,7 @@ _SAVED = (
 
 
 class Limits:
-    """Reviews the store now and then, and prunes, samples or evicts as the limits ask."""
+    """The reviewer of the store, which prunes, samples or evicts as the limits ask."""
 
     def __init__(self, counts: Counts, settings: Settings, key: HashKey) -> None:
         self._counts, self._settings = counts, settings
@@ -50,6 +55,7 @@ class Limits:
         self.until_review = self._step
         self.review_time = _NEVER
         self.since_recount = 0
+        self.since_verdicts = 0
         self.prune_above = 0
         self.evicted = 0
         self.released_early = 0
@@ -64,15 +70,15 @@ class Limits:
         newest = self._counts.reorderer.newest
         return (newest // DAY + 1) * DAY if self._settings.is_live else _NEVER
 
-    def note_events(self, count: int, newest_before: int) -> None:
-        # A quiet site never fills the tables, and would keep its visitors' last sessions for ever.
-        is_new_day = self._counts.reorderer.newest // DAY > newest_before // DAY
-        if self._settings.is_live and is_new_day:
-            self._prune_sessions()
-            self._prune_robots()
-            self._counts.forget_visitors()
+    def end_day(self) -> None:
+        """Has the tables forget. A quiet site never fills them, and would keep its visitors."""
+        self._counts.expire(spare_rows=2 * self._step)
+        self._schedule_pruning()
+
+    def note_events(self, count: int) -> None:
         self.until_review -= count
         self.since_recount += count
+        self.since_verdicts += count
         is_time = self._counts.reorderer.newest >= self.review_time
         if self.until_review == 0 or is_time:
             self._review(is_time)
@@ -80,19 +86,19 @@ class Limits:
     def _review(self, is_time: bool) -> None:
         counts = self._counts
         self._limit_held()
-        self._prune_robots()
-        visits = counts.visits.size + counts.set_aside.size
-        is_due = is_time or self.since_recount >= _RECOUNT_AFTER * visits
-        # Readings judge too. What a review decides must not depend on when the last one was.
-        if is_due or self._uses_over(_THIN_TO):
-            counts.judge_browsers()
+        counts.robots.prune(counts.reorderer.newest, self._step)
+        is_due = is_time or self.since_recount >= _RECOUNT_AFTER * counts.visits.size
+        has_many_verdicts = self.since_verdicts >= _SETTLE_AFTER * counts.browsers.table.used > 0
+        if is_due or has_many_verdicts or self._uses_over(_THIN_TO):
+            counts.settle_verdicts()
+            self.since_verdicts = 0
         is_tight = self._uses_over(_ACT_ABOVE)
         if is_tight or counts.sessions.size > self.prune_above:
             self._prune_sessions()
         if is_tight or is_due:
             self._rebalance()
-            counts.people.thin_campaigns()
-            for window in counts.windows:
+            counts.people.make_room_for_names()
+            for window in counts.visits.windows.values():
                 window.pairs.trim(2 * self._step)
         self.until_review = self._step
         if not counts.sampling.is_active:
@@ -106,23 +112,18 @@ class Limits:
     def _limit_held(self) -> None:
         """Holding less shortens the lateness. It drops nothing."""
         reorderer = self._counts.reorderer
-        most = int(self._settings.max_memory * _FOR_HELD) // memory.HELD_CLICK
+        most = int(self._settings.max_memory * _FOR_HELD) // HELD_CLICK_BYTES
         if reorderer.held.size > most:
             released = reorderer.release_early(most * 3 // 4)
             self.released_early += released.size
             self._counts.count(released)
 
-    def _prune_robots(self) -> None:
-        counts = self._counts
-        if counts.robots.table.used:
-            most = int(self._settings.max_memory * _FOR_ROBOTS) // memory.ROBOT_ROW
-            counts.robots.prune(counts.reorderer.newest, most, self._step)
-
     def _prune_sessions(self) -> None:
-        counts = self._counts
-        watermark, tracked = counts.reorderer.watermark, counts.items.tracked()
-        counts.sessions.prune(watermark, counts.sampling.levels, tracked, 2 * self._step)
-        self.prune_above = 2 * counts.sessions.size + 2 * self._step
+        self._counts.sessions.prune(self._counts.reorderer.watermark, 2 * self._step)
+        self._schedule_pruning()
+
+    def _schedule_pruning(self) -> None:
+        self.prune_above = 2 * self._counts.sessions.size + 2 * self._step
 
     def _rebalance(self) -> None:
         counts, sampling = self._counts, self._counts.sampling

@@ -18,8 +18,9 @@ from stream_retention.events.clicks import Clicks
 from stream_retention.events.signs import Sign
 from stream_retention.sketch.settings import UNLIMITED
 from stream_retention.sketch.store import census
-from stream_retention.sketch.store.census import Posing, Test
+from stream_retention.sketch.store.census import BrowserCheck, SettledTests, Test
 from stream_retention.sketch.store.keys import State
+from stream_retention.sketch.store.tables import Charge, Horizon, VisitorFilter, VisitorTable
 
 # A visitor's row. `pages` and `referrers` have a bit for each mark.
 #     | visitor | signs | pages | referrers | first time | last time | time of the first asset |
@@ -28,6 +29,8 @@ _SIGNS, _PAGES, _REFERRERS, _FIRST, _LAST, _FIRST_ASSET = range(1, 7)
 _SET_ASIDE, _CLICKS_SHIFT = 1 << 16, 17
 _NEVER = -LONG_AGO
 _MOST_DAYS = 4096  # Older visitors count for the oldest of these.
+_ROW_BYTES = 175
+_SHARE_OF_MEMORY = 0.15
 
 _PAGE, _ASSET, _METADATA, _MODERN, _CACHED, _POST, _CRAWLS, _SEARCHED = (
     int(Sign[name])
@@ -41,88 +44,162 @@ _MARK_BITS, _SIGN_BITS = layout.MARK_BITS, layout.SIGN_BITS
 _EVERYONE, _FOLLOWERS, _SEARCHERS = census.EVERYONE, census.FOLLOWERS, census.SEARCHERS
 
 
-class Changes(NamedTuple):
-    """The earliest click of anyone whose verdict has changed, each way."""
+class Judgement(NamedTuple):
+    """The verdicts that follow from all signs so far. It holds until more are noted."""
 
+    rows: Ints  # the table's
+    check: BrowserCheck
+    # The earliest click of anyone whose visits are now in the wrong timeline, each way.
     cleared_since: int
     set_aside_since: int
 
+    def are_robots(self, visitors: Ints) -> Bools:
+        return _are_robots(visitors, self.rows, self.check.tests)
 
-class Browsers:
-    """Each visitor's signs, and who is set aside for having none."""
 
-    def __init__(self, most_visitors: int = UNLIMITED) -> None:
+class Browsers(VisitorTable):
+    """Each visitor's signs, and whose visits are set aside for having none."""
+
+    name = "browsers"
+
+    def __init__(self, max_memory: int = UNLIMITED) -> None:
         self.table = Table(_FIRST_ASSET)
-        self.tests = 0
-        self.is_told = False  # by a group, which sees all partitions
-        self.posing = Posing()  # as of the last verdicts
-        self._most_visitors = most_visitors
-        self._exceeded = 0  # a limit that proved too low
+        self.group_tests: int | None = None  # One partition may be too small to tell what is fair.
+        self._most_visitors = int(max_memory * _SHARE_OF_MEMORY) // _ROW_BYTES
+        self._is_unlimited = max_memory == UNLIMITED
+        self._settled = SettledTests()
+        self._has_set_aside = False
+        self._overflowed_at: int | None = None  # `_NEVER` until that day is over
         self._forgotten_clicks = 0
+        self._latest_tests = 0
 
     def note(self, clicks: Clicks) -> None:
-        if self._exceeded >= self._most_visitors or not clicks.signs.any():
+        """Adds the events' signs to their visitors'."""
+        if not clicks.signs.any():
             return
-        self.table.reserve(len(clicks), self.table.used // 2 * (self._most_visitors == UNLIMITED))
-        self.table.used += _note(clicks.times, clicks.visitors, clicks.signs, self.table.rows)
-        if self.table.used > self._most_visitors:
-            # To forget only some would make robots of the regulars among them.
-            self.table, self._exceeded = Table(_FIRST_ASSET), self._most_visitors
+        while len(clicks):
+            table = self.table
+            table.reserve(len(clicks), table.used // 2 if self._is_unlimited else 0)
+            room = self._most_visitors - table.used
+            noted, added = _note(clicks.times, clicks.visitors, clicks.signs, room, table.rows)
+            table.used += added
+            if table.used > self._most_visitors:
+                self._shed()
+            clicks = clicks.select(slice(noted, None))
+
+    def _shed(self) -> None:
+        """Makes room, and turns the check off until all visits up to now have left the windows.
+
+        Regulars with a warm cache could not prove themselves again, so the proven are kept first.
+        """
+        rows = self.table.entries()
+        is_proven = (rows[:, _SIGNS] & _PAGE != 0) & (rows[:, _SIGNS] & _PROOFS != 0)
+        rows = rows[is_proven]
+        rows = rows[np.lexsort((rows[:, 0], rows[:, _FIRST] - rows[:, _LAST]))]
+        self.table.refill(rows[: self._most_visitors // 2])
+        self._overflowed_at = _NEVER
 
     def add_counted(self, visitors: Ints) -> None:
+        """Notes one more counted click of each."""
         if self.table.used:
             _add_counted(visitors, self.table.rows)
 
+    @property
+    def is_over_limit(self) -> bool:
+        return self._overflowed_at is not None
+
     def census(self) -> Ints:
-        days = np.zeros((_MOST_DAYS if self.table.used else 0, census.COLUMNS), np.int64)
-        if len(days):
-            _take_census(self.table.rows, days)
+        """As `sketch.store.census` draws it."""
+        if not self.table.used or self.is_over_limit:
+            return np.zeros((0, census.COLUMNS), np.int64)
+        days = np.zeros((_MOST_DAYS, census.COLUMNS), np.int64)
+        _take_census(self.table.rows, days)
         return days[days[:, census.EVERYONE] > 0]
 
-    def judge(self) -> Changes:
-        if not self.is_told:
-            self.tests = census.fair_tests(self.census(), self.tests) if self.table.used else 0
-        cleared, set_aside, *counts, clicks = _judge(self.table.rows, self.tests)
-        is_over_limit = self._exceeded >= self._most_visitors
-        judged, unproven, visitors = counts
-        clicks += self._forgotten_clicks
-        self.posing = Posing(self.tests, judged, unproven, visitors, clicks, is_over_limit)
-        return Changes(LONG_AGO if is_over_limit else cleared, set_aside)
+    def judge_visitors(self) -> Judgement:
+        """Works out who is a robot now. No count changes until it is adopted."""
+        forgotten = self._forgotten_clicks
+        if self.is_over_limit:
+            self._latest_tests = 0
+            check = BrowserCheck(clicks=forgotten, is_over_limit=True)
+            return Judgement(self.table.rows, check, LONG_AGO, _NEVER)
+        tests = self.group_tests
+        if tests is None:
+            tests = census.fair_tests(self.census(), self._settled) if self.table.used else 0
+        self._latest_tests = tests
+        cleared, set_aside, judged, unproven, robots, clicks = _count_verdicts(
+            self.table.rows, tests
+        )
+        check = BrowserCheck(tests, judged, unproven, robots, clicks + forgotten)
+        return Judgement(self.table.rows, check, cleared, set_aside)
+
+    def adopt(self, judgement: Judgement) -> None:
+        """Notes that the robots' visits, and no others, are now set aside."""
+        _mark_set_aside(self.table.rows, judgement.check.tests)
+        self._has_set_aside = judgement.check.visitors > 0
 
     def are_set_aside(self, visitors: Ints) -> Bools:
+        """Whether each visitor's visits go into the timeline that no window counts."""
         result = np.zeros(len(visitors), np.bool_)
-        if self.posing.visitors:
+        if self._has_set_aside:
             _are_set_aside(visitors, self.table.rows, result)
         return result
 
-    def forget_before(self, time: int) -> None:
+    def look_like_robots(self, visitors: Ints) -> Bools:
+        """By the tests of the latest judgement. That is quick, and good enough for advice."""
+        return _are_robots(visitors, self.table.rows, self._latest_tests)
+
+    def expire(self, horizon: Horizon) -> None:
+        if self._overflowed_at is not None:
+            self._overflowed_at = min(self._overflowed_at, horizon.newest)
+            if self._overflowed_at < horizon.oldest:
+                self._overflowed_at = None
         if not self.table.used:
             return
+        if self.group_tests is None:
+            self._settled = census.settle_tests(self.census(), self._settled)
+        else:
+            self._settled = SettledTests(self.group_tests, horizon.newest // DAY)
         rows = self.table.entries()
-        is_gone = rows[:, _LAST] < time
+        is_gone = rows[:, _LAST] < horizon.oldest
         signs = rows[is_gone, _SIGNS]
         self._forgotten_clicks += int((signs[signs & _SET_ASIDE != 0] >> _CLICKS_SHIFT).sum())
         self.table.refill(rows[~is_gone])
 
+    def keep_visitors(self, chooses: VisitorFilter) -> None:
+        self.table.keep(chooses)
+
+    def charge(self) -> Charge:
+        return Charge(fixed=self.table.used * _ROW_BYTES)
+
     def state(self) -> State:
         return {
             "visitors": self.table.entries(),
-            "tests": self.tests,
-            "exceeded": self._exceeded,
+            "settled": list(self._settled),
+            "overflowed_at": self._overflowed_at,
             "forgotten_clicks": self._forgotten_clicks,
         }
 
     def restore(self, state: State) -> None:
-        if state:
-            self.table.refill(state["visitors"])
-            self.tests, self._exceeded = state["tests"], state["exceeded"]
-            self._forgotten_clicks = state["forgotten_clicks"]
-            set_aside = np.count_nonzero(state["visitors"][:, _SIGNS] & _SET_ASIDE)
-            self.posing = Posing(self.tests, visitors=int(set_aside))
+        self.table.refill(state["visitors"])
+        self._settled = SettledTests(*state["settled"])
+        self._overflowed_at = state["overflowed_at"]
+        self._forgotten_clicks = state["forgotten_clicks"]
+        self._has_set_aside = bool((state["visitors"][:, _SIGNS] & _SET_ASIDE).any())
+
+
+def _are_robots(visitors: Ints, rows: Ints, tests: int) -> Bools:
+    result = np.zeros(len(visitors), np.bool_)
+    if tests:
+        _find_robots(visitors, rows, tests, result)
+    return result
 
 
 @kernel
-def _note(times: Ints, visitors: Ints, all_signs: NDArray[Any], rows: Ints) -> int:
+def _note(
+    times: Ints, visitors: Ints, all_signs: NDArray[Any], room: int, rows: Ints
+) -> tuple[int, int]:
+    """Stops once there are over `room` new visitors. Returns the events noted, and the new ones."""
     added = 0
     for row in range(len(times)):
         prefetch(rows, as_key(visitors[min(row + PREFETCH_DISTANCE, len(times) - 1)]))
@@ -131,21 +208,20 @@ def _note(times: Ints, visitors: Ints, all_signs: NDArray[Any], rows: Ints) -> i
             continue
         own = rows[locate(rows, as_key(visitors[row]))]
         if own[0] == 0:
-            own[0], own[_FIRST], own[_LAST], own[_FIRST_ASSET] = (
-                as_key(visitors[row]),
-                time,
-                time,
-                _NEVER,
-            )
+            own[0] = as_key(visitors[row])
+            own[_FIRST] = own[_LAST] = time
+            own[_FIRST_ASSET] = _NEVER
             added += 1
         own[_SIGNS] |= signs & _SIGN_BITS
-        own[_PAGES] |= int(signs & _HAS_PAGE_MARK != 0) << (signs >> _PAGE_MARK & _MARK_BITS)
-        own[_REFERRERS] |= int(signs & _HAS_REFERRER_MARK != 0) << (
-            signs >> _REFERRER_MARK & _MARK_BITS
-        )
+        if signs & _HAS_PAGE_MARK:
+            own[_PAGES] |= 1 << (signs >> _PAGE_MARK & _MARK_BITS)
+        if signs & _HAS_REFERRER_MARK:
+            own[_REFERRERS] |= 1 << (signs >> _REFERRER_MARK & _MARK_BITS)
         own[_FIRST], own[_LAST] = min(own[_FIRST], time), max(own[_LAST], time)
         own[_FIRST_ASSET] = min(own[_FIRST_ASSET], time if signs & _ASSET else _NEVER)
-    return added
+        if added > room:
+            return row + 1, added
+    return len(times), added
 
 
 @kernel
@@ -200,25 +276,48 @@ def _take_census(rows: Ints, days: Ints) -> None:
 
 
 @kernel
-def _judge(rows: Ints, tests: int) -> tuple[int, int, int, int, int, int]:
+def _is_robot(own: Ints, tests: int) -> bool:
+    is_tested = tests & _BY_ASSETS != 0 or (
+        tests & _BY_METADATA != 0 and own[_SIGNS] & _MODERN != 0
+    )
+    return bool(is_tested and _is_unproven(own))
+
+
+@kernel
+def _count_verdicts(rows: Ints, tests: int) -> tuple[int, int, int, int, int, int]:
+    """Returns the two times of a `Judgement`, and then the four counts of a `BrowserCheck`."""
     cleared_since = set_aside_since = _NEVER
-    judged = unproven = visitors = clicks = 0
+    judged = unproven = robots = clicks = 0
     for slot in range(len(rows)):
         own, signs = rows[slot], rows[slot, _SIGNS]
         if signs & _PAGE == 0:
             continue
-        is_unproven = _is_unproven(own)
-        is_tested = tests & _BY_ASSETS != 0 or (tests & _BY_METADATA != 0 and signs & _MODERN != 0)
-        is_robot = is_unproven and is_tested
-        judged, unproven, visitors = judged + 1, unproven + is_unproven, visitors + is_robot
-        clicks += is_robot * (signs >> _CLICKS_SHIFT)
-        if is_robot != (signs & _SET_ASIDE != 0):
-            own[_SIGNS] ^= _SET_ASIDE
-            if is_robot:
+        judged += 1
+        unproven += _is_unproven(own)
+        if _is_robot(own, tests):
+            robots += 1
+            clicks += signs >> _CLICKS_SHIFT
+            if signs & _SET_ASIDE == 0:
                 set_aside_since = min(set_aside_since, own[_FIRST])
-            else:
-                cleared_since = min(cleared_since, own[_FIRST])
-    return cleared_since, set_aside_since, judged, unproven, visitors, clicks
+        elif signs & _SET_ASIDE:
+            cleared_since = min(cleared_since, own[_FIRST])
+    return cleared_since, set_aside_since, judged, unproven, robots, clicks
+
+
+@kernel
+def _mark_set_aside(rows: Ints, tests: int) -> None:
+    for slot in range(len(rows)):
+        if _is_robot(rows[slot], tests):
+            rows[slot, _SIGNS] |= _SET_ASIDE
+        else:
+            rows[slot, _SIGNS] &= ~_SET_ASIDE
+
+
+@kernel
+def _find_robots(visitors: Ints, rows: Ints, tests: int, result: Bools) -> None:
+    for row in range(len(visitors)):
+        prefetch(rows, as_key(visitors[min(row + PREFETCH_DISTANCE, len(visitors) - 1)]))
+        result[row] = _is_robot(rows[locate(rows, as_key(visitors[row]))], tests)
 
 
 @kernel

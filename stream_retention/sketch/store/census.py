@@ -6,6 +6,7 @@ likely people for another reason. If nearly all of those pass it, it is fair.
 
 from collections.abc import Iterable
 from enum import IntFlag
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -27,14 +28,14 @@ _STRETCH_PEOPLE, _STRETCH_EVERYONE, _MOST_BLIND = 20, 100, 0.03
 
 
 class Test(IntFlag):
-    """What a browser does and a robot does not. The value is the column in a group."""
+    """A thing that a browser does and a robot does not. The value is the column in a group."""
 
     ASSETS = 1
     FETCH_METADATA = 2
 
 
-class Posing(NamedTuple):
-    """How robots that pose as browsers were told from people, and what that left out."""
+class BrowserCheck(NamedTuple):
+    """The outcome of the check for robots that pose as browsers: its tests, and who failed."""
 
     tests: int = 0  # those in use
     judged: int = 0  # visitors who asked for a page
@@ -44,7 +45,7 @@ class Posing(NamedTuple):
     is_over_limit: bool = False
 
     @classmethod
-    def pooled(cls, parts: Iterable["Posing"]) -> "Posing":
+    def total(cls, parts: Iterable["BrowserCheck"]) -> "BrowserCheck":
         tests, judged, unproven, visitors, clicks, over = zip(cls(), *parts, strict=True)
         return cls(max(tests), sum(judged), sum(unproven), sum(visitors), sum(clicks), any(over))
 
@@ -62,11 +63,45 @@ class Posing(NamedTuple):
 STATUSES = ("told_apart", "not_needed", "too_few", "no_evidence", "over_limit")
 
 
-def fair_tests(census: Ints, in_use: int) -> int:
-    """The rows may come from several partitions, in any order."""
+class SettledTests(NamedTuple):
+    """The tests that were in use when a day began.
+
+    A test takes more to come into use than to stay. So that it does not matter when anyone looks,
+    only the census of whole days decides whether it was in use.
+    """
+
+    tests: int = 0
+    day: int = -(2**31)
+
+
+def fair_tests(census: Ints, settled: SettledTests) -> int:
+    """The tests to use now. The census's rows may come from several partitions, in any order."""
+    by_day = _by_day(census)
+    strictly = _fair_tests(by_day, 0)
+    if strictly == _fair_tests(by_day, sum(Test)):
+        return strictly
+    return _fair_tests(by_day, settle_tests(by_day, settled).tests)
+
+
+def settle_tests(census: Ints, settled: SettledTests) -> SettledTests:
+    """Goes on from `settled`, day by day, to the beginning of the census's last day."""
+    by_day = _by_day(census)
+    days = by_day[:, 0].tolist()
+    for count, (day, next_day) in enumerate(pairwise(days), 1):
+        if day >= settled.day:
+            settled = SettledTests(_fair_tests(by_day[:count], settled.tests), next_day)
+    return settled
+
+
+def _by_day(census: Ints) -> Ints:
     days, places = np.unique(census[:, 0], return_inverse=True)
     by_day = np.zeros((len(days), COLUMNS), np.int64)
     np.add.at(by_day, places, census)
+    by_day[:, 0] = days
+    return by_day
+
+
+def _fair_tests(by_day: Ints, in_use: int) -> int:
     return sum(test for test in Test if _is_fair(by_day, test, bool(in_use & test)))
 
 

@@ -15,6 +15,7 @@ from stream_retention.events.clicks import Clicks
 from stream_retention.events.leaps import Leaps, Pace, judge_leaps, settle_leaps
 from stream_retention.sketch.settings import Settings
 from stream_retention.sketch.store.keys import State
+from stream_retention.sketch.store.tables import Charge, VisitorFilter, VisitorTable
 
 # So many early clicks are no wrong dates. They come from a server that is ahead of the others.
 _MOST_EARLY = 1000
@@ -39,8 +40,10 @@ class _Sorted(NamedTuple):
     overflow: int | None  # the row of the first early click for which there is no room
 
 
-class DateCheck:
-    """Holds the events that may be wrongly dated, and passes all others on in their order."""
+class DateCheck(VisitorTable):
+    """The gate that holds events whose dates are in doubt, and passes the others on in order."""
+
+    name = "dates"
 
     def __init__(self, settings: Settings) -> None:
         self._window = max(settings.windows)
@@ -127,6 +130,14 @@ class DateCheck:
             early = early.select(~is_due).stripped()
         return _Sorted(passing, early, misdated, _first_without_room(early_rows, turns))
 
+    def keep_visitors(self, chooses: VisitorFilter) -> None:
+        self._undecided = self._undecided.select(chooses(self._undecided.visitors)).stripped()
+        self._early = self._early.select(chooses(self._early.visitors)).stripped()
+
+    def charge(self) -> Charge:
+        """Nothing. They are few, and how many wait during a review depends on the batches."""
+        return Charge()
+
     def state(self) -> State:
         return {
             "time": self._pace.time,
@@ -137,8 +148,8 @@ class DateCheck:
 
     def restore(self, state: State) -> None:
         self._pace = self._pace._replace(time=state["time"], pause=state["pause"])
-        self._undecided = Clicks(**state["undecided"])
-        self._early = Clicks(**state["early"])
+        self._undecided = Clicks.of_columns(state["undecided"])
+        self._early = Clicks.of_columns(state["early"])
 
 
 def _first_without_room(arrivals: Ints, turns: Ints) -> int | None:

@@ -7,7 +7,6 @@ import numpy as np
 from stream_retention.compiled.arrays import Bools, Codes, Ints
 from stream_retention.compiled.jit import kernel
 from stream_retention.compiled.text import Text
-from stream_retention.sketch.store.first_click import checksum_of
 from stream_retention.sketch.store.keys import SITE, State, grown
 from stream_retention.sketch.store.sections import SectionOf, is_section
 
@@ -15,7 +14,7 @@ _UNKNOWN = -1
 
 
 class Items:
-    """Gives each item's name a number, which indexes the other parts' arrays."""
+    """The list of items and sections. Each has a number, which indexes the other parts' arrays."""
 
     def __init__(self, section_of: SectionOf) -> None:
         self._section_of = section_of
@@ -24,7 +23,6 @@ class Items:
         self.section_count = 0
         self.names = [""]  # Empty for the site and for free numbers.
         self.born: Ints = np.zeros(1, np.int64)  # the order in which items appeared
-        self.checksums: Ints = np.zeros(1, np.int64)  # of the names
         self.name_bytes = 0
         self._numbers: dict[str, int] = {}
         self._free: list[int] = []
@@ -60,12 +58,10 @@ class Items:
         size = len(self.names) + more
         self.born, self.sections = grown(self.born, size), grown(self.sections, size)
         self.are_sections = grown(self.are_sections, size)
-        self.checksums = grown(self.checksums, size)
 
     def _place(self, number: int) -> None:
         """Finds or makes its section."""
         name = self.names[number]
-        self.checksums[number] = checksum_of(name)
         if is_section(name):
             self.are_sections[number] = True
             self.section_count += 1

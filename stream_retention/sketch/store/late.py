@@ -9,94 +9,129 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_retention.compiled.arrays import Bools, Codes, Ints
+from stream_retention.compiled.arrays import Bools, Ints
 from stream_retention.compiled.rows import Rows
+from stream_retention.compiled.table import set_of
 from stream_retention.core.units import HOUR
-from stream_retention.events.visitor_hash import are_sampled
-from stream_retention.sketch.store.keys import NO_ITEM, SITE
 from stream_retention.sketch.store.sessions import Sessions, Spans
-from stream_retention.sketch.store.timeline import Found
+from stream_retention.sketch.store.timeline import FoundRows
+from stream_retention.sketch.store.visits import Visits
 
+# How far a session is followed to each side of a late click.
 _REACH, _REACH_IN_TIMEOUTS = 6 * HOUR, 18
 
 
-def reach_of(timeout: int) -> int:
-    """How far a session is followed to each side of a late click."""
-    return max(_REACH, _REACH_IN_TIMEOUTS * timeout)
+class LateChanges(NamedTuple):
+    """What late clicks do to the visits."""
+
+    gone: Rows  # They are removed already.
+    added: Rows  # They are for the caller to add.
 
 
-def candidates_of(clicks: Rows, levels: Ints, sections: Codes) -> Rows:
-    """The visits that these clicks would make if each were alone."""
-    items = (clicks.items, sections[np.maximum(clicks.items, SITE)], np.zeros_like(clicks.items))
-    rows = Rows.join([clicks._replace(items=each) for each in items])
-    is_wanted = (rows.items != NO_ITEM) & are_sampled(rows.visitors, levels[rows.items])
-    is_wanted[clicks.size : 2 * clicks.size] &= items[1] != SITE
-    return rows.select(is_wanted)
+class _Rejoined(NamedTuple):
+    """The sessions around late clicks, put together again."""
+
+    sessions: Spans  # by visitor and time
+    has_late_click: Bools  # by session
+    of_visits: Ints  # each visit's session
+    of_ended: Ints  # that of each ended session that was known
+    of_latest: Ints  # and that of each latest one
 
 
-class Repair(NamedTuple):
-    """What late clicks change."""
+def count_late(clicks: Rows, sessions: Sessions, visits: Visits, watermark: int) -> LateChanges:
+    """Brings the sessions up to date with late clicks, and removes the visits that they undo."""
+    reach = max(_REACH, _REACH_IN_TIMEOUTS * sessions.timeout)
+    start = int(clicks.times.min()) - reach
+    end = int(clicks.times.max()) + reach
+    visitors = np.unique(clicks.visitors)
+    wanted = set_of(visitors)
+    set_aside = visits.set_aside.of_visitors(start, end, wanted)
+    counted = visits.counted.of_visitors(start, end, wanted)
+    ended = sessions.ended.of_visitors(start, end, wanted)
+    latest = sessions.latest(visitors)
 
-    is_gone: Bools  # of the visits that were there
-    added: Rows
-    sessions: Spans  # all that were seen, by visitor and time
-    is_touched: Bools  # those of them with a late click
-    visits: Rows  # of the touched sessions, session by session
-    owners: Ints  # each of those visits' place in `sessions`
-    of_known: Ints  # and that of each stretch that was known
+    stored = Rows.join([set_aside.joined(), counted.joined()])
+    candidates = Rows.join([stored, sessions.visits_if_alone(clicks)])
+    rejoined = _rejoin(candidates, clicks, Spans.of_rows(ended.joined()), latest, sessions.timeout)
+    firsts, repeats = _firsts_and_repeats(candidates, rejoined)
 
-    @classmethod
-    def of(
-        cls, clicks: Rows, candidates: Rows, visits: Rows, known: Spans, timeout: int
-    ) -> "Repair":
-        rows = Rows.join([visits, candidates])
-        points = Rows.join([rows, clicks])
-        sessions, places = _merged(
-            Spans.join([Spans(points.visitors, points.times, points.times), known]), timeout
-        )
-        is_touched = np.zeros(len(sessions.starts), np.bool_)
-        is_touched[places[rows.size : points.size]] = True
-        # A stable sort, so of equal rows the one that was there stays.
-        order = np.lexsort((rows.times, rows.items, places[: rows.size]))
-        order = order[is_touched[places[order]]]
-        is_first = np.ones(len(order), np.bool_)
-        is_first[1:] = (np.diff(places[order]) != 0) | (np.diff(rows.items[order]) != 0)
-        kept, is_gone = order[is_first], np.zeros(rows.size, np.bool_)
-        is_gone[order[~is_first]] = True
-        added = rows.select(kept[kept >= visits.size]).in_time_order()
-        return cls(
-            is_gone[: visits.size],
-            added,
-            sessions,
-            is_touched,
-            rows.select(kept),
-            places[kept],
-            places[points.size :],
-        )
+    is_gone = np.zeros(stored.size, np.bool_)
+    is_gone[repeats[repeats < stored.size]] = True
+    of_set_aside, of_counted = np.split(is_gone, [set_aside.joined().size])
+    visits.count_in_windows(counted.joined().select(of_counted), -1)
+    set_aside.remove(of_set_aside)
+    counted.remove(of_counted)
 
-    def renew(self, sessions: Sessions, ended: Found, latest: Spans, watermark: int) -> None:
-        """The touched sessions replace what was known of them: `ended`, and then `latest`."""
-        of_ended, of_latest = np.split(self.of_known, [len(self.of_known) - len(latest.starts)])
-        ended.remove(self.is_touched[of_ended])
-        is_latest = self.sessions.ends >= watermark - sessions.timeout
-        is_latest[of_latest] = True
-        visitors = self.sessions.visitors
-        is_latest &= self.is_touched & np.append(visitors[1:] != visitors[:-1], True)
-        is_displaced = np.isin(latest.visitors, visitors[is_latest]) & ~self.is_touched[of_latest]
-        over = self.sessions.select(self.is_touched & ~is_latest), latest.select(is_displaced)
-        sessions.note_ended(Spans.join(over))
-        sessions.reopen(self.sessions.select(is_latest), self.visits.select(is_latest[self.owners]))
+    is_latest = _replace_sessions(sessions, rejoined, ended, latest, watermark)
+    in_latest = firsts[is_latest[rejoined.of_visits[firsts]]]
+    sessions.reopen(rejoined.sessions.select(is_latest), candidates.select(in_latest))
+    added = candidates.select(firsts[firsts >= stored.size])
+    return LateChanges(gone=stored.select(is_gone), added=added.in_time_order())
+
+
+def _rejoin(visits: Rows, clicks: Rows, ended: Spans, latest: Spans, timeout: int) -> _Rejoined:
+    """Forms sessions from all that is known of when these visitors were active."""
+    parts = [
+        Spans(visits.visitors, visits.times, visits.times),
+        Spans(clicks.visitors, clicks.times, clicks.times),
+        ended,
+        latest,
+    ]
+    sessions, places = _merged(Spans.join(parts), timeout)
+    part_ends = np.cumsum([len(part.starts) for part in parts])
+    of_visits, of_clicks, of_ended, of_latest = np.split(places, part_ends[:-1])
+    has_late_click = np.zeros(len(sessions.starts), np.bool_)
+    has_late_click[of_clicks] = True
+    return _Rejoined(sessions, has_late_click, of_visits, of_ended, of_latest)
+
+
+def _firsts_and_repeats(visits: Rows, rejoined: _Rejoined) -> tuple[Ints, Ints]:
+    """In the sessions with a late click: the rows that are an item's first, and the others."""
+    owners = rejoined.of_visits
+    # The sort is stable, so of equal rows the one that was stored stays.
+    order = np.lexsort((visits.times, visits.items, owners))
+    order = order[rejoined.has_late_click[owners[order]]]
+    is_first = np.ones(len(order), np.bool_)
+    is_first[1:] = (np.diff(owners[order]) != 0) | (np.diff(visits.items[order]) != 0)
+    return order[is_first], order[~is_first]
+
+
+def _replace_sessions(
+    sessions: Sessions, rejoined: _Rejoined, ended: FoundRows, latest: Spans, watermark: int
+) -> Bools:
+    """Stores the changed sessions that are over. Returns which are now their visitors' latest."""
+    spans, is_changed = rejoined.sessions, rejoined.has_late_click
+    ended.remove(is_changed[rejoined.of_ended])
+
+    may_go_on = spans.ends >= watermark - sessions.timeout
+    may_go_on[rejoined.of_latest] = True
+    is_visitors_last = np.append(spans.visitors[1:] != spans.visitors[:-1], True)
+    is_latest: Bools = is_changed & may_go_on & is_visitors_last
+
+    has_a_newer = np.isin(latest.visitors, spans.visitors[is_latest])
+    displaced = latest.select(has_a_newer & ~is_changed[rejoined.of_latest])
+    sessions.note_ended(Spans.join([spans.select(is_changed & ~is_latest), displaced]))
+    return is_latest
 
 
 def _merged(spans: Spans, timeout: int) -> tuple[Spans, Ints]:
     """The sessions that these stretches form, and each stretch's place among them."""
     order = np.lexsort((spans.starts, spans.visitors))
     visitors, starts, ends = (column[order] for column in spans)
-    is_other = np.append(True, visitors[1:] != visitors[:-1])
-    # Ranks keep a running maximum within each visitor, where times could overflow.
-    times, ranks = np.unique(ends, return_inverse=True)
-    reached = times[np.maximum.accumulate(is_other.cumsum() * len(times) + ranks) % len(times)]
-    begins = is_other | np.append(True, starts[1:] - reached[:-1] > timeout)
+    is_new_visitor = np.append(True, visitors[1:] != visitors[:-1])
+    reached = _running_maximum_of_each(ends, is_new_visitor.cumsum())
+    is_after_pause = np.append(True, starts[1:] - reached[:-1] > timeout)
+    begins = is_new_visitor | is_after_pause
+    is_last = np.append(begins[1:], True)
     places = np.empty(len(order), np.int64)
     places[order] = begins.cumsum() - 1
-    return Spans(visitors[begins], starts[begins], reached[np.append(begins[1:], True)]), places
+    return Spans(visitors[begins], starts[begins], reached[is_last]), places
+
+
+def _running_maximum_of_each(times: Ints, groups: Ints) -> Ints:
+    """Begins anew with each group. `groups` never fall."""
+    # Each group is lifted above the one before. That is done on ranks, as times could overflow.
+    distinct, ranks = np.unique(times, return_inverse=True)
+    lifted = groups * len(distinct) + ranks
+    maxima: Ints = distinct[np.maximum.accumulate(lifted) % len(distinct)]
+    return maxima

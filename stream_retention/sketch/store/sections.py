@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 
-from stream_retention.events.origins import MARK
+from stream_retention.events.dimensions import MARK
 from stream_retention.formats.spec.options import ItemRule
 
 SectionOf = Callable[[str], str]  # gives a marked name, or "" for none
@@ -13,10 +13,6 @@ _FIRST_SEGMENT = re.compile(r"((?:[\w-]+(?:\.[\w-]+)+|localhost)?(?:/#!?)?)/([^/
 
 def is_section(name: str) -> bool:
     return name[:1] == MARK
-
-
-def shown(name: str) -> str:
-    return name.removeprefix(MARK)
 
 
 def sections_by(rules: Sequence[str]) -> SectionOf:

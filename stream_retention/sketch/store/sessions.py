@@ -2,7 +2,7 @@
 and the site.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,12 +16,20 @@ from stream_retention.compiled.table import (
     as_key,
     copy_row,
     locate,
-    locate_all,
     prefetch,
 )
-from stream_retention.events.visitor_hash import is_sampled
+from stream_retention.events.visitor_hash import are_sampled, is_sampled
+from stream_retention.sketch.store.items import Items
 from stream_retention.sketch.store.keys import NO_ITEM, SITE, State, pair_key
-from stream_retention.sketch.store.timeline import Timeline
+from stream_retention.sketch.store.sampling import Sampling
+from stream_retention.sketch.store.tables import (
+    Charge,
+    Horizon,
+    Thinning,
+    VisitorFilter,
+    VisitorTable,
+)
+from stream_retention.sketch.store.timeline import ROW_BYTES, Timeline
 
 # A row of `sessions`. The serial number of its first click names the session.
 #     | visitor | start time | last time | first click |
@@ -31,6 +39,7 @@ _START, _LAST, _FIRST_CLICK = range(1, 4)
 _SESSION, _VISITOR, _ITEM = range(1, 4)
 # In the timeline of ended sessions, a row has the last click's time, and for an item the length.
 _LENGTH_UNIT, _LONGEST = 1000, 2**31 - 1
+_TABLE_ROW_BYTES = 160
 
 
 class Spans(NamedTuple):
@@ -54,13 +63,17 @@ class Spans(NamedTuple):
         return Spans(*(column[rows] for column in self))
 
 
-class Sessions:
+class Sessions(VisitorTable):
     """Each visitor's latest session with the items that it has had, and the earlier ones' lengths.
 
     Clicks come here in time order. `sketch.store.late` takes the others.
     """
 
-    def __init__(self, timeout: int, room: int = 0) -> None:
+    name = "sessions"
+
+    def __init__(self, timeout: int, items: Items, sampling: Sampling, room: int = 0) -> None:
+        self._items = items
+        self._sampling = sampling
         self.timeout = timeout
         self.sessions = Table(_FIRST_CLICK, room)
         self.uses = Table(_ITEM, room)
@@ -71,14 +84,15 @@ class Sessions:
     def size(self) -> int:
         return self.sessions.used + self.uses.used
 
-    def visits(self, clicks: Rows, levels: Ints, sections: Codes) -> Rows:
+    def visits(self, clicks: Rows) -> Rows:
         """The visits in `clicks` of the visitors whom each item's level keeps."""
         self.sessions.reserve(clicks.size)
         self.uses.reserve(2 * clicks.size)
         visits, ended = Rows.blank(3 * clicks.size), np.empty((clicks.size, _FIRST_CLICK), np.int64)
         tables = self.sessions.rows, self.uses.rows, ended
+        by_item = self._sampling.levels, self._items.sections
         count, new_sessions, new_uses, replaced = _sessionise(
-            clicks, (levels, sections), self.timeout, self.clicks, tables, visits
+            clicks, by_item, self.timeout, self.clicks, tables, visits
         )
         self.clicks += clicks.size
         self.sessions.used += new_sessions
@@ -87,14 +101,26 @@ class Sessions:
             self.note_ended(Spans(*ended[:replaced].T))
         return visits.select(slice(count)).in_time_order()
 
-    def preview(self, clicks: Rows, levels: Ints, sections: Codes) -> Rows:
+    def preview(self, clicks: Rows) -> Rows:
         """What `visits` would give, with nothing changed."""
-        scratch = Sessions(self.timeout, 4 * clicks.size)
+        scratch = Sessions(self.timeout, self._items, self._sampling, 4 * clicks.size)
         scratch.clicks = self.clicks
         tables = self.sessions.rows, self.uses.rows, scratch.sessions.rows, scratch.uses.rows
-        for items in (clicks.items, sections[np.maximum(clicks.items, SITE)]):
+        for items in (clicks.items, self._sections_of(clicks)):
             _copy_known(clicks._replace(items=items), *tables)
-        return scratch.visits(clicks, levels, sections)
+        return scratch.visits(clicks)
+
+    def visits_if_alone(self, clicks: Rows) -> Rows:
+        """The visits that these clicks would make if each were a session of its own."""
+        sections = self._sections_of(clicks)
+        of_pages = clicks.select(clicks.items != NO_ITEM)
+        of_sections = clicks._replace(items=sections).select(sections != SITE)
+        of_site = clicks._replace(items=np.full_like(clicks.items, SITE))
+        visits = Rows.join([of_pages, of_sections, of_site])
+        return visits.select(are_sampled(visits.visitors, self._sampling.levels[visits.items]))
+
+    def _sections_of(self, clicks: Rows) -> Codes:
+        return self._items.sections[np.maximum(clicks.items, SITE)]
 
     def note_ended(self, spans: Spans) -> None:
         """A session of one moment is known by its visits."""
@@ -104,9 +130,7 @@ class Sessions:
 
     def latest(self, visitors: Ints) -> Spans:
         """Of those who have one in the table."""
-        slots = np.empty(len(visitors), np.int64)
-        locate_all(visitors, self.sessions.rows, slots)
-        rows = self.sessions.rows[slots]
+        rows = self.sessions.rows[self.sessions.slots(visitors)]
         return Spans(*rows[rows[:, 0] != 0, :_FIRST_CLICK].T)
 
     def reopen(self, spans: Spans, visits: Rows) -> None:
@@ -118,14 +142,38 @@ class Sessions:
         self.sessions.used += added[0]
         self.uses.used += added[1]
 
-    def prune(self, watermark: int, levels: Ints, tracked: Bools, spare: int) -> None:
+    def prune(self, watermark: int, spare: int) -> None:
         """Forget what no click that is still to come depends on."""
         rows, uses = self.sessions.rows, self.uses.rows
+        levels, tracked = self._sampling.levels, self._items.tracked()
         needed, kept_uses = np.empty(len(rows), np.bool_), np.empty(len(uses), np.bool_)
         _mark_needed(rows, uses, watermark - self.timeout, levels, tracked, needed, kept_uses)
         self.note_ended(Spans(*rows[~needed & (rows[:, _LAST] > rows[:, _START]), :_FIRST_CLICK].T))
         self.sessions.refill(rows.compress(needed, axis=0), spare)
         self.uses.refill(uses.compress(kept_uses, axis=0), spare)
+
+    @property
+    def timelines(self) -> Mapping[str, Timeline]:
+        return {"ended": self.ended}
+
+    def expire(self, horizon: Horizon) -> None:
+        self.prune(horizon.watermark, horizon.spare_rows)
+
+    def thin(self, thinning: Thinning) -> None:
+        """Ended sessions follow the site's sample, or sampling could not shrink them.
+
+        So a late click on a small item may add a visit that the full sessions would have prevented.
+        """
+        if thinning.changes_items:
+            self.ended.keep_visitors(lambda visitors: are_sampled(visitors, thinning.site_level))
+
+    def keep_visitors(self, chooses: VisitorFilter) -> None:
+        self.sessions.keep(chooses)
+        self.uses.keep(chooses, _VISITOR)
+        self.ended.keep_visitors(chooses)
+
+    def charge(self) -> Charge:
+        return Charge(sampled=self.size * _TABLE_ROW_BYTES + self.ended.size * ROW_BYTES)
 
     def state(self) -> State:
         uses = self.uses.entries()[:, 1:]  # Their keys follow from the rest.
@@ -133,8 +181,7 @@ class Sessions:
 
     def restore(self, state: State) -> None:
         self.clicks = state["clicks"]
-        # Formats 1 and 2 have one column more.
-        self.sessions.refill(state["sessions"][:, : _FIRST_CLICK + 1].copy())
+        self.sessions.refill(state["sessions"])
         uses = np.insert(state["uses"], 0, 0, axis=1)
         _key_uses(uses)
         self.uses.refill(uses)

@@ -18,11 +18,14 @@ from stream_retention.compiled.rows import Rows
 from stream_retention.compiled.table import Table, as_key, locate
 
 _SEGMENT_ROWS = 8192
+ROW_BYTES = 20  # at most
 _FIRST, _LAST = attrgetter("first"), attrgetter("last")
 
 
 class Segment(NamedTuple):
-    """Times and items take the narrowest type that holds them: as a rule, 14 bytes a row."""
+    """Some rows in time order. Times and items take the narrowest type that holds them, so a row
+    has 14 bytes as a rule.
+    """
 
     first: int
     last: int
@@ -122,9 +125,12 @@ class Timeline:
             else:
                 self.insert(changed)
 
-    def of_visitors(self, start: int, end: int, visitors: Table) -> "Found":
+    def keep_visitors(self, chooses: Callable[[Ints], Bools]) -> None:
+        self.rewrite(lambda rows: rows.select(chooses(rows.visitors)))
+
+    def of_visitors(self, start: int, end: int, visitors: Table) -> "FoundRows":
         """Their rows in the segments that reach into that span."""
-        found, first = Found(self, [], []), bisect_left(self.segments, start, key=_LAST)
+        found, first = FoundRows(self, [], []), bisect_left(self.segments, start, key=_LAST)
         for index in range(first, bisect_right(self.segments, end, key=_FIRST)):
             places = np.empty(len((segment := self.segments[index]).steps), np.int64)
             if len(places := places[: _find(segment.visitors, visitors.rows, places)]):
@@ -147,12 +153,15 @@ class Timeline:
         return Rows.join(taken)
 
 
-class Found(NamedTuple):
+class FoundRows(NamedTuple):
     """Rows of a timeline, and where they are for as long as it does not change."""
 
     timeline: Timeline
     places: list[tuple[int, Ints]]
     parts: list[Rows]
+
+    def joined(self) -> Rows:
+        return Rows.join(self.parts)
 
     def remove(self, is_gone: Bools) -> None:
         """`is_gone` goes by the joined parts."""

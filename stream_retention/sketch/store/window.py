@@ -34,7 +34,7 @@ _IN_PREVIOUS = 1 << 32
 
 
 class Weights(NamedTuple):
-    """By row: the mean number of visitors that a sampled one stands for."""
+    """A sample's weights: by row, the mean number of visitors that a sampled one stands for."""
 
     current: Floats
     previous: Floats
@@ -56,6 +56,10 @@ class WindowCounts(NamedTuple):
         return Weights(
             current, np.ldexp(1.0, self.totals[:, RETURN_LEVEL]), current * (current - 1)
         )
+
+    def select(self, rows: Ints) -> "WindowCounts":
+        weights = Weights(*(column[rows] for column in self.weights))
+        return WindowCounts(self.histograms.select(rows), self.totals[rows], weights)
 
     def visitors(self, row: int) -> float:
         return float(self.totals[row, VISITORS] * self.weights.current[row])
@@ -86,25 +90,31 @@ class Window:
             self.totals = np.pad(self.totals, ((0, items - len(self.totals)), (0, 0)))
 
     def move(self, end: int, visits: Timeline) -> None:
-        """`visits` holds all that was added and has not left the previous window."""
+        """Makes it end at `end`. `visits` has all that it holds, and those that it moves back to.
+
+        Visits from `end` on stay in the window.
+        """
         start = end - self.length
-        for rows in visits.between(self.start, start):
-            self._change(rows, _IN_PREVIOUS - 1)
-        for rows in visits.between(self.previous_start, start - self.length):
-            self._change(rows, -_IN_PREVIOUS)
+        if start >= self.start:
+            for rows in visits.between(self.start, start):
+                self._change(rows, _IN_PREVIOUS - 1)
+            for rows in visits.between(self.previous_start, start - self.length):
+                self._change(rows, -_IN_PREVIOUS)
+        else:
+            for rows in visits.between(start - self.length, self.previous_start):
+                self._change(rows, _IN_PREVIOUS)
+            for rows in visits.between(start, self.start):
+                self._change(rows, 1 - _IN_PREVIOUS)
         self.start = start
 
-    def move_back(self, end: int, visits: Timeline) -> None:
-        """Undoes `move`. Visits from `end` on stay in the window."""
-        start = end - self.length
-        for rows in visits.between(start - self.length, self.previous_start):
-            self._change(rows, _IN_PREVIOUS)
-        for rows in visits.between(start, self.start):
-            self._change(rows, 1 - _IN_PREVIOUS)
-        self.start = start
+    def exchange(self, removed: Rows, added: Rows) -> None:
+        self.add(added)
+        self.add(removed, -1)
 
     def add(self, visits: Rows, sign: int = 1) -> None:
         """Count visits, which are in time order. With `sign` −1, take them back."""
+        if not visits.size:
+            return
         previous, current = visits.times.searchsorted((self.previous_start, self.start))
         self._change(visits.select(slice(previous, current)), sign * _IN_PREVIOUS)
         self._change(visits.select(slice(current, None)), sign)

@@ -1,116 +1,134 @@
-"""Newcomers by the entry page, source and device of their first known session."""
+"""Newcomers, grouped in each dimension by their first known click."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 from msgspec import Struct, structs
 
 from stream_retention.compiled.arrays import Bools, Floats, Ints
 from stream_retention.core.units import DAY
-from stream_retention.events.origins import (
-    CAMPAIGN,
-    CAMPAIGN_SHIFT,
-    CLASS_BITS,
-    DEVICE_BITS,
-    SOURCE_SHIFT,
-)
-from stream_retention.sketch.store.first_click import ENTRY_SHIFT
-from stream_retention.web.arrivals import DEVICES, SOURCES
+from stream_retention.events.dimensions import ARRIVALS
+from stream_retention.sketch.store.arrival_codes import ArrivalCodes
 
-DIMENSIONS = ("entry", "source", "device")
 # COMPARED are those who have had the same time to come back, and CAME_BACK those of them who did.
 VISITORS, REPEATERS, RETURNED, COMPARED, CAME_BACK = range(5)
+_KINDS = 5
 OTHERS = "(other)"
 MOST_ROWS = 1000
 _LONGEST_NAME, _LONGEST_WAIT = 500, 14 * DAY
+_OF_FORMAT_3 = ("entry", "source", "device")  # whose groups do not name their dimension
 
 
 class Groups(Struct, frozen=True):
-    """One dimension. The largest come first, and all past `MOST_ROWS` are one."""
+    """The newcomers of one dimension. The largest groups come first."""
 
-    names: list[str]
+    names: list[str]  # All past `MOST_ROWS` are one.
     counts: Floats  # by row and kind, scaled up
+    dimension: str = ""
 
 
 class Arrivals(Struct, frozen=True):
     """One period's newcomers."""
 
-    groups: list[Groups]  # by `DIMENSIONS`
+    groups: list[Groups]
     wait: int  # the time that the compared have had
     has_returned: bool  # Whether the next period is over.
     weight: float  # the visitors that a counted one stands for
 
+    def of(self, dimension: str) -> Groups:
+        """Empty for a dimension that is younger than these counts."""
+        for place, groups in enumerate(self.groups):
+            if dimension == (groups.dimension or _OF_FORMAT_3[place]):
+                return groups
+        return Groups([], np.zeros((0, _KINDS)), dimension)
 
-class Newcomers(NamedTuple):
-    """A row for each visitor whose first session is known."""
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Newcomers:
+    """A table with a row for each visitor whose first session is known."""
 
     first: Ints
     second: Ints  # the start of their second session
-    arrival: Ints  # as `sketch.store.people` draws it
-    entries: Sequence[str]
-    campaigns: Sequence[str]
-    weight: float
+    arrivals: Ints
+    codes: ArrivalCodes  # that those are packed with
+    items: Sequence[str]
+    known_until: int
+    weight: float = 1.0
+    # Only cohorts need these two, as `sketch.store.people` has them.
+    visitors: Ints | None = None
+    periods: Ints | None = None
 
-    def tabulated(self, start: int, end: int, known_until: int, returned: Bools | None) -> Arrivals:
-        """Those of the last days have had too little time, so as many earlier days stand in."""
-        wait = min((end - start) // 2, _LONGEST_WAIT)
-        last = min(end, known_until - wait)
-        rows = np.flatnonzero((self.first >= min(start, last - (end - start))) & (self.first < end))
-        first, second, arrival = self.first[rows], self.second[rows], self.arrival[rows]
-        is_new, is_compared = first >= start, first < last
-        if end - start >= 4 * wait and not (self.first < start).any():
+    def tabulated(self, start: int, end: int, has_returned: Bools | None = None) -> Arrivals:
+        """Counts those who first came in [start, end).
+
+        Those of the last days have had too little time to come back. So where groups are compared,
+        as many earlier days stand in for them.
+        """
+        length = end - start
+        wait = min(length // 2, _LONGEST_WAIT)
+        compared_until = min(end, self.known_until - wait)
+        is_needed = (self.first >= min(start, compared_until - length)) & (self.first < end)
+        rows = np.flatnonzero(is_needed)
+        first, second = self.first[rows], self.second[rows]
+
+        is_new = first >= start
+        is_compared = first < compared_until
+        if length >= 4 * wait and not (self.first < start).any():
             is_compared &= first >= start + wait  # The data's first days are full of regulars.
-        kinds = (
-            is_new,
-            is_new & (second < end),
-            is_new & (False if returned is None else returned[rows]),
-            is_compared,
-            is_compared & (second <= first + wait),
-        )
-        origins = arrival & (1 << ENTRY_SHIFT) - 1
-        sources = ((origins & CLASS_BITS) >> SOURCE_SHIFT) + (origins >> CAMPAIGN_SHIFT)
-        dimensions = (
-            (arrival >> ENTRY_SHIFT, self.entries),
-            (sources, [*SOURCES[:CAMPAIGN], *self.campaigns]),
-            (origins & DEVICE_BITS, DEVICES),
-        )
-        groups = []
-        for codes, names in dimensions:
-            counts = np.column_stack([np.bincount(codes[x], minlength=len(names)) for x in kinds])
+        is_of_kind = {
+            VISITORS: is_new,
+            REPEATERS: is_new & (second < end),
+            COMPARED: is_compared,
+            CAME_BACK: is_compared & (second <= first + wait),
+        }
+        if has_returned is not None:
+            is_of_kind[RETURNED] = is_new & has_returned[rows]
+
+        arrivals, groups = self.arrivals[rows], []
+        for dimension in ARRIVALS:
+            numbers, values = self.codes.column(dimension, arrivals, self.items)
+            counts = np.zeros((len(values), _KINDS))
+            for kind, is_counted in is_of_kind.items():
+                counts[:, kind] = np.bincount(numbers[is_counted], minlength=len(values))
             used = np.flatnonzero(counts[:, VISITORS] + counts[:, COMPARED])
-            groups.append(
-                _bounded(
-                    list(map(names.__getitem__, used.tolist())),
-                    counts[used].astype(float) * self.weight,
-                )
-            )
-        return Arrivals(groups, wait, returned is not None, self.weight)
+            names = [values[number] for number in used.tolist()]
+            groups.append(_largest(dimension.name, names, counts[used] * self.weight))
+        return Arrivals(groups, wait, has_returned is not None, self.weight)
 
 
-def _bounded(names: list[str], counts: Floats) -> Groups:
-    sizes = (counts[:, VISITORS] + counts[:, COMPARED] / (counts[:, COMPARED].sum() + 1)).tolist()
-    named = (x for x, name in enumerate(names) if name != OTHERS and 0 < len(name) <= _LONGEST_NAME)
-    rows = sorted(named, key=lambda row: (-sizes[row], names[row]))[:MOST_ROWS]
-    kept, rest = list(map(names.__getitem__, rows)), counts.sum(axis=0) - counts[rows].sum(axis=0)
+def _largest(dimension: str, names: list[str], counts: Floats) -> Groups:
+    """The largest groups in order, and the rest as one."""
+    tie_breaker = counts[:, COMPARED] / (counts[:, COMPARED].sum() + 1)
+    sizes = (counts[:, VISITORS] + tie_breaker).tolist()
+    listable = [
+        row for row, name in enumerate(names) if name != OTHERS and 0 < len(name) <= _LONGEST_NAME
+    ]
+    rows = sorted(listable, key=lambda row: (-sizes[row], names[row]))[:MOST_ROWS]
+    kept = [names[row] for row in rows]
     if len(rows) == len(names):
-        return Groups(kept, counts[rows].astype(float))
-    return Groups([*kept, OTHERS], np.vstack([counts[rows], rest]).astype(float))
+        return Groups(kept, counts[rows], dimension)
+    rest = counts.sum(axis=0) - counts[rows].sum(axis=0)
+    return Groups([*kept, OTHERS], np.vstack([counts[rows], rest]), dimension)
 
 
-def pool_arrivals(parts: Sequence[Arrivals | None]) -> Arrivals | None:
-    if not (known := [part for part in parts if part]):
+def add_arrivals(parts: Sequence[Arrivals | None]) -> Arrivals | None:
+    known = [part for part in parts if part]
+    if not known:
         return None
-    groups = []
-    for dimension in zip(*(part.groups for part in known), strict=True):
-        names = sorted({name for each in dimension for name in each.names})
-        rows, counts = {name: row for row, name in enumerate(names)}, np.zeros((len(names), 5))
-        for each in dimension:
-            counts[[rows[name] for name in each.names]] += each.counts
-        groups.append(_bounded(names, counts))
     return structs.replace(
         known[0],
-        groups=groups,
+        groups=[_add_groups(each.name, known) for each in ARRIVALS],
         has_returned=any(part.has_returned for part in known),
         weight=max(part.weight for part in known),
     )
+
+
+def _add_groups(dimension: str, parts: Sequence[Arrivals]) -> Groups:
+    all_groups = [part.of(dimension) for part in parts]
+    names = sorted({name for groups in all_groups for name in groups.names})
+    rows = {name: row for row, name in enumerate(names)}
+    counts = np.zeros((len(names), _KINDS))
+    for groups in all_groups:
+        counts[[rows[name] for name in groups.names]] += groups.counts
+    return _largest(dimension, names, counts)

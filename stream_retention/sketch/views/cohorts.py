@@ -6,10 +6,13 @@ import numpy as np
 from msgspec import Struct
 
 from stream_retention.compiled.arrays import Floats, Ints
+from stream_retention.sketch.settings import MOST_COHORTS
+from stream_retention.sketch.store.people import A_MONDAY
+from stream_retention.sketch.views.arrivals import Newcomers
 
 
 class Cohorts(Struct, frozen=True):
-    """The triangle."""
+    """The triangle of those counts."""
 
     edges: list[int]  # of the periods
     cells: Floats  # by the first period, and by how many periods later. Scaled up.
@@ -25,18 +28,21 @@ class Cohorts(Struct, frozen=True):
         return cls(edges, cells.reshape(size, size).astype(float) * weight)
 
     @classmethod
-    def of_people(cls, edges: list[int], first: Ints, periods: Ints, weight: float) -> "Cohorts":
-        """From their first clicks, and the bits of their active periods."""
-        size, is_listed = len(edges) - 1, first >= edges[0]
-        cohorts, periods = (
-            (first[is_listed] - edges[0]) // (edges[1] - edges[0]),
-            periods[is_listed],
-        )
-        cells = [np.bincount(cohorts, periods >> later & 1, size) for later in range(size)]
-        return cls(edges, np.column_stack(cells).astype(float) * weight)
+    def of_newcomers(cls, newcomers: Newcomers, period: int, memory_span: int) -> "Cohorts":
+        """Of the periods whose newcomers are all still remembered, up to the present one."""
+        assert newcomers.periods is not None
+        end = newcomers.known_until
+        latest = (end - 1 - A_MONDAY) // period * period + A_MONDAY
+        size = min((memory_span - (end - latest)) // period + 1, MOST_COHORTS)
+        edges = [latest + period * step for step in range(1 - size, 2)]
+        is_listed = newcomers.first >= edges[0]
+        cohorts = (newcomers.first[is_listed] - edges[0]) // period
+        active = newcomers.periods[is_listed]
+        cells = [np.bincount(cohorts, active >> later & 1, size) for later in range(size)]
+        return cls(edges, np.column_stack(cells).astype(float) * newcomers.weight)
 
 
-def pool_cohorts(parts: Sequence[Cohorts | None]) -> Cohorts | None:
+def add_cohorts(parts: Sequence[Cohorts | None]) -> Cohorts | None:
     known = [part for part in parts if part]
     alike = [part.cells for part in known if part.edges == known[0].edges]
     return Cohorts(known[0].edges, np.sum(alike, axis=0)) if known else None

@@ -4,6 +4,7 @@ It scans the timeline, so it is made only once in each tick of event time. It en
 before the held clicks, so it does not depend on when it is asked for.
 """
 
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -14,14 +15,14 @@ from stream_retention.compiled.intrinsics import prefetch_row
 from stream_retention.compiled.jit import kernel
 from stream_retention.compiled.rows import Rows
 from stream_retention.compiled.table import PREFETCH_DISTANCE, Table, as_key, home, locate
-from stream_retention.events.origins import CLASS_BITS, DEVICE_BITS, MARK, SOURCE_SHIFT
+from stream_retention.events.dimensions import ARRIVALS, BREAKDOWN, MARK, breakdown_rows
 from stream_retention.events.visitor_hash import is_sampled, scan_pass_of
+from stream_retention.sketch.store.arrival_codes import ArrivalCodes
 from stream_retention.sketch.store.counts import Counts
 from stream_retention.sketch.store.keys import SITE, pair_key
 from stream_retention.sketch.store.timeline import Timeline
 from stream_retention.sketch.store.window import PAIRS, RETURN_LEVEL, Window
 from stream_retention.sketch.views.gaps import GapMask, Span
-from stream_retention.web.arrivals import DEVICES, SOURCES
 
 SPANS = np.array([1, 2, 4, 7])  # the last sevenths of a window
 # For each span: weighted return visits now and before; Σ weight²·visits; the sums of their
@@ -34,8 +35,9 @@ RETURNS, STRANGERS, VISITORS, FIRSTS, BOTH = range(0, 10, 2)
 LEAST_PAIRS = 20
 REST = 1  # the row of all the items that are too small for their own
 SMALL_SECTIONS = MARK  # the name of such a row for the sections
-ORIGINS = (*SOURCES, *DEVICES)
-_FIRST_DEVICE = len(SOURCES)
+# A visitor's *profile* stands for their groups in all dimensions at once. By profile, those groups'
+# rows in `BREAKDOWN`.
+_PROFILES = np.array(list(product(*breakdown_rows().values())), np.int64)
 
 _TICKS = 168  # an hour each in a week
 _WHOLE = len(SPANS) - 1
@@ -49,10 +51,10 @@ _PAIRS_IN_A_PASS, _MOST_PASSES = 1 << 17, 16
 # `whole` counts all visits on its side, up to 255. A span's byte counts the return visits that
 # lie in it and in no shorter one.
 #
-#   place:   | source and device | span of side 1's first visit | that of side 0's | row |
-#                 bits 40-44                bits 36-39                bits 32-35   bits 0-31
+#   place:   |  profile   | span of side 1's first visit | that of side 0's |    row    |
+#              bits 40-62            bits 36-39                bits 32-35      bits 0-31
 _COUNTS, _PLACE = 1, 2
-_MOST_VISITS, _ORIGIN_SHIFT = 0xFF, 40
+_MOST_VISITS, _PROFILE_SHIFT = 0xFF, 40
 
 
 class Comparison(Struct, frozen=True):
@@ -66,9 +68,14 @@ class Comparison(Struct, frozen=True):
     length: int
     gaps: GapMask = field(name="holes")  # as a group's topics name it
     counts: Codes = field(default_factory=lambda: np.zeros(0, np.int32))  # like `sums`
-    # Return visits by row, span, how their visitors first came (`ORIGINS`), and side.
+    # Return visits by row, span, how their visitors first came (`BREAKDOWN`), and side.
     by_origin: Codes = field(default_factory=lambda: np.zeros(0, np.int32))
     spoiled: list[str] = []  # the names that a change of rules has made incomparable
+
+    @property
+    def is_of_this_release(self) -> bool:
+        """A group's topics may hold an earlier release's, which lack counts or dimensions."""
+        return self.by_origin.ndim == 4 and self.by_origin.shape[2] == len(BREAKDOWN)
 
     def counted(self, kind: int) -> tuple[Floats, Floats]:
         """By row and span, now and before."""
@@ -84,7 +91,7 @@ def span_before(end: int, window: int, lateness: int) -> Span | None:
     return Span((end - 1 - lateness) // tick * tick, window - tick - lateness - 1, window)
 
 
-class Scanned(NamedTuple):
+class ScanInput(NamedTuple):
     """What a comparison reads. Visits are shared and the rest is copied, so intake can go on."""
 
     visits: Timeline
@@ -92,32 +99,44 @@ class Scanned(NamedTuple):
     levels: Ints
     pairs: Codes
     sections: Ints
-    people: Ints
+    arrivals: Ints  # a table of visitors
+    codes: ArrivalCodes
 
     @classmethod
-    def of(cls, visits: Timeline, counts: Counts, window: Window) -> "Scanned":
-        items, totals = counts.items, window.totals
-        by_item = (
-            list(items.names),
-            totals[:, RETURN_LEVEL].astype(np.int64),
-            totals[:, PAIRS].copy(),
-        )
+    def of(cls, visits: Timeline, counts: Counts, window: Window) -> "ScanInput":
         return cls(
-            visits.copy(), *by_item, np.flatnonzero(items.are_sections), counts.people.origins()
+            visits=visits.copy(),
+            names=list(counts.items.names),
+            levels=window.totals[:, RETURN_LEVEL].astype(np.int64),
+            pairs=window.totals[:, PAIRS].copy(),
+            sections=np.flatnonzero(counts.items.are_sections),
+            arrivals=counts.people.arrivals(),
+            codes=counts.people.codes.frozen(),
         )
+
+    def profiles(self) -> Ints:
+        """The table of visitors, with each one's profile as its value."""
+        profiles = np.zeros(len(self.arrivals), np.int64)
+        for dimension in ARRIVALS:
+            if dimension.breakdown:
+                profiles *= len(dimension.breakdown)
+                profiles += self.codes.classes(dimension, self.arrivals[:, 1:])
+        return np.column_stack([self.arrivals[:, 0], profiles])
 
 
 def compare(
-    scanned: Scanned, span: Span, gaps: GapMask, least_pairs: int = LEAST_PAIRS
+    scanned: ScanInput, span: Span, gaps: GapMask, least_pairs: int = LEAST_PAIRS
 ) -> Comparison:
-    (end, length, shift), timeline, levels = span, scanned.visits, scanned.levels
+    """An item with `least_pairs` visitors in both windows together has a row of its own."""
+    end, length, shift = span
+    timeline, levels, profiles = scanned.visits, scanned.levels, scanned.profiles()
     own = SITE + 1 + np.flatnonzero(scanned.pairs[SITE + 1 :] >= least_pairs)
     places = np.full(len(levels), REST, np.int32)
     places[scanned.sections] = len(own) + REST + 1
     places[SITE], places[own] = SITE, np.arange(len(own)) + REST + 1
     sums = np.zeros((len(own) + 3, len(SPANS), ONCE_BEFORE + 1))
     totals = np.zeros((*sums.shape[:2], BOTH + 1), np.int32)
-    by_origin = np.zeros((*sums.shape[:2], len(ORIGINS), 2), np.int32)
+    by_origin = np.zeros((*sums.shape[:2], len(BREAKDOWN), 2), np.int32)
     oldest = np.full(len(sums), -1)
 
     # A part of the visitors at a time, so that this table stays small beside the sketch.
@@ -132,15 +151,25 @@ def compare(
                 visits = visits if passes == 1 else _in_pass(visits, scan_pass, passes)
                 pairs.reserve(visits.size)
                 setting = (side, last, gaps.bin_length if has_gaps else 0)
-                by_item, tables = (levels, places), (pairs.rows, scanned.people)
+                by_item, tables = (levels, places), (pairs.rows, profiles)
                 pairs.used += _note(visits, setting, edges, is_gap, by_item, tables, oldest)
         _add_up(pairs.rows, sums)
-        _count_up(pairs.rows, totals, by_origin)
+        _count_up(pairs.rows, _PROFILES, totals, by_origin)
         pairs.rows[:], pairs.used = 0, 0
     names = ["", "", *map(scanned.names.__getitem__, own.tolist()), SMALL_SECTIONS]
     weights = 2.0 ** np.concatenate([levels[:1], [0], levels[own], [0]])
     totals, by_origin = (each.cumsum(axis=1, dtype=np.int32) for each in (totals, by_origin))
-    return Comparison(end, names, sums, weights, oldest, length, gaps, totals, by_origin)
+    return Comparison(
+        end=end,
+        names=names,
+        sums=sums,
+        weights=weights,
+        oldest=oldest,
+        length=length,
+        gaps=gaps,
+        counts=totals,
+        by_origin=by_origin,
+    )
 
 
 def _in_pass(visits: Rows, scan_pass: int, passes: int) -> Rows:
@@ -197,7 +226,9 @@ def _note(
     oldest: Ints,
 ) -> int:
     """A gap in one window is cut out of the other too, so that both look back equally far."""
-    (side, last, bin_length), (levels, places), (pairs, people) = setting, by_item, tables
+    side, last, bin_length = setting
+    levels, places = by_item
+    pairs, profiles = tables
     added = 0
     for row in range(len(visits.times)):
         ahead = row + PREFETCH_DISTANCE
@@ -220,8 +251,8 @@ def _note(
         if so_far == 0:
             pairs[slot, _PLACE] = _with_first_span(pairs[slot, _PLACE], side, span)
         elif so_far == 1:
-            origin = people[locate(people, as_key(visitor)), 1] & CLASS_BITS
-            pairs[slot, _PLACE] |= origin << _ORIGIN_SHIFT
+            profile = profiles[locate(profiles, as_key(visitor)), 1]
+            pairs[slot, _PLACE] |= profile << _PROFILE_SHIFT
         if so_far < _MOST_VISITS:
             pairs[slot, _COUNTS] += _one_visit(side, _WHOLE)
             if so_far > 0 and span < _WHOLE:
@@ -268,17 +299,15 @@ def _add_up(pairs: Ints, sums: Floats) -> None:
 
 
 @kernel
-def _count_up(pairs: Ints, totals: Codes, by_origin: Codes) -> None:
+def _count_up(pairs: Ints, profiles: Ints, totals: Codes, by_origin: Codes) -> None:
     """Each into the shortest span that holds it."""
     for slot in range(len(pairs)):
         if pairs[slot, 0] == 0:
             continue
         counts, own = pairs[slot, _COUNTS], totals[_row_in_sums(pairs[slot, _PLACE])]
         now, before = _count(counts, 0, _WHOLE), _count(counts, 1, _WHOLE)
-        origin, origins = (
-            pairs[slot, _PLACE] >> _ORIGIN_SHIFT,
-            by_origin[_row_in_sums(pairs[slot, _PLACE])],
-        )
+        profile = pairs[slot, _PLACE] >> _PROFILE_SHIFT
+        origins = by_origin[_row_in_sums(pairs[slot, _PLACE])]
         own[_WHOLE, BOTH] += (now > 0) & (before > 0)
         for side in range(int(now == 0), 1 + int(before > 0)):
             latest = first = _first_span(pairs[slot, _PLACE], side)
@@ -288,7 +317,7 @@ def _count_up(pairs: Ints, totals: Codes, by_origin: Codes) -> None:
             for span in range(_WHOLE + 1 if left else 0):
                 returns = _count(counts, side, span) if span < _WHOLE else left
                 own[span, RETURNS + side] += returns
-                origins[span, origin >> SOURCE_SHIFT, side] += returns
-                origins[span, _FIRST_DEVICE + (origin & DEVICE_BITS), side] += returns
+                for dimension in range(profiles.shape[1]):
+                    origins[span, profiles[profile, dimension], side] += returns
                 latest, left = min(latest, span if returns else _WHOLE), left - returns
             own[latest, VISITORS + side] += 1

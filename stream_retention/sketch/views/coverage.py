@@ -1,11 +1,13 @@
 """How much of a window was observed: not before the first event, in a gap or in an outage."""
 
 from collections.abc import Sequence
+from copy import copy
 
 import numpy as np
 
 from stream_retention.compiled.arrays import Ints
 from stream_retention.core.units import LONG_AGO
+from stream_retention.sketch.settings import Settings
 from stream_retention.sketch.store.keys import State
 
 # A silence is an outage if this many sessions were due in it at the window's mean rate. A night
@@ -16,12 +18,13 @@ _SMALLEST_SHARE = 1 / 500
 
 
 class Coverage:
-    """When events began, the long silences since, and the gaps that sources have reported."""
+    """The record of when events began, the long silences since, and the reported gaps."""
 
     def __init__(self, shortest_window: int, max_silence: int | None) -> None:
         self._max_silence = max_silence
         self._notable = max_silence or int(shortest_window * _SMALLEST_SHARE)
         self._first = -LONG_AGO
+        self._newest = LONG_AGO
         self._silences: Ints = np.zeros((0, 2), np.int64)
         self._gaps: Ints = np.zeros((0, 2), np.int64)
 
@@ -29,10 +32,11 @@ class Coverage:
     def began(self) -> int:
         return self._first
 
-    def note_events(self, newest_before: int, newest: Ints, earliest_on_time: int) -> None:
+    def note_events(self, newest: Ints, earliest_on_time: int) -> None:
         """`newest` is the newest time once each event has arrived."""
         self._first = min(self._first, earliest_on_time)
-        edges = np.insert(newest, 0, newest[0] if newest_before == LONG_AGO else newest_before)
+        edges = np.insert(newest, 0, newest[0] if self._newest == LONG_AGO else self._newest)
+        self._newest = int(newest[-1])
         jumps = np.flatnonzero(np.diff(edges) > self._notable)
         if len(jumps):
             self._silences = np.vstack([self._silences, np.c_[edges[jumps], edges[jumps + 1]]])
@@ -66,7 +70,7 @@ class Coverage:
 
     def ratio(self, start: int, end: int, sessions: float) -> float:
         """The observed share of [start, end), which held `sessions` sessions."""
-        known = np.vstack([self._gaps, [[LONG_AGO, self._first]]])
+        known = np.vstack([self._gaps, [[start, self._first]]])
         silences = self._silences[self._silences[:, 1] > start]
         lengths = silences[:, 1] - silences[:, 0]
         if self._max_silence is None and len(silences):
@@ -77,35 +81,54 @@ class Coverage:
 
     def filled(self, start: int, end: int) -> float:
         """The share of [start, end) that lies after the first event."""
-        return _uncovered(np.array([[LONG_AGO, self._first]]), start, end) / (end - start)
+        return _uncovered(np.array([[start, self._first]]), start, end) / (end - start)
 
     def certain_gaps(self) -> Ints:
         """Those that need no guess from the traffic."""
         silences = self._silences if self._max_silence else self._silences[:0]
         return np.vstack([self._gaps, silences, [[LONG_AGO, self._first]]])
 
-    def join(self, parts: Sequence[State], end: int) -> None:
-        """Restore from the states of partitions, each with its `newest` time.
+    @classmethod
+    def of_all(cls, parts: Sequence["Coverage"], end: int) -> "Coverage":
+        """The coverage up to `end` of several shares of the visitors.
 
         A gap in any of them is a gap. A silence is one only where all are silent.
         """
-        self._first = min(part["first"] for part in parts)
-        self._gaps = np.vstack([part["gaps"] for part in parts])
-        silences = [
-            np.vstack([[[LONG_AGO, part["first"]], [part["newest"], end]], part["silences"]])
-            for part in parts
-            if part["newest"] != LONG_AGO
-        ]
+        total = copy(parts[0])
+        total._first = min(part._first for part in parts)
+        total._newest = max(part._newest for part in parts)
+        total._gaps = np.vstack([part._gaps for part in parts])
+        silences = [part._all_silences(end) for part in parts if part._newest != LONG_AGO]
         if silences:
             common = _common(silences)
-            is_notable = common[:, 1] - common[:, 0] > self._notable
-            self._silences = common[is_notable & (common[:, 0] > LONG_AGO)]
+            is_notable = common[:, 1] - common[:, 0] > total._notable
+            total._silences = common[is_notable & (common[:, 0] > LONG_AGO)]
+        return total
+
+    def _all_silences(self, end: int) -> Ints:
+        """With the times before the first event and after the last."""
+        between = self._silences[self._silences[:, 1] <= self._newest]
+        return np.vstack([[[LONG_AGO, self._first], [self._newest, end]], between])
 
     def state(self) -> State:
-        return {"first": self._first, "silences": self._silences, "gaps": self._gaps}
+        return {
+            "first": self._first,
+            "newest": self._newest,
+            "silences": self._silences,
+            "gaps": self._gaps,
+        }
 
     def restore(self, state: State) -> None:
-        self._first, self._silences, self._gaps = state["first"], state["silences"], state["gaps"]
+        self._first = state["first"]
+        self._newest = state["newest"]
+        self._silences = state["silences"]
+        self._gaps = state["gaps"]
+
+    @classmethod
+    def restored(cls, settings: Settings, state: State) -> "Coverage":
+        coverage = cls(min(settings.windows), settings.max_silence)
+        coverage.restore(state)
+        return coverage
 
 
 def _common(groups: Sequence[Ints]) -> Ints:

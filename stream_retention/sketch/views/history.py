@@ -7,20 +7,19 @@ import numpy as np
 
 from stream_retention.compiled.arrays import Ints
 from stream_retention.core.units import DAY, LONG_AGO
+from stream_retention.events.dimensions import is_marked
 from stream_retention.model.histograms import Histograms
 from stream_retention.sketch.store.keys import SITE, State
 from stream_retention.sketch.store.people import A_MONDAY
-from stream_retention.sketch.store.sections import is_section
 from stream_retention.sketch.store.window import LEVEL, PREVIOUS, RETURNED, VISITORS, WindowCounts
-from stream_retention.sketch.views.arrivals import Arrivals, Groups
-from stream_retention.sketch.views.newcomers import PeopleView
+from stream_retention.sketch.views.arrivals import Arrivals, Groups, Newcomers
 from stream_retention.sketch.views.readings import FILLED, WindowReading
 
 WINDOWS, ITEMS, _LONGEST_NAME = 12, 1000, 500
 
 
 class History:
-    """Keeps the watched window each time that it passes an edge. Edges lie a window apart."""
+    """The watched window as it was at each of the last edges. Edges lie a window apart."""
 
     def __init__(self, length: int, is_kept: bool) -> None:
         self._length, self.is_kept = length, is_kept and length >= DAY
@@ -38,44 +37,30 @@ class History:
         is_beyond = times >= self.edge_after(newest)
         return int(is_beyond.argmax()) if is_beyond.any() else len(times)
 
-    def keep(self, window: WindowReading, people: PeopleView) -> None:
-        """Items that lost their visitors rank high too, or a backtest would see only survivors."""
-        edge = self.edge_after(window.end - 1)
-        self.windows = [
-            replace(each, arrivals=people.arrivals_before())
-            if each.arrivals and self.edge_after(each.end - 1) == edge - self._length
-            else each
-            for each in self.windows
-        ]
+    def keep(self, window: WindowReading, newcomers: Newcomers) -> None:
+        """Keeps a window that is about to pass an edge. `newcomers` are known up to that edge."""
+        edge = self._edge_of(window)
+        self.windows = [self._with_returns(each, edge, newcomers) for each in self.windows]
         if not window.is_complete:
             return
         if edge - window.end < (1 - FILLED) * self._length:  # It ends at the last event before.
             window = replace(window, end=edge)
-        totals = window.counted.totals
-        size = (
-            np.maximum(totals[:, VISITORS], totals[:, PREVIOUS]).astype(np.int64)
-            << totals[:, LEVEL]
-        )
-        names = window.names
-        candidates = np.flatnonzero(size >= np.sort(size)[-4 * ITEMS :][0]).tolist()
-        ranked = sorted(candidates, key=lambda row: (-size[row], names[row]))
-        ranked = [x for x in ranked if x != SITE and len(names[x]) <= _LONGEST_NAME]
-        rows = [SITE, *[x for x in ranked if not is_section(names[x])][:ITEMS]]
-        rows += [x for x in ranked if is_section(names[x])][:ITEMS]
-        columns = window.counted.histograms.select(np.array(rows))
-        compact: list[Any] = [column.astype(np.int32) for column in columns]  # half the memory
-        counted = WindowCounts(Histograms(*compact), totals[rows, : RETURNED + 1])
-        kept = replace(
-            window,
-            names=[names[row] for row in rows],
-            counted=counted,
-            watch=None,
-            is_cut=len(size) - len(rows) > sum(len(name) > _LONGEST_NAME for name in names),
-            arrivals=people.arrivals(self._length),
-        )
+        kept = replace(_cut_down(window), arrivals=newcomers.tabulated(edge - self._length, edge))
         # The click at the edge may have been a robot's, which leaves the window where it was.
-        others = [each for each in self.windows if self.edge_after(each.end - 1) != edge]
+        others = [each for each in self.windows if self._edge_of(each) != edge]
         self.windows = sorted([*others, kept], key=lambda each: each.end)[-WINDOWS:]
+
+    def _edge_of(self, window: WindowReading) -> int:
+        return self.edge_after(window.end - 1)
+
+    def _with_returns(self, past: WindowReading, edge: int, newcomers: Newcomers) -> WindowReading:
+        """The window that ended a period before `edge` learns which of its newcomers returned."""
+        end = edge - self._length
+        if not past.arrivals or self._edge_of(past) != end:
+            return past
+        assert newcomers.periods is not None
+        has_returned = newcomers.periods & 0b10 != 0
+        return replace(past, arrivals=newcomers.tabulated(end - self._length, end, has_returned))
 
     def state(self) -> State:
         return {"windows": [_plain(window) for window in self.windows]}
@@ -85,6 +70,32 @@ class History:
         self.windows = [
             _window(**each) for each in state["windows"] if each["length"] == self._length
         ]
+
+
+def _cut_down(window: WindowReading) -> WindowReading:
+    """With only the largest items and sections, in half the bytes.
+
+    Items that lost their visitors rank high too, or a backtest would see only survivors.
+    """
+    names, totals = window.names, window.counted.totals
+    sampled = np.maximum(totals[:, VISITORS], totals[:, PREVIOUS]).astype(np.int64)
+    sizes = sampled << totals[:, LEVEL]
+    candidates = np.flatnonzero(sizes >= np.sort(sizes)[-4 * ITEMS :][0]).tolist()
+    ranked = sorted(candidates, key=lambda row: (-sizes[row], names[row]))
+    ranked = [row for row in ranked if row != SITE and len(names[row]) <= _LONGEST_NAME]
+    items = [row for row in ranked if not is_marked(names[row])]
+    sections = [row for row in ranked if is_marked(names[row])]
+    rows = [SITE, *items[:ITEMS], *sections[:ITEMS]]
+
+    histograms = window.counted.histograms.select(np.array(rows))
+    narrow: list[Any] = [column.astype(np.int32) for column in histograms]
+    too_long = sum(len(name) > _LONGEST_NAME for name in names)
+    return replace(
+        window,
+        names=[names[row] for row in rows],
+        counted=WindowCounts(Histograms(*narrow), totals[rows, : RETURNED + 1]),
+        is_cut=len(rows) + too_long < len(names),
+    )
 
 
 def _plain(window: WindowReading) -> dict[str, Any]:
@@ -115,6 +126,6 @@ def emptied(saved: dict[str, Any]) -> dict[str, Any]:
     offsets, r, f = saved["histograms"]
     nothing = {"names": [""], "totals": saved["totals"][:1] * 0, "is_cut": False}
     if arrivals := saved.get("arrivals"):
-        groups = [{"names": [], "counts": each["counts"][:0]} for each in arrivals["groups"]]
+        groups = [each | {"names": [], "counts": each["counts"][:0]} for each in arrivals["groups"]]
         nothing["arrivals"] = arrivals | {"groups": groups}
     return saved | nothing | {"histograms": [offsets[:2] * 0, r[:0], f[:0]]}

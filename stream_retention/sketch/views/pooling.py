@@ -11,9 +11,9 @@ import numpy as np
 from msgspec import structs
 
 from stream_retention.compiled.arrays import Floats, Ints
+from stream_retention.events.dimensions import is_marked
 from stream_retention.model.histograms import Histograms
 from stream_retention.sketch.store.keys import SITE
-from stream_retention.sketch.store.sections import is_section
 from stream_retention.sketch.store.window import (
     PAIRS,
     PREVIOUS,
@@ -34,7 +34,7 @@ def _places(lists: Sequence[Sequence[str]]) -> tuple[list[str], list[Ints]]:
     return names, [np.fromiter(map(place, each), np.int64, len(each)) for each in lists]
 
 
-def pool_counts(parts: Sequence[Listed]) -> Listed:
+def add_counts(parts: Sequence[Listed]) -> Listed:
     names, places = _places([names for names, _ in parts])
     totals = np.zeros((len(names), RETURNED + 1), np.int32)
     weighted, largest = np.zeros((2, len(Weights._fields), len(names)))
@@ -53,32 +53,45 @@ def pool_counts(parts: Sequence[Listed]) -> Listed:
     return names, WindowCounts(Histograms.of_cells(len(names), *cells), totals, Weights(*means))
 
 
-def pool_comparisons(parts: Sequence[Comparison], large: set[str]) -> Comparison:
-    """Of one span and the same gaps. Items that are not `large` go into the rest."""
-    own = sorted(large.intersection(chain.from_iterable(part.names for part in parts)) - {""})
-    own.append(SMALL_SECTIONS)
-    place = {name: REST + 1 + number for number, name in enumerate(own)}
-    sums = np.zeros((len(own) + 2, *parts[0].sums.shape[1:]))
-    counts, by_origin = (
-        np.zeros((len(sums), *x.shape[1:]), np.int32) for x in (parts[0].counts, parts[0].by_origin)
-    )
-    oldest = np.full(len(sums), -1)
-    weighted, sizes = np.zeros((2, len(sums)))
+def add_comparisons(parts: Sequence[Comparison | None]) -> Comparison | None:
+    """The sum of comparisons of one span with the same gaps. None unless every part has one."""
+    usable = [part for part in parts if part and part.is_of_this_release]
+    if len(usable) < len(parts):
+        return None
+    return _regrouped(usable, set(chain.from_iterable(part.names for part in usable)))
+
+
+def with_own_rows_for(names: set[str], comparison: Comparison) -> Comparison:
+    """All other items go into the rest."""
+    return _regrouped([comparison], names.intersection(comparison.names))
+
+
+def _regrouped(parts: Sequence[Comparison], with_own_rows: set[str]) -> Comparison:
+    names = ["", "", *sorted(with_own_rows - {"", SMALL_SECTIONS}), SMALL_SECTIONS]
+    own_rows = {name: row for row, name in enumerate(names) if name}
+    size = len(names)
+    sums = np.zeros((size, *parts[0].sums.shape[1:]))
+    counts = np.zeros((size, *parts[0].counts.shape[1:]), np.int32)
+    by_origin = np.zeros((size, *parts[0].by_origin.shape[1:]), np.int32)
+    oldest = np.full(size, -1)
+    weighted_visits, all_visits = np.zeros((2, size))
     for part in parts:
-        rows = np.array(
-            [place.get(name, len(sums) - 1 if is_section(name) else REST) for name in part.names]
-        )
+        rows = np.array([own_rows.get(x, size - 1 if is_marked(x) else REST) for x in part.names])
         rows[SITE] = SITE
         np.add.at(sums, rows, part.sums)
         np.add.at(counts, rows, part.counts)
         np.add.at(by_origin, rows, part.by_origin)
         np.maximum.at(oldest, rows, part.oldest)
-        size: Floats = part.sums[:, -1, NOW] + part.sums[:, -1, BEFORE]
-        weighted += np.bincount(rows, size * part.weights, len(sums))
-        sizes += np.bincount(rows, size, len(sums))
-    weights = np.where(sizes > 0, weighted / np.maximum(sizes, 1e-12), 1)
-    spoiled = sorted({name for part in parts for name in part.spoiled})
-    pooled = {"sums": sums, "counts": counts, "weights": weights, "oldest": oldest}
+        visits: Floats = part.sums[:, -1, NOW] + part.sums[:, -1, BEFORE]
+        weighted_visits += np.bincount(rows, visits * part.weights, size)
+        all_visits += np.bincount(rows, visits, size)
     return structs.replace(
-        parts[0], names=["", "", *own], by_origin=by_origin, spoiled=spoiled, **pooled
+        parts[0],
+        names=names,
+        sums=sums,
+        counts=counts,
+        by_origin=by_origin,
+        oldest=oldest,
+        weights=np.where(all_visits > 0, weighted_visits / np.maximum(all_visits, 1e-12), 1),
+        spoiled=sorted({name for part in parts for name in part.spoiled}),
     )

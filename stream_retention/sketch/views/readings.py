@@ -1,25 +1,27 @@
-"""What the sketch hands to a refit: copies, which later events leave alone."""
+"""Readings: summaries, with what their coverage says of them. A refit takes nothing else."""
 
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields, replace
+from typing import Any
 
 import numpy as np
+from msgspec import structs
 
 from stream_retention.core.units import LONG_AGO
-from stream_retention.events.clicks import EventTotals, Tally
-from stream_retention.model.histograms import Histograms
-from stream_retention.sketch.store.census import Posing
+from stream_retention.events.clicks import EventTotals
+from stream_retention.sketch.store.census import BrowserCheck
 from stream_retention.sketch.store.keys import SITE
-from stream_retention.sketch.store.window import RETURNED, WindowCounts
-from stream_retention.sketch.views.arrivals import Arrivals
 from stream_retention.sketch.views.cohorts import Cohorts
 from stream_retention.sketch.views.comparison import Comparison
 from stream_retention.sketch.views.coverage import Coverage
+from stream_retention.sketch.views.summary import Footprint, SiteSummary, Summary
 
 # A span counts as filled or finished with this share between the first and the last event.
 FILLED = 0.98
+_MOST_ABSENT = 0.05  # of the visitors. Past it, the signals keep silent.
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class SignalInput:
     """What the signals need of their window, beside its fits."""
 
@@ -31,75 +33,100 @@ class SignalInput:
     is_sliding: bool = True  # Else it is judged once, and as a whole.
 
 
-@dataclass(frozen=True, eq=False)
-class WindowReading:
-    """One window's counts as they were at its end."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class WindowReading(Summary):
+    """One window's summary, and how much of the window was observed."""
 
-    length: int
-    end: int
-    names: list[str]  # The site comes first, with an empty name.
-    counted: WindowCounts
     coverage: float
     is_complete: bool
-    watch: SignalInput | None = None
     has_previous: bool = False  # Whether the window before it was filled too.
-    is_cut: bool = False  # Whether only its largest items are kept.
-    arrivals: Arrivals | None = None
+    watch: SignalInput | None = None  # for the window that alerts come from
 
     @classmethod
-    def of(
-        cls, length: int, end: int, names: list[str], counted: WindowCounts, coverage: Coverage
-    ) -> "WindowReading":
-        ratio = coverage.ratio(end - length, end, counted.visits(SITE))
-        is_complete = coverage.filled(end - length, end) >= FILLED
-        has_previous = has_two_windows(coverage, end, length)
-        return cls(length, end, names, counted, ratio, is_complete, None, has_previous)
+    def of(cls, summary: Summary, coverage: Coverage, known_until: int) -> "WindowReading":
+        """A period may reach past `known_until`, the time up to which events are known."""
+        reached = min(summary.end, known_until)
+        share = (reached - summary.start) / summary.length
+        sessions = summary.counted.visits(SITE)
+        return cls(
+            **counts_of(summary),
+            coverage=share * coverage.ratio(summary.start, reached, sessions),
+            is_complete=share * coverage.filled(summary.start, reached) >= FILLED,
+            has_previous=has_two_windows(coverage, summary.end, summary.length),
+        )
 
-    @classmethod
-    def empty(cls) -> "WindowReading":
-        counted = WindowCounts(Histograms.of([{}]), np.zeros((1, RETURNED + 1), np.int32))
-        return cls(0, LONG_AGO, [""], counted, 0.0, False, SignalInput(0, LONG_AGO, 0.0, 0.0, None))
-
-    def watched(self, coverage: Coverage, comparison: Comparison | None) -> "WindowReading":
-        filled = coverage.filled(self.end - self.length, self.end)
+    def watched(self, filled: float, comparison: Comparison | None) -> "WindowReading":
+        """With what the signals need. `filled` is its share between the first and last event."""
         missing = float(comparison.gaps.current.mean()) if comparison else filled - self.coverage
-        return replace(self, watch=SignalInput(self.length, self.end, filled, missing, comparison))
+        watch = SignalInput(
+            length=self.length, end=self.end, filled=filled, missing=missing, comparison=comparison
+        )
+        return replace(self, watch=watch)
+
+    def in_part(self, share: float) -> "WindowReading":
+        """As read from only that share of the visitors."""
+        watch = self.watch
+        if watch and share < 1 - _MOST_ABSENT:
+            comparison = watch.comparison
+            if comparison:
+                gaps = comparison.gaps._replace(current=np.ones_like(comparison.gaps.current))
+                comparison = structs.replace(comparison, gaps=gaps)
+            watch = replace(watch, missing=1.0, comparison=comparison)
+        return replace(self, coverage=self.coverage * share, watch=watch)
+
+
+def counts_of(summary: Summary) -> dict[str, Any]:
+    """Its fields by name, to make a `WindowReading` with."""
+    return {each.name: getattr(summary, each.name) for each in fields(Summary)}
 
 
 def has_two_windows(coverage: Coverage, end: int, length: int) -> bool:
-    return end > LONG_AGO + 1 and coverage.filled(end - 2 * length, end - length) >= FILLED
+    return coverage.filled(end - 2 * length, end - length) >= FILLED
 
 
-@dataclass(frozen=True)
-class Footprint:
-    """What the sketch holds, and what its limits have cost."""
-
-    items: int
-    sampled_items: int
-    pairs: int
-    memory_bytes: int
-    evicted_items: int
-    released_early: int
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Reading:
-    """All windows of a sketch at one moment."""
+    """All windows at one moment, and the periods before them."""
 
     end: int | None  # None before the first event
     events: EventTotals
     footprint: Footprint
     windows: list[WindowReading]
     past: list[WindowReading] = field(default_factory=list)  # side by side, oldest first
-    posing: Posing = field(default_factory=Posing)
-    cohorts: Cohorts | None = None
-    began: int = LONG_AGO  # the first event's time
-    delay: int = 0  # For so long back, late clicks are still to be expected.
+    browser_check: BrowserCheck
+    cohorts: Cohorts | None
+    began: int  # the first event's time
+    delay: int  # For so long back, late clicks are still to be expected.
 
     @classmethod
-    def of_one(cls, window: WindowReading | None) -> "Reading":
-        """For counts that no sketch holds. None stands for no clicks at all."""
-        end = window.end if window else None
-        window = window or WindowReading.empty()
-        footprint = Footprint(len(window.names) - 1, 0, 0, 0, 0, 0)
-        return cls(end, Tally().events(), footprint, [window], began=window.end - window.length)
+    def of(
+        cls, summary: SiteSummary, events: EventTotals, past: Sequence[WindowReading] = ()
+    ) -> "Reading":
+        coverage, windows = summary.coverage, []
+        for counts in summary.windows:
+            window = WindowReading.of(counts, coverage, summary.end)
+            if window.length == summary.watched:
+                filled = coverage.filled(window.start, window.end)
+                window = window.watched(filled, summary.comparison)
+            windows.append(window)
+        return cls(
+            end=summary.end if summary.end > LONG_AGO + 1 else None,
+            events=events,
+            footprint=summary.footprint,
+            windows=windows,
+            past=list(past),
+            browser_check=summary.browser_check,
+            cohorts=summary.cohorts,
+            began=coverage.began,
+            delay=summary.delay,
+        )
+
+    def in_part(self, share: float) -> "Reading":
+        """As read from a random share of the visitors, whose fits are only less certain."""
+        if share == 1:
+            return self
+        return replace(
+            self,
+            windows=[window.in_part(share) for window in self.windows],
+            past=[window.in_part(share) for window in self.past],
+        )

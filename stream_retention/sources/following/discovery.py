@@ -22,7 +22,7 @@ _INFIXED = re.compile(r"(.+?)[._-]\d{4}-?\d\d-?\d\d[\w.-]*?(\.[a-z]+)")
 Inode = tuple[int, int]
 
 
-class Kind(Enum):
+class FileRole(Enum):
     """Why a file is among those found."""
 
     NAMED = auto()  # by a pattern
@@ -33,10 +33,10 @@ class Kind(Enum):
 class FoundFile(NamedTuple):
     path: str
     look: FileStat
-    kind: Kind
+    kind: FileRole
 
 
-class Listing(NamedTuple):
+class FolderLook(NamedTuple):
     """What one look at the folders has shown. Files may have been renamed while it went on."""
 
     files: dict[Inode, FoundFile]  # by inode, so that one which is named twice is there once
@@ -44,10 +44,10 @@ class Listing(NamedTuple):
     errors: dict[str, str]  # by path
 
 
-def find(patterns: Sequence[str], inodes: set[int]) -> Listing:
+def find(patterns: Sequence[str], inodes: set[int]) -> FolderLook:
     """The files that the patterns name, the rotated ones, and any others with such inodes."""
     named = {path for pattern in patterns for path in _matches(pattern)}
-    kinds = dict.fromkeys(sorted(named), Kind.NAMED)
+    kinds = dict.fromkeys(sorted(named), FileRole.NAMED)
     for folder, names in _names_by_folder(patterns, named).items():
         with suppress(OSError), os.scandir(folder or ".") as entries:
             for entry in entries:
@@ -55,16 +55,16 @@ def find(patterns: Sequence[str], inodes: set[int]) -> Listing:
                 if path in kinds:
                     continue
                 if entry.name in names:
-                    kinds[path] = Kind.NAMED  # It has come since the patterns were matched.
+                    kinds[path] = FileRole.NAMED  # It has come since the patterns were matched.
                 elif any(name in names for name in _before_rotation(entry.name)):
-                    kinds[path] = Kind.ROTATED
+                    kinds[path] = FileRole.ROTATED
                 elif entry.inode() in inodes:
-                    kinds[path] = Kind.MOVED
+                    kinds[path] = FileRole.MOVED
     return _listing_of(kinds)
 
 
-def _listing_of(kinds: dict[str, Kind]) -> Listing:
-    listing = Listing(files={}, inodes=dict.fromkeys(kinds), errors={})
+def _listing_of(kinds: dict[str, FileRole]) -> FolderLook:
+    listing = FolderLook(files={}, inodes=dict.fromkeys(kinds), errors={})
     for path, kind in kinds.items():
         try:
             status = os.stat(path)

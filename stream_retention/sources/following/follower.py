@@ -19,10 +19,10 @@ from stream_retention.readers.documents import refuse_other_files
 from stream_retention.readers.files import container_of
 from stream_retention.sources.following.cursor import Cursor, ReplacedError
 from stream_retention.sources.following.discovery import (
+    FileRole,
+    FolderLook,
     FoundFile,
     Inode,
-    Kind,
-    Listing,
     find,
     looks_rotated,
 )
@@ -71,7 +71,7 @@ class Follower:
         self._new_cursor = new_cursor
         self._has_new_patterns = not {*map(ascii, patterns)} <= {*saved["patterns"]}
         self._since: int = saved["since"]
-        self._listing = Listing(files={}, inodes={}, errors={})
+        self._listing = FolderLook(files={}, inodes={}, errors={})
         self._unexamined: list[FoundFile] = []
         self._settled: dict[Inode, _Settled] = {}
         self._has_changed = True  # Since the latest look began, something has put it in doubt.
@@ -155,7 +155,7 @@ class Follower:
     def _conclude(self) -> None:
         """Notes what is missing or damaged, which a look that is in doubt cannot tell."""
         self._has_new_patterns = False
-        self.has_files = any(each.kind is Kind.NAMED for each in self._listing.files.values())
+        self.has_files = any(each.kind is FileRole.NAMED for each in self._listing.files.values())
         present = {each.log for each in self._settled.values()}
         for log in self.logs:
             is_present = log.file or log in present or log.cursor.is_waiting
@@ -184,7 +184,7 @@ class Follower:
             logger.error("%r is left out: it %s", found.path, error)
             self._settled[found.look.inode] = _Settled(found, log=None)
         except OSError as error:
-            if found.kind is Kind.NAMED or not self._is_history(found):
+            if found.kind is FileRole.NAMED or not self._is_history(found):
                 self.errors[found.path] = str(error.strerror)
         if file:
             file.close()
@@ -198,7 +198,7 @@ class Follower:
         if not (file.head or file.damage):  # It may be about to become a copy of any log.
             return _Outcome.NOTHING_NEW, None
         alike = self._beginnings.like(file)
-        if found.kind is Kind.NAMED:  # It is asked for now, whenever it was rotated.
+        if found.kind is FileRole.NAMED:  # It is asked for now, whenever it was rotated.
             alike = [log for log in alike if not log.is_ignored]
         longer = None
         for log in alike:
@@ -211,14 +211,14 @@ class Follower:
             if overlap is Overlap.PART:
                 longer = longer or log
         if longer:
-            if longer.inode != inode[1] or found.kind is not Kind.NAMED or longer.file:
+            if longer.inode != inode[1] or found.kind is not FileRole.NAMED or longer.file:
                 return _Outcome.NOTHING_NEW, longer  # an unfinished or older copy
             if monotonic() - shorter_since < _REFILL_SECONDS:
                 self._shorter_since[inode] = shorter_since
                 return _Outcome.UNDECIDED, longer
-        if found.kind is Kind.NAMED or not self._is_history(found):
+        if found.kind is FileRole.NAMED or not self._is_history(found):
             return self._begin(found, file), None
-        if found.kind is Kind.MOVED or not file.head:
+        if found.kind is FileRole.MOVED or not file.head:
             return _Outcome.NOTHING_NEW, None
         ignored = Log(self._new_cursor(Position().moved(b"", file.head)), is_ignored=True)
         self._add(ignored)
@@ -226,7 +226,7 @@ class Follower:
 
     def _is_history(self, found: FoundFile) -> bool:
         is_old = self._has_new_patterns or found.look.modified < self._since
-        return is_old or found.kind is Kind.MOVED
+        return is_old or found.kind is FileRole.MOVED
 
     def _add(self, log: Log) -> None:
         self.logs.append(log)
@@ -312,7 +312,7 @@ class Follower:
 
     def _fetch(self, log: Log, file: LogFile) -> None:
         found = self._listing.files.get(file.look.inode)
-        is_rotated = found is None or found.kind is not Kind.NAMED
+        is_rotated = found is None or found.kind is not FileRole.NAMED
         log.rotated_at = (log.rotated_at or now()) if is_rotated else None
         is_let_go = is_rotated and now() - max(file.look.modified, log.rotated_at or 0) > _GRACE
         is_final = file.is_compressed or is_let_go
@@ -351,7 +351,7 @@ class Follower:
 
 def _originals_first(found: FoundFile) -> tuple[bool, bool, str]:
     """A sorting key. A copy may be unfinished, so a log is better read from its original."""
-    return found.kind is not Kind.NAMED, looks_rotated(found.path), found.path
+    return found.kind is not FileRole.NAMED, looks_rotated(found.path), found.path
 
 
 def _can_reopen(file: LogFile, found: FoundFile | None) -> bool:

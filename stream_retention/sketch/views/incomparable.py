@@ -4,15 +4,15 @@ from collections.abc import Iterable
 
 from msgspec import structs
 
-from stream_retention.events.origins import MARK
+from stream_retention.events.dimensions import MARK
 from stream_retention.sketch.store.keys import State
 from stream_retention.sketch.views.comparison import Comparison
 
 EVERYTHING = 2 * MARK  # in place of all names
 
 
-class Spoiled:
-    """By the name of an item, a section or the site: until when."""
+class IncomparableNames:
+    """The items, sections or site whose windows cannot be compared, each with until when."""
 
     def __init__(self) -> None:
         self._until: dict[str, int] = {}
@@ -21,8 +21,11 @@ class Spoiled:
         self._until = self._until | dict.fromkeys(names, until)
 
     def marked(self, comparison: Comparison) -> Comparison:
-        self._until = {name: end for name, end in self._until.items() if end > comparison.end}
-        return structs.replace(comparison, spoiled=list(self._until))
+        names = [name for name, until in self._until.items() if until > comparison.end]
+        return structs.replace(comparison, spoiled=names)
+
+    def forget_before(self, time: int) -> None:
+        self._until = {name: until for name, until in self._until.items() if until > time}
 
     def state(self) -> State:
         return self._until

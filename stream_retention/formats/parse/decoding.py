@@ -1,4 +1,4 @@
-"""Applies a format's mends to a column, once for each distinct value."""
+"""Applies a format's decodings to a column, once for each distinct value."""
 
 import numpy as np
 
@@ -6,20 +6,20 @@ from stream_retention.compiled.hashing import HashKey
 from stream_retention.compiled.text import Text, encode
 from stream_retention.compiled.value_cache import ValueCache
 from stream_retention.formats.scan.spans import gathered, holds_any
-from stream_retention.formats.spec.format import Mend
+from stream_retention.formats.spec.format import Decoding
 
 _LENGTH_BITS = 24
 
 
-class _Mended:
-    """The results of one mend. A value's verdict is the start and the length of its result."""
+class _DecodedValues:
+    """The results of one decoding. A value's verdict is the start and the length of its result."""
 
-    def __init__(self, mend: Mend) -> None:
-        self._mend, self.cache = mend, ValueCache(HashKey(0, 0), self._judge)
+    def __init__(self, decoding: Decoding) -> None:
+        self._decoding, self.cache = decoding, ValueCache(HashKey(0, 0), self._decode)
         self.data, self._used = np.zeros(1 << 12, np.uint8), 0
 
-    def _judge(self, value: bytes) -> int:
-        result = encode(self._mend.undo(value.decode("utf-8", "surrogateescape")))
+    def _decode(self, value: bytes) -> int:
+        result = encode(self._decoding.undo(value.decode("utf-8", "surrogateescape")))
         start, self._used = self._used, self._used + len(result)
         if self._used > len(self.data):
             self.data = np.concatenate([self.data, np.zeros(self._used, np.uint8)])
@@ -27,19 +27,19 @@ class _Mended:
         return start << _LENGTH_BITS | len(result)
 
 
-class Mender:
+class ColumnDecoder:
     """Each thread needs its own."""
 
     def __init__(self) -> None:
-        self._known: dict[Mend, _Mended] = {}
+        self._known: dict[Decoding, _DecodedValues] = {}
 
-    def mended(self, text: Text, mend: Mend) -> Text:
-        is_changed = holds_any(text, mend.signs)
+    def decoded(self, text: Text, decoding: Decoding) -> Text:
+        is_changed = holds_any(text, decoding.signs)
         if not is_changed.any():
             return text
-        if mend not in self._known or self._known[mend].cache.is_full:
-            self._known[mend] = _Mended(mend)
-        known = self._known[mend]
+        if decoding not in self._known or self._known[decoding].cache.is_full:
+            self._known[decoding] = _DecodedValues(decoding)
+        known = self._known[decoding]
         verdicts = known.cache.of(text, is_changed)
         starts = verdicts >> _LENGTH_BITS
         results = Text(known.data, starts, starts + (verdicts & (1 << _LENGTH_BITS) - 1))

@@ -11,7 +11,7 @@ from stream_retention.signals.usual import Levels, site_swing, usual_of
 from stream_retention.sketch.views.comparison import SPANS, Comparison
 
 
-class Scene(NamedTuple):
+class WindowPair(NamedTuple):
     """Two windows side by side, and what came before them."""
 
     comparison: Comparison
