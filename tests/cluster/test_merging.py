@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 from stream_retention.cluster.protocol.key_check import find_split
-from stream_retention.cluster.protocol.messages import Summary
+from stream_retention.cluster.protocol.messages import Answer
 from stream_retention.core.units import DAY, HOUR, MINUTE, WEEK
 from stream_retention.engine.sketch import Sketch
 from stream_retention.results.refit import refit
@@ -126,7 +126,7 @@ def test_visitors_in_several_partitions_are_noticed(with_drop, strays, is_spoile
     is_stray = random.random(len(with_drop)) < strays
     owners = np.where(is_stray, random.integers(0, 6, len(with_drop)), with_drop.visitors % 6)
     frames = Partitions(settings_with(), 6).add(with_drop, owners).frames()
-    samples = [container.decode(each[0], Summary).visitor_sample for each in frames]
+    samples = [container.decode(each[0], Answer).visitor_sample for each in frames]
     split = find_split(samples, START + 12 * DAY, 20 * MINUTE)
     assert split.spoils_counts == is_spoiled and split.returning > 100
     assert strays or split.split == 0

@@ -146,10 +146,30 @@ def test_batches_readings_and_restarts_change_nothing(limits):
     assert first.snapshots[0].site == second.snapshots[0].site
 
 
-def test_past_the_memory_limit_everyone_counts_again():
+def test_past_the_memory_limit_everyone_counts_until_the_burst_has_left():
     sketch = Sketch(replace(SETTINGS, max_memory=2 << 20), KEY)
     sketch.add(clicks_of([*crowd(), line(1, 0, "/x")]))
     assert "/x" not in histograms(report_of(sketch))
     sketch.add(clicks_of([line(2000 + n, HOUR, "/a.css") for n in range(3000)]))
     assert (report := report_of(sketch)).browser_check.status == "over_limit"
     assert histograms(report)["/x"] == {1: 1} and not report.events.dropped["bot"]
+
+    sketch.add(clicks_of(crowd(130, first=6000, start=DAY, pause=DAY // 10)))
+    assert report_of(sketch).browser_check.status == "over_limit"
+    later = crowd(60, first=7000, start=14 * DAY, pause=DAY // 10)
+    sketch.add(clicks_of([*later, line(2, 19 * DAY, "/y")]))
+    assert (report := report_of(sketch)).browser_check.status == "told_apart"
+    assert "/y" not in histograms(report) and report.snapshots[0].site.visitors == 70
+
+
+@pytest.mark.parametrize("size", [40, 160, 1000])
+def test_an_early_look_does_not_put_a_test_into_use(size):
+    """70% load assets: enough for the test to stay in use, but not to come into use."""
+    people = crowd(2000, pause=30, has_assets=lambda number: number < 40 or number % 10 < 7)
+    scrapers = [line(10_000 + number, 30 * number + 5, "/x") for number in range(2000)]
+    clicks, sketch = clicks_of(people + scrapers), Sketch(SETTINGS, KEY)
+    sketch.add(clicks.select(slice(size)))
+    report_of(sketch)
+    sketch.add(clicks.select(slice(size, None)))
+    assert report_of(sketch).snapshots[0].site.visitors == 4000
+    assert counted(people + scrapers).snapshots[0].site.visitors == 4000
