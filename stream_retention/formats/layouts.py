@@ -12,6 +12,7 @@ from stream_retention.formats.plans import Planner
 from stream_retention.formats.spec import log_format
 from stream_retention.formats.spec.format import BY_NAMES, Format
 from stream_retention.formats.spec.options import ReadOptions
+from stream_retention.formats.spec.policy import Policy
 from stream_retention.formats.spec.roles import plain
 
 log = logging.getLogger(__name__)
@@ -38,14 +39,14 @@ def formats_of(layout: str, options: ReadOptions) -> tuple[Format, ...]:
 
 def require_usable(layout: str, options: ReadOptions) -> tuple[Format, ...]:
     """Raises ValueError with the cause."""
-    return _formats_of(layout, tuple(options.fields.items()), options.is_legacy)
+    return _formats_of(layout, tuple(options.fields.items()), options.policy)
 
 
 @lru_cache(maxsize=64)
 def _formats_of(
-    layout: str, fields: tuple[tuple[str, str], ...], is_legacy: bool
+    layout: str, fields: tuple[tuple[str, str], ...], policy: Policy
 ) -> tuple[Format, ...]:
-    options = ReadOptions(fields=dict(fields), is_legacy=is_legacy)
+    options = ReadOptions(fields=dict(fields), policy=policy)
     planner = Planner(options)
     header = table_header.find_header([layout], options, planner)
     if header and not _VARIABLE.search(layout):

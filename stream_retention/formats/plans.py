@@ -1,45 +1,58 @@
 """Decides from an event's names alone which format it has, and where each role is.
 
-JSON, tables and lines all come here, whether Python reads them or a kernel.
+JSON, tables and lines all come here, whether Python reads them or a kernel. `recognition.py` finds
+the format and `role_finding.py` the roles. This module makes a `Plan` of both, and remembers it.
 """
 
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import fields
 from functools import cache, lru_cache
 
-from stream_retention.formats import registry
+from stream_retention.formats.recognition import Recognised, Recogniser
+from stream_retention.formats.role_finding import RoleFinder, Roles
 from stream_retention.formats.spec.flattening import flatten
 from stream_retention.formats.spec.format import BY_NAMES, TABLE, Event, Format
 from stream_retention.formats.spec.options import ReadOptions
 from stream_retention.formats.spec.plan import Condition, Paths, Plan, missing_from
-from stream_retention.formats.spec.roles import LEGACY_ROLES, naming_of, plain, plainest_roles
+from stream_retention.formats.spec.roles import naming_of, plain
 from stream_retention.formats.spec.shapes import Shape, paths_in
-from stream_retention.formats.spec.wrappers import CONTENT_KEYS, CONTENTS, LEGACY_CONTENTS
+from stream_retention.formats.spec.wrappers import CONTENT_KEYS
 
-Roles = dict[str, Paths]
-MAX_WRAPPERS = 4
-_REMEMBERED, _MOST_NAMES = 1024, 300
+_REMEMBERED = 1024  # shapes
+_MOST_NAMES = 300  # of a shape that is remembered. Larger ones would fill the memory.
 _AS_SENT = ("item", "requesturi")  # Any other name may hold the path after rewrites, like $uri.
+_PLAN_FIELDS = tuple(each.name for each in fields(Plan) if each.name != "roles")
 
 
 class Planner:
-    """Plans for one set of options. Events that differ only in other names share a plan."""
+    """The maker of plans, for one set of options.
+
+    Only some names *matter*, and events that differ in no other way share a plan. A field is
+    *telling* if a format's mark asks for its value; the name "path=value" then stands for that.
+    """
 
     def __init__(self, options: ReadOptions) -> None:
         self._options = options
-        self._formats = [each for each in registry.allowed(options) if each.marks]
-        self._spelling: Callable[[str], str] = str if options.is_legacy else plain
-        self._contents = LEGACY_CONTENTS if options.is_legacy else CONTENTS
-        chosen = [*options.fields.values(), *(each.name for each in options.where)]
-        chosen += options.guessed.values()
-        self._chosen_paths, self.has_choices = chosen, bool(chosen)
-        self._opened = tuple({f".{p[:at]}" for p in chosen for at, c in enumerate(p) if c == "."})
-        declared = _endings_in(tuple(self._formats))
-        self._endings = declared | {_ending(path) for path in (*chosen, *self._contents)}
+        self._policy = options.policy
+        self._recogniser = Recogniser(options)
+
+        self._chosen_paths = [
+            *options.fields.values(),
+            *(each.name for each in options.where),
+            *options.guessed.values(),
+        ]
+        self.has_choices = bool(self._chosen_paths)
+        self._opened = _objects_on(self._chosen_paths)
+
+        declared = _endings_in(self._recogniser.formats)
+        others = (*self._chosen_paths, *self._policy.content_paths)
+        self._endings = declared | {_ending(path) for path in others}
         self._telling = {ending for ending in declared if "=" in ending}
         self._telling_endings = {path.partition("=")[0] for path in self._telling}
+
         self._interned: dict[object, Plan] = {}
-        self._of_shape = lru_cache(_REMEMBERED)(self._plan)
-        self._sorted = lru_cache(_REMEMBERED)(self._sort)
+        self._cached_plan = lru_cache(_REMEMBERED)(self._plan)
+        self._cached_sift = lru_cache(_REMEMBERED)(self._sift)
         self.matters = lru_cache(16 * _REMEMBERED)(self._matters)
 
     def flatten(self, event: Event) -> Event:
@@ -58,180 +71,168 @@ class Planner:
         is_asked = type(value) is str and f"{_ending(path)}={value}" in self._telling
         return f"{path}={value}" if is_asked else None
 
-    def _matters(self, name: str) -> bool:
-        """A name is a path, or that of an object."""
-        return _ending(name) in self._endings or naming_of(name) is not None
-
-    def _sort(self, names: Paths) -> tuple[frozenset[str], Paths]:
-        return frozenset(filter(self.matters, names)), tuple(filter(self.is_telling, names))
-
     def of_event(self, values: Event, format: Format | None = None) -> Plan:
-        """For a flattened event. Without a `format`, it is found by its marks."""
-        is_small = len(values) <= _MOST_NAMES  # Large shapes would fill the memory.
+        """The plan for a flattened event. Without a `format`, that is found by its marks."""
+        paths = tuple(values)
+        is_small = len(paths) <= _MOST_NAMES
         if format:
-            return (self._of_shape if is_small else self._plan)(tuple(values), format)
-        names, telling = (self._sorted if is_small else self._sort)(tuple(values))
-        if told := [each for path in telling if (each := self.told_by(path, values[path]))]:
-            names = names.union(told)
-        return (self._of_shape if len(names) <= _MOST_NAMES else self._plan)(names, None)
+            return self._cached_plan(paths, format) if is_small else self._plan(paths, format)
+        names, telling = self._cached_sift(paths) if is_small else self._sift(paths)
+        for path in telling:
+            if told := self.told_by(path, values[path]):
+                names = names | {told}
+        if len(names) <= _MOST_NAMES:
+            return self._cached_plan(names, None)
+        return self._plan(names, None)
 
     def of_names(self, names: Iterable[str], format: Format | None = None) -> Plan:
-        return self._of_shape(frozenset(names), format)
+        """The plan for events with these names, such as a table's columns."""
+        return self._cached_plan(frozenset(names), format)
 
     def inside_cells(self, columns: Sequence[str], names: Sequence[str]) -> list[str]:
         """The paths that lead into JSON in a table's cells, for the format that `names` show."""
-        declared = self.of_names(names, TABLE).format.roles.values()
-        paths = (*" ".join(declared).split(), *self._chosen_paths)
-        heads = {plain(name): name for name in columns} if not self._options.is_legacy else {}
-        parts = (path.partition(".") for path in paths if path not in columns)
-        return [
-            f"{heads[plain(head)]}.{rest}"
-            for head, _, rest in parts
-            if rest and plain(head) in heads
-        ]
+        if not self._policy.reads_rows_as_events:
+            return []
+        format = self.of_names(names, TABLE).format
+        declared = " ".join(format.roles.values()).split()
+        by_spelling = {plain(column): column for column in columns}
+        inside = []
+        for path in (*declared, *self._chosen_paths):
+            head, _, rest = path.partition(".")
+            if rest and path not in columns and plain(head) in by_spelling:
+                inside.append(f"{by_spelling[plain(head)]}.{rest}")
+        return inside
 
-    def _plan(self, names: Collection[str], format: Format | None) -> Plan:
-        root, is_table = "", bool(format and format.is_table)
-        content: Paths = ()
-        if is_table:  # One plan serves all rows, so any value may be among them.
-            told = (f"{n}={each.partition('=')[2]}" for n in names for each in self._telling)
-            names = [*names, *(each for each in told if _ending(each) in self._telling)]
-        shape = Shape(names, self._spelling)
-        if format and (self._options.is_legacy or not is_table):
-            roles = self._roles(format, shape, root)
-        else:
-            format, root, content = self._recognise(shape)
-            roles = self._roles(format, shape, root)
-            if "item" in missing_from(roles) and not (
-                self._options.is_legacy or format.is_from_script
-            ):
-                # Its marks were another program's, which has all that is needed.
-                by_names = self._roles(BY_NAMES, shape, root)
-                format, roles = (format, roles) if missing_from(by_names) else (BY_NAMES, by_names)
+    def _matters(self, name: str) -> bool:
+        """Whether a plan may depend on this name, which is a field's path or an object's."""
+        return _ending(name) in self._endings or naming_of(name) is not None
+
+    def _sift(self, names: Paths) -> tuple[frozenset[str], Paths]:
+        """The names that matter, and those that are telling."""
+        return frozenset(filter(self.matters, names)), tuple(filter(self.is_telling, names))
+
+    def _plan(self, names: Collection[str], given: Format | None) -> Plan:
+        is_table = given is not None and given.is_table
         if is_table:
-            format, roles = TABLE if format is BY_NAMES else format, self._of_table(roles)
-        return self._completed(format, roles, shape, root, content, is_table)
+            names = [*names, *self._all_told_by(names)]
+        shape = Shape(names, plain if self._policy.searches_for_fields else str)
 
-    def _of_table(self, roles: Roles) -> Roles:
-        options = self._options
-        if "item" in options.fields:
-            roles.pop("request", None)
-        if "visitor" in options.fields.keys() - roles:  # A mistyped name must not go unnoticed.
-            roles = {role: roles[role] for role in roles.keys() - {"address", "forwarded"}}
-        if not options.is_legacy:
-            return roles
-        if [name.lower() for name in roles.get("time", ())] == ["time", "date"]:
-            roles["date"] = roles["time"][1:]
-        return {role: paths[:1] for role, paths in roles.items()}
+        if given is None or (is_table and self._policy.reads_rows_as_events):
+            found, roles = self._recognise(shape)
+        else:
+            found = Recognised(given)
+            roles = RoleFinder(self._options, shape, found.root).roles(given)
+        if is_table:
+            roles = RoleFinder(self._options, shape, found.root).for_table(roles)
+            if found.format is BY_NAMES:
+                found = found._replace(format=TABLE)
+        return self._intern(self._completed(found, roles, shape, is_table))
 
-    def _recognise(self, shape: Shape) -> tuple[Format, str, Paths]:
-        """The format, the object that holds the event, and where an envelope has its record."""
-        root, is_legacy = "", self._options.is_legacy
-        for _ in range(MAX_WRAPPERS + 1):
-            names = shape.below(root)
-            plainest = plainest_roles(names, self._options.fields)
-            usual = (naming_of(name) for name in names if "." not in name and not is_legacy)
-            named = plainest.keys() - {"forwarded"} | {each.role for each in usual if each}
-            is_whole = {"visitor", "item"}.isdisjoint(missing_from(named))
-            is_native = "visitor" in names or "item" in names
-            own = {role for role, paths in plainest.items() if "." not in paths[0]}
-            is_plain = is_native or ("item" in own and not own.isdisjoint(["visitor", "address"]))
-            for format in self._formats:
-                is_sure = format.is_unmistakable and (format.is_legacy or not is_native)
-                is_offered = is_sure or not is_plain or self._options.format == format.name
-                if is_offered and any(shape.has(mark, root) for mark in format.marks):
-                    return format, root, ()
-            content = tuple(root + path for path in self._contents if path in names)
-            # Filebeat's `log` describes the file.
-            carriers = (
-                p for p in self._contents if p in names or (f"{p}." in names and p != "log")
-            )
-            carrier = next(carriers, None)
-            if is_whole or (is_native and not is_legacy):
-                return BY_NAMES, root, content
-            if carrier is None or f"{carrier}." not in names:
-                break
-            root += f"{carrier}."
-        for inner in () if is_legacy else shape.objects():
-            for format in self._formats:
-                if any(shape.has(mark, inner) for mark in format.marks):
-                    return format, inner, ()
-        return BY_NAMES, root, content
+    def _all_told_by(self, columns: Collection[str]) -> list[str]:
+        """Each "column=value" that a mark asks for. One plan serves all rows, so any may occur."""
+        values = [each.partition("=")[2] for each in self._telling]
+        told = (f"{column}={value}" for column in columns for value in values)
+        return [name for name in told if _ending(name) in self._telling]
 
-    def _roles(self, format: Format, shape: Shape, root: str) -> Roles:
-        options = self._options
-        roles = {} if format.is_from_script else shape.usual_roles(root)
-        if options.is_legacy:
-            found = plainest_roles(shape.below(root), {}) if format.has_usual_names else {}
-            roles = {role: roles[role] for role in roles.keys() - {*LEGACY_ROLES, "date"}}
-            roles |= {role: tuple(root + name for name in names) for role, names in found.items()}
-        elif not format.has_usual_names:
-            roles = {role: roles[role] for role in roles.keys() - {"item", "request", "date"}}
-        for role, paths in format.roles.items():
-            if (found_paths := shape.find(paths, root)) or not paths or format.has_usual_names:
-                roles[role] = found_paths
-        if format.takes_any_id:
-            objects = format.roles["visitor"].replace(" ", ". ")
-            roles["visitor"] = roles.get("visitor", ()) + shape.find(f"{objects}.", root)
-        if format.has_usual_names:
-            for role, path in options.guessed.items():
-                roles[role] = (path,) if path in shape.names else roles.get(role, ())
-        for role, name in options.fields.items():
-            roles[role] = self._chosen(shape, name, root)
-        if "time" in options.fields and "date" not in options.fields:
-            roles.pop("date", None)
-        return {role: paths for role, paths in roles.items() if paths and self._needs(role)}
+    def _recognise(self, shape: Shape) -> tuple[Recognised, Roles]:
+        """The format that a shape's marks show, and the roles in it."""
+        found = self._recogniser.recognise(shape)
+        finder = RoleFinder(self._options, shape, found.root)
+        roles = finder.roles(found.format)
+        lacks_item = "item" in missing_from(roles) and not found.format.is_from_script
+        if lacks_item and self._policy.searches_for_fields:
+            by_names = finder.roles(BY_NAMES)
+            if not missing_from(by_names):  # The marks were another program's.
+                return found._replace(format=BY_NAMES), by_names
+        return found, roles
 
-    def _needs(self, role: str) -> bool:
-        return role == "date" or self._options.needs(role)
-
-    def _chosen(self, shape: Shape, name: str, root: str) -> Paths:
-        """Spelled as it is given, else nearly so, else at any depth."""
-        if root + name in shape.names:
-            return (root + name,)
-        if self._options.is_legacy:
-            nearly = plainest_roles(shape.below(root), {"item": name}).get("item", [])
-            return tuple(root + each for each in nearly)
-        return shape.named(root + name) or shape.ending_in(name)
-
-    def _completed(
-        self, format: Format, roles: Roles, shape: Shape, root: str, content: Paths, is_table: bool
-    ) -> Plan:
-        options, conditions = self._options, self._wheres(roles, shape, root)
-        # Whoever names another item's field chooses the events by it, as all that have a product.
-        own_items = () if options.is_legacy else shape.find(format.roles.get("item", ""), root)
-        is_pages = "item" not in options.fields or roles.get("item", ("",))[0] in own_items
-        chosen = {path for each in conditions for path in each.paths}
-        for names, values in format.views.items() if is_pages else ():
-            if (paths := shape.find(names, root)) and chosen.isdisjoint(paths):
-                conditions += (Condition(paths, tuple(values.split("|")), are_patterns=True),)
-        is_request = not options.is_legacy and ("method" in roles or "request" in roles)
-        best = plain(roles.get("item", ("item",))[0]).rpartition(".")[2]
-        is_named = "item" in options.fields or best in _AS_SENT or not format.has_usual_names
-        has_who = "visitor" not in missing_from(roles.keys() - ["forwarded"] * options.is_legacy)
-        blanked = {"visitor"} if options.is_legacy else roles.keys() - {"item", "time", "date"}
-        parts = (
-            conditions,
-            content,
-            not is_pages or shape.has(format.view_mark, root),
-            format.is_from_script and is_pages,
-            is_request,
-            is_request and not is_named,
-            format.has_usual_names and not has_who and "visitor" not in options.fields,
-            is_table,
-            frozenset(blanked if is_table else ()),
+    def _completed(self, found: Recognised, roles: Roles, shape: Shape, is_table: bool) -> Plan:
+        """The plan with these roles, and with all else that it says of the events."""
+        format, root, content = found
+        conditions = self._where_conditions(roles, shape, root)
+        counts_pages = self._counts_pages(found, roles, shape)
+        if counts_pages:
+            conditions += _view_conditions(found, shape, conditions)
+        is_request = self._policy.looks_beyond_path and ("method" in roles or "request" in roles)
+        return Plan(
+            format=format,
+            roles=roles,
+            conditions=conditions,
+            content=content,
+            is_view=not counts_pages or shape.has(format.view_mark, root),
+            are_pages=format.is_from_script and counts_pages,
+            is_request=is_request,
+            prefers_request=is_request and self._may_be_rewritten(format, roles),
+            may_use_key=format.has_usual_names and not self._names_visitor(roles),
+            is_table=is_table,
+            blanked=self._blanked_in_table(roles) if is_table else frozenset(),
         )
+
+    def _where_conditions(self, roles: Roles, shape: Shape, root: str) -> tuple[Condition, ...]:
+        """The conditions of `--where`. A role's name stands for its field there."""
+        finder = RoleFinder(self._options, shape, root)
+        return tuple(
+            Condition(finder.chosen(name) or roles.get(name, ()), values, is_negated)
+            for (name, is_negated), values in self._options.wheres.items()
+        )
+
+    def _counts_pages(self, found: Recognised, roles: Roles, shape: Shape) -> bool:
+        """Whether the items are the format's own pages, so that only its page views count.
+
+        Whoever names another field for the item chooses the events by it: all with a product.
+        """
+        if "item" not in self._options.fields:
+            return True
+        if "item" not in roles or not self._policy.looks_beyond_path:
+            return False
+        return roles["item"][0] in shape.find(found.format.roles.get("item", ""), found.root)
+
+    def _may_be_rewritten(self, format: Format, roles: Roles) -> bool:
+        """Whether the item's field may hold the path after rewrites, and not as it was sent."""
+        if "item" not in roles or "item" in self._options.fields or not format.has_usual_names:
+            return False
+        return plain(roles["item"][0]).rpartition(".")[2] not in _AS_SENT
+
+    def _names_visitor(self, roles: Roles) -> bool:
+        """Whether a field says who the visitor is, or a flag says that one should."""
+        if "visitor" in self._options.fields or "visitor" in roles or "address" in roles:
+            return True
+        return "forwarded" in roles and self._policy.forwarded_is_enough
+
+    def _blanked_in_table(self, roles: Roles) -> frozenset[str]:
+        """The roles in which a cell like NULL is no value."""
+        if self._policy.reads_rows_as_events:
+            return frozenset(roles.keys() - {"item", "time", "date"})
+        return frozenset(["visitor"])
+
+    def _intern(self, plan: Plan) -> Plan:
+        """The first plan that was made like this one. Plans are compared by their identity."""
         if len(self._interned) > _REMEMBERED:
             self._interned.clear()
-        key = format, tuple(sorted(roles.items())), parts
-        return self._interned.setdefault(key, Plan(format, roles, *parts))
+        roles = tuple(sorted(plan.roles.items()))
+        others = tuple(getattr(plan, name) for name in _PLAN_FIELDS)
+        return self._interned.setdefault((roles, others), plan)
 
-    def _wheres(self, roles: Roles, shape: Shape, root: str) -> tuple[Condition, ...]:
-        """A role stands for its field."""
-        return tuple(
-            Condition(self._chosen(shape, name, root) or roles.get(name, ()), own, is_negated)
-            for (name, is_negated), own in self._options.wheres.items()
-        )
+
+def _view_conditions(
+    found: Recognised, shape: Shape, wheres: tuple[Condition, ...]
+) -> tuple[Condition, ...]:
+    """The format's own conditions for a page view, but for fields that `--where` decides on."""
+    decided = {path for each in wheres for path in each.paths}
+    conditions = []
+    for names, values in found.format.views.items():
+        paths = shape.find(names, found.root)
+        if paths and decided.isdisjoint(paths):
+            conditions.append(Condition(paths, tuple(values.split("|")), are_patterns=True))
+    return tuple(conditions)
+
+
+def _objects_on(paths: Iterable[str]) -> tuple[str, ...]:
+    """The objects that paths lead through, each behind a dot: ".a" and ".a.b" for "a.b.c"."""
+    objects = set()
+    for path in paths:
+        objects |= {f".{path[:at]}" for at, letter in enumerate(path) if letter == "."}
+    return tuple(objects)
 
 
 @cache

@@ -36,9 +36,7 @@ def installed() -> tuple[Format, ...]:
     for entry in sorted(entry_points(group=ENTRY_POINTS), key=lambda entry: entry.name):
         try:
             parse = partial(_guarded, entry.name, entry.load())
-            formats.append(
-                Format(entry.name, from_text=parse, has_usual_names=True, is_legacy=True)
-            )
+            formats.append(Format(entry.name, from_text=parse, has_usual_names=True))
         except Exception as error:
             log.error("the format %r cannot be loaded, and is left out: %r", entry.name, error)
     return tuple(formats)
@@ -63,7 +61,9 @@ def allowed(options: ReadOptions) -> list[Format]:
     ]
     if not formats and name not in GENERAL_NAMES:
         formats = [each for each in installed() if each.name == name]
-    return [each for each in formats if each.is_legacy or not options.is_legacy or name != "auto"]
+    if name == "auto":
+        return [each for each in formats if options.policy.detects(each)]
+    return formats
 
 
 def format_names() -> list[str]:

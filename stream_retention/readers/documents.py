@@ -18,13 +18,15 @@ from stream_retention.events.fields import Fields
 from stream_retention.formats import registry
 from stream_retention.formats.layouts import split_at_headers
 from stream_retention.formats.looks import Seen, is_like_data, survey
-from stream_retention.formats.parse.detection import Detector, Part
+from stream_retention.formats.parse.detection import Detector
 from stream_retention.formats.parse.encodings import line_blocks, table_text
+from stream_retention.formats.parse.parts import Part
 from stream_retention.formats.parse.split_lines import whole_lines_in
 from stream_retention.formats.parse.table import read_table
 from stream_retention.formats.plans import Planner
 from stream_retention.formats.spec.format import TABLE
-from stream_retention.formats.spec.options import MAX_RECORD_BYTES, TABLE_FORMATS, ReadOptions
+from stream_retention.formats.spec.limits import MAX_RECORD_BYTES
+from stream_retention.formats.spec.options import TABLE_FORMATS, ReadOptions
 from stream_retention.formats.table_header import (
     HEADER_SEARCH_LINES,
     Header,
@@ -61,7 +63,10 @@ class Document(NamedTuple):
     def pieces(self) -> Iterator[Piece]:
         layout = None
         changes = size = 0
-        for block in self.blocks if self.options.is_legacy else _with_all_parts(self.blocks):
+        blocks = self.blocks
+        if self.options.policy.joins_split_lines:
+            blocks = _with_all_parts(blocks)
+        for block in blocks:
             for piece in split_at_headers(block, layout):
                 changes += piece[1] != layout
                 size += len(piece[0])
@@ -108,7 +113,7 @@ def open_document(name: str, blocks: Iterator[bytes], options: ReadOptions) -> D
     else:
         events = _rows_in(sample, header, options)
     findings = survey(events, options)
-    if findings.sure and not options.is_legacy:
+    if findings.sure and options.policy.searches_for_fields:
         options = replace(options, guessed=findings.sure)
         header = header and header_in(sample, options)
     if header and header.missing:
@@ -215,10 +220,13 @@ def _with_all_parts(blocks: Iterable[bytearray]) -> Iterator[bytearray]:
 def _as_utf8(name: str, blocks: Iterable[bytearray]) -> Iterator[bytearray]:
     has_warned = False
     for block in blocks:
-        text, is_legacy = ("", False) if block.isascii() else table_text(block)
-        if is_legacy and not has_warned:
+        if block.isascii():
+            yield block
+            continue
+        text, has_stray_bytes = table_text(block)
+        if has_stray_bytes and not has_warned:
             log.warning(
                 "%s is not UTF-8. Reading it as Windows-1252; --encoding names another", name
             )
             has_warned = True
-        yield bytearray(encode(text)) if is_legacy else block
+        yield bytearray(encode(text)) if has_stray_bytes else block

@@ -11,7 +11,8 @@ from typing import IO, Any
 import msgspec
 
 from stream_retention.formats.spec.flattening import decode_object
-from stream_retention.formats.spec.options import MAX_BATCH_BYTES, ReadOptions
+from stream_retention.formats.spec.limits import MAX_BATCH_BYTES
+from stream_retention.formats.spec.options import ReadOptions
 from stream_retention.readers.allowance import MIB, Allowance, Growth, LimitError
 from stream_retention.readers.compression import DamageError
 from stream_retention.readers.parquet_columns import Column, ColumnChooser, columns_of

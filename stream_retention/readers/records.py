@@ -10,8 +10,9 @@ from stream_retention.compiled.arrays import Ints
 from stream_retention.compiled.text import Text, as_bytes
 from stream_retention.events.clicks import Clicks, Reason
 from stream_retention.formats.parse.batches import LIMITS
-from stream_retention.formats.parse.detection import Detector, Part
+from stream_retention.formats.parse.detection import Detector
 from stream_retention.formats.parse.extraction import Envelopes
+from stream_retention.formats.parse.parts import Part
 from stream_retention.formats.parse.split_lines import joined
 from stream_retention.formats.spec.options import ReadOptions
 from stream_retention.readers.repeats import distinct_among, repeated
@@ -100,10 +101,10 @@ class RecordReader:
 
 def records_in(block: bytearray, options: ReadOptions) -> tuple[Text, Ints]:
     """The lines that are not blank, and where each begins."""
-    if options.is_legacy:
-        lines = Text.of_lines(as_bytes(block), with_blanks=False)
-        return lines, lines.starts
-    return joined(block)
+    if options.policy.joins_split_lines:
+        return joined(block)
+    lines = Text.of_lines(as_bytes(block), with_blanks=False)
+    return lines, lines.starts
 
 
 def _name_binary(unread: Text) -> None:

@@ -39,6 +39,9 @@ def _text(value: bytes) -> str:
 
 
 def agent_cache(key: HashKey, options: ReadOptions) -> ValueCache:
+    """A cache of the verdict on each user agent, and of the hash that it adds to a visitor."""
+    policy = options.policy
+
     def judge_agent(value: bytes) -> int:
         agent = _text(value)
         verdict = kind_of(agent)
@@ -50,20 +53,20 @@ def agent_cache(key: HashKey, options: ReadOptions) -> ValueCache:
             return EXCLUDED
         if any(pattern.search(agent) for pattern in options.include.agents):
             return INCLUDED | NEEDS_NO_PROOF
-        if options.is_legacy:
-            return ROBOT * (options.filter and agents.is_legacy_robot(agent))
-        if agents.names_only_a_cdn(agent):
+        if policy.knows_browsers and agents.names_only_a_cdn(agent):
             return NAMES_A_CDN
-        if options.filter and agents.is_robot(agent):
+        if options.filter and policy.is_robot(agent):
             return ROBOT
+        if not policy.knows_browsers:
+            return 0
         if agents.loads_no_assets(agent):
             return NEEDS_NO_PROOF
-        return MODERN * agents.sends_fetch_metadata(agent)
+        return MODERN if agents.sends_fetch_metadata(agent) else 0
 
     def stable(value: bytes) -> bytes:
         return agents.without_versions(_text(value)).encode()
 
-    return ValueCache(key, judge_agent, bytes if options.is_legacy else stable)
+    return ValueCache(key, judge_agent, stable if policy.normalises_visitors else bytes)
 
 
 class HeaderJudge:

@@ -14,7 +14,7 @@ from stream_retention.events.signs import mark_of
 from stream_retention.formats.spec.options import ReadOptions
 from stream_retention.rules.selection import Selector
 from stream_retention.web import paths
-from stream_retention.web.pages import Kind, is_legacy_static, kind_of_path
+from stream_retention.web.pages import Kind
 
 log = logging.getLogger(__name__)
 
@@ -70,7 +70,7 @@ class ItemJudge:
             self._paths.clear()
             for cache in self._caches:
                 cache.clear()
-        return self._caches[fields.ignores_case and not self._options.is_legacy]
+        return self._caches[fields.ignores_case and self._options.policy.normalises_paths]
 
     def _judge_target(self, ignores_case: bool, target: bytes) -> int:
         if not (known := self._described.get((ignores_case, target))):
@@ -94,9 +94,12 @@ class ItemJudge:
             if self._selector.wants_path([whole]):
                 return self._named(looks, [whole])
             return looks | Reason.EXCLUDED << REASON_SHIFT, None, None
-        path, route = logged, ""
-        if not self._options.is_legacy:
-            path, route = paths.one_name(logged), paths.hash_route(whole)
+        normalises = self._options.policy.normalises_paths
+        path = logged
+        route = ""
+        if normalises:
+            path = paths.one_name(logged)
+            route = paths.hash_route(whole)
             path = paths.lower_case(path) if ignores_case else path
         spellings = [path + route, logged]
         looks = self._kind(path, spellings) << KIND_SHIFT | mark_of(path) << MARK_SHIFT
@@ -105,7 +108,7 @@ class ItemJudge:
         spellings = [path, logged]
         if self._options.keep_query:
             query = paths.kept_query(whole, self._options.keep_query)
-            plain = query if self._options.is_legacy else paths.unescaped(query, "&=#%+")
+            plain = paths.unescaped(query, "&=#%+") if normalises else query
             spellings = [path + plain, logged + query]
         spellings[0] += route
         if self._options.keep_host and not whole.startswith("/"):
@@ -118,9 +121,7 @@ class ItemJudge:
         options = self._options
         if not options.filter or any(any(map(p.search, spellings)) for p in options.page_paths):
             return Kind.DECLARED
-        if options.is_legacy:
-            return Kind.ASSET if is_legacy_static(path) else Kind.DECLARED
-        return kind_of_path(path)
+        return options.policy.kind_of_path(path)
 
     def _named(self, looks: int, spellings: list[str], path: str | None = None) -> Description:
         """The first spelling is the name, unless an item rule finds any of them."""

@@ -43,8 +43,9 @@ class Switches(NamedTuple):
     filters: bool
     is_verbatim: bool
     keeps_query: bool
-    is_legacy: bool
+    looks_into_query: bool  # for what it says of the page, and for a route behind it
     judges_pages: bool
+    drops_empty_answers: bool  # those of status 204 and 205
     takes_signs: bool
 
 
@@ -74,7 +75,7 @@ def _screen(requests: Requests, switches: Switches, entries: Ints, row: int) -> 
     if cut - start > MAX_ITEM_BYTES:
         reason = first_reason(reason, _TOO_LONG)
     kind = 0
-    if cut < end and not switches.is_legacy:
+    if cut < end and switches.looks_into_query:
         fragment = find_byte(item.data, ord("#"), cut, end)
         kind = kind_of_query(item.data, cut + 1, fragment)
         cut = end if fragment < end else cut  # It may be a route.

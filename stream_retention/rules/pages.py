@@ -112,7 +112,7 @@ def classify(
         screened = int(reasons[row])
         reason = first_reason(screened, item >> REASON_SHIFT & 0x3F)
         reason = first_reason(reason, outcome & 0xFF)
-        if 204 <= status <= 205 and switches.judges_pages and not switches.is_legacy:
+        if 204 <= status <= 205 and switches.drops_empty_answers:
             reason, outcome = first_reason(reason, _NOT_A_PAGE), 0
         is_robot = agent & _ROBOT_AGENT != 0 or hints & _ROBOT_HINT != 0
         is_future = requests.times[row] > judged.latest

@@ -12,6 +12,7 @@ from stream_retention.events.middleware import MiddlewareRules
 from stream_retention.events.signs import Sign
 from stream_retention.formats.scan.addresses import as_rows
 from stream_retention.formats.spec.options import ReadOptions
+from stream_retention.formats.spec.policy import LEGACY
 from stream_retention.rules import visitors as who
 from stream_retention.rules.beacons import with_reported_views
 from stream_retention.rules.headers import HeaderJudge, agent_cache
@@ -24,7 +25,8 @@ from stream_retention.rules.selection import Selector
 from stream_retention.rules.targets import targets_of
 from stream_retention.rules.values import ValueJudge
 
-_VERBATIM = ReadOptions(filter=False, is_legacy=True)
+# This policy normalises nothing, so ids and items stay as they are given.
+_VERBATIM = ReadOptions(filter=False, policy=LEGACY)
 
 
 class Rules:
@@ -38,20 +40,27 @@ class Rules:
         sample: InputSample | None = None,
         shared: Descriptions | None = None,
     ) -> None:
-        self._is_verbatim, self._options = options is None, options or _VERBATIM
-        options = self._options
-        self._middleware, self._sample = middleware or MiddlewareRules(), sample
-        if options.is_legacy:
+        self._is_verbatim = options is None
+        options = options or _VERBATIM
+        self._options = options
+        self._middleware = middleware or MiddlewareRules()
+        self._sample = sample
+        normalises_visitors = options.policy.normalises_visitors
+        if not normalises_visitors:
             self._middleware.are_current = False
         self._selector = Selector(key, options)
         self._items = ItemJudge(key, options, self._selector, self._is_verbatim, shared)
         own_hosts = OwnHosts(self._items.has_seen)
-        self._agents, self._headers = agent_cache(key, options), HeaderJudge(key, own_hosts)
+        self._agents = agent_cache(key, options)
+        self._headers = HeaderJudge(key, own_hosts)
         self._origins = OriginJudge(key, own_hosts, self._items.enter)
         self._values = ValueJudge(key)
-        placeholders = who.placeholder_table(key, not options.is_legacy)
-        trusted = as_rows(options.trusted_proxies)
-        self._identifying = who.Identifying(key, trusted, placeholders, options.is_legacy)
+        self._identifying = who.Identifying(
+            key=key,
+            trusted=as_rows(options.trusted_proxies),
+            placeholders=who.placeholder_table(key, is_used=normalises_visitors),
+            parses_addresses=normalises_visitors,
+        )
 
     def apply(self, fields: Fields) -> Clicks:
         fields = self._prepared(fields)
@@ -126,14 +135,17 @@ class Rules:
 
     def _switches(self, fields: Fields) -> Switches:
         options = self._options
-        judges_pages = options.filter and (options.is_legacy or not fields.are_views)
+        policy = options.policy
+        are_known_pages = fields.are_views and policy.looks_beyond_path
+        judges_pages = options.filter and not are_known_pages
         return Switches(
             filters=options.filter,
             is_verbatim=self._is_verbatim,
             keeps_query=bool(options.keep_query),
-            is_legacy=options.is_legacy,
+            looks_into_query=policy.looks_beyond_path,
             judges_pages=judges_pages,
-            takes_signs=judges_pages and options.checks_browsers and not options.is_legacy,
+            drops_empty_answers=judges_pages and policy.looks_beyond_path,
+            takes_signs=judges_pages and options.checks_browsers and policy.knows_browsers,
         )
 
     def _judged(self, fields: Fields, switches: Switches, items: Ints, agents: Ints) -> Judged:

@@ -42,7 +42,7 @@ class Identifying(NamedTuple):
     key: HashKey
     trusted: Ints
     placeholders: Ints
-    is_legacy: bool
+    parses_addresses: bool  # Else an address is hashed as the text that it is.
 
 
 def placeholder_table(key: HashKey, is_used: bool) -> Ints:
@@ -101,8 +101,13 @@ def _end_in_addresses(chains: Text, result: Bools) -> None:
 
 @kernel
 def _hash_client(settings: Identifying, data: Bytes, start: int, end: int, agent: int) -> int:
-    """`agent` is its hash, or 0. `web.networks.subscriber_of` is the twin."""
-    is_address, high, low = (False, 0, 0) if settings.is_legacy else parse_address(data, start, end)
+    """The hash of an address together with `agent`, which is the user agent's hash or 0.
+
+    `web.networks.subscriber_of` is the twin.
+    """
+    is_address, high, low = False, 0, 0
+    if settings.parses_addresses:
+        is_address, high, low = parse_address(data, start, end)
     if not is_address:
         hashed = hash_span(settings.key, data, start, end)
         return int(hash_pair(settings.key, hashed, agent) if agent != 0 else hashed)

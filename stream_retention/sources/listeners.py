@@ -14,7 +14,7 @@ from pathlib import Path
 
 from stream_retention.core.errors import RunError
 from stream_retention.core.units import now
-from stream_retention.formats.spec.options import MAX_BATCH_BYTES
+from stream_retention.formats.spec.limits import MAX_BATCH_BYTES
 
 log = logging.getLogger(__name__)
 

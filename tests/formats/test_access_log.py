@@ -6,6 +6,7 @@ import pytest
 from crawleruseragents import CRAWLER_USER_AGENTS_DATA, is_crawler
 
 from stream_retention.formats.spec.options import ItemRule
+from stream_retention.formats.spec.policy import LEGACY
 from stream_retention.web.agents import is_legacy_robot
 from tests.support.availability import real_data
 from tests.support.events import AGENT, T0, log_line
@@ -132,7 +133,7 @@ def test_real_logs_agree_with_a_regex_line_by_line(name):
     pattern = re.compile(r'(\S+) \S+ \S+ \[(.+?)\] "\w+ (\S+).*?" \d+ \S+(?: ".*?" "(.*)")?')
     lines = gzip.decompress(real_data(name).read_bytes()).decode("latin-1").splitlines()
     visitors = {}
-    for line, event in zip(lines, read(lines, filter=False, is_legacy=True), strict=True):
+    for line, event in zip(lines, read(lines, filter=False, policy=LEGACY), strict=True):
         if not (match := pattern.fullmatch(line)):
             assert event == "malformed"
             continue

@@ -7,9 +7,10 @@ import pytest
 
 from stream_retention.compiled.text import Text
 from stream_retention.formats.parse.detection import Detector
-from stream_retention.formats.scan import json_graph
+from stream_retention.formats.scan import json_scanner
 from stream_retention.formats.scan.json_documents import as_lines
 from stream_retention.formats.spec.options import ReadOptions, Where
+from stream_retention.formats.spec.policy import LEGACY
 from tests.formats.test_fuzz import mangled
 from tests.support.events import T0, log_line
 from tests.support.reading import differences, read, scanned_share
@@ -49,7 +50,7 @@ ODD = [None, "", "-", True, [], {}, "\u2028\n", " x "]
 EVENTS = [json.loads(line) for _, line in BY_ADDRESS + BY_ID if line.startswith("{")]
 OPTIONS = [
     {"keep_query": ("id",), "keep_host": True},
-    {"time_field": "ts", "filter": False, "is_legacy": True},
+    {"time_field": "ts", "filter": False, "policy": LEGACY},
     {"where": (Where("extra", "false", True), Where("host", "", True)), "filter": False},
 ]
 
@@ -86,7 +87,7 @@ def varied(generator, value):
 def eager(monkeypatch):
     """No real stream has so many shapes in so few events."""
     for name, value in {"_MOST_LESSONS": 3000, "_LESSONS_A_ROUND": 300}.items():
-        monkeypatch.setattr(json_graph, name, value)
+        monkeypatch.setattr(json_scanner, name, value)
 
 
 @pytest.mark.parametrize("options", OPTIONS, ids=["current", "legacy", "where"])

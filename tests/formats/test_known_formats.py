@@ -12,6 +12,7 @@ from stream_retention.formats import registry
 from stream_retention.formats.parse.detection import Detector
 from stream_retention.formats.parse.extraction import Envelopes
 from stream_retention.formats.spec.options import ReadOptions, Selection
+from stream_retention.formats.spec.policy import LEGACY
 from stream_retention.readers.records import RecordReader
 from stream_retention.rules.rules import Rules
 from tests.support import samples
@@ -205,7 +206,7 @@ def test_cloudfronts_own_encoding_is_taken_off():
     assert items([line], keep_query=("id",)) == items(
         [log_line("/caf%C3%A9?id=a%20b")], keep_query=("id",)
     )
-    assert items([line], is_legacy=True) == ["/caf%25C3%25A9"]
+    assert items([line], policy=LEGACY) == ["/caf%25C3%25A9"]
 
 
 def test_what_pythons_syslog_handler_sends():
@@ -222,4 +223,4 @@ def test_an_otlp_time_of_zero_is_not_known():
 
 def test_the_legacy_rules_know_no_later_format():
     later = [line for name, line in ALL if name in ("cloudflare", "envoy", "s3", "ga4", "umami")]
-    assert set(items(later, is_legacy=True)) <= {"malformed", "no_visitor", "no_item", "bad_time"}
+    assert set(items(later, policy=LEGACY)) <= {"malformed", "no_visitor", "no_item", "bad_time"}

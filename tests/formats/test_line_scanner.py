@@ -7,6 +7,7 @@ import random
 import pytest
 
 from stream_retention.formats.parse import table
+from stream_retention.formats.spec.policy import CURRENT, LEGACY
 from tests.formats.test_fuzz import mangled
 from tests.formats.test_log_format import CASES
 from tests.support.events import AGENT, T0
@@ -54,8 +55,8 @@ def test_layouts(layout):
 
 
 @pytest.mark.parametrize("delimiter", ",\t")
-@pytest.mark.parametrize("is_legacy", [False, True])
-def test_tables(monkeypatch, delimiter, is_legacy):
+@pytest.mark.parametrize("policy", [CURRENT, LEGACY], ids=["current", "legacy"])
+def test_tables(monkeypatch, delimiter, policy):
     monkeypatch.setattr(table, "_SHORTEST_RUN", 8)
     generator, rows = random.Random(0), []
     for _ in range(2500):
@@ -70,7 +71,7 @@ def test_tables(monkeypatch, delimiter, is_legacy):
             f"{next(mangled([text.getvalue()], 1, generator))}\n" if is_damaged else text.getvalue()
         )
     content = delimiter.join(CELLS) + "\n" + "".join(rows)
-    options = {"is_legacy": is_legacy, "date_order": "dmy"}
+    options = {"policy": policy, "date_order": "dmy"}
     expected = read(content, is_compiled=False, **options)
     assert read(content, **options) == read(content, 20_000, **options) == expected
     assert scanned_share(content, **options) > 0.3

@@ -2,6 +2,7 @@
 
 import pytest
 
+from stream_retention.formats.spec.policy import LEGACY
 from tests.support.processes import analyze
 from tests.support.reading import fields_of, items, read
 from tests.support.web_log import BROWSER, as_input, crowd, line
@@ -112,7 +113,7 @@ def test_a_line_that_is_cut_in_its_agent_is_malformed(tail):
 
 
 def test_the_legacy_rules_look_in_one_place():
-    assert items([f'{HEAD} 512 "-" Googlebot/2.1'], is_legacy=True) == ["/docs"]
+    assert items([f'{HEAD} 512 "-" Googlebot/2.1'], policy=LEGACY) == ["/docs"]
 
 
 def test_common_lines_among_combined_ones_are_judged_by_behaviour():

@@ -10,6 +10,7 @@ import pytest
 from stream_retention.app.checking import check
 from stream_retention.core.errors import RunError
 from stream_retention.formats.spec.options import Where
+from stream_retention.formats.spec.policy import LEGACY
 from stream_retention.formats.spec.roles import naming_of
 from stream_retention.readers.documents import open_document
 from tests.support import samples
@@ -75,7 +76,7 @@ def test_the_path_as_it_was_asked_for_beats_the_one_after_rewrites():
     base = {"remote_addr": "192.0.2.8", "time": T0, "uri": "/index.php"}
     events = [base | {"request_uri": "/a"}, base | {"request": "GET /b HTTP/1.1"}, base]
     assert items(as_json(events)) == ["/a", "/b", "/"]
-    assert items(as_json(events), is_legacy=True) == ["/index.php"] * 3
+    assert items(as_json(events), policy=LEGACY) == ["/index.php"] * 3
 
 
 def test_what_describes_a_route_is_not_taken_for_the_requests():
@@ -126,7 +127,7 @@ def test_an_unread_status_method_or_agent_is_named(name):
     events = [
         {key if key == name else usual.get(key, key): v for key, v in e.items()} for e in OBSCURE
     ]
-    assert f"{name!r} looks like the" in advice(as_json(events), is_legacy=True)
+    assert f"{name!r} looks like the" in advice(as_json(events), policy=LEGACY)
     layout = " ".join(f'"${key}"' for key in events[0])
     lines = "\n".join(" ".join(f'"{value}"' for value in each.values()) for each in events)
     assert f"={name}" in advice(lines, log_format=layout)

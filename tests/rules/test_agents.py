@@ -8,6 +8,7 @@ from ipaddress import IPv6Address
 import pytest
 
 from stream_retention.formats.spec.options import Selection
+from stream_retention.formats.spec.policy import LEGACY
 from stream_retention.web.agents import is_robot, sends_fetch_metadata, without_versions
 from stream_retention.web.networks import subscriber_of
 from tests.support.events import T0
@@ -137,7 +138,7 @@ def test_a_placeholder_id_gives_way_to_the_address(name):
         {"visitor": name, "item": "/docs", "time": T0, "ip": f"192.0.2.{n}"} for n in range(3)
     ]
     assert visitors(list(map(json.dumps, events))) == 3
-    assert visitors(list(map(json.dumps, events)), is_legacy=True) == 1
+    assert visitors(list(map(json.dumps, events)), policy=LEGACY) == 1
     alone = json.dumps({"visitor": name, "item": "/docs", "time": T0})
     assert items([alone]) == ["/docs" if name == "0" else "no_visitor"]
 
@@ -150,4 +151,4 @@ def test_the_clients_address_in_another_place():
     ]
     upstream = [line("10.0.0.3", 0) + f' "-" "10.0.1.{n}:80"' for n in range(3)]
     assert list(map(visitors, (behind, header, upstream))) == [3, 3, 1]
-    assert visitors(behind, is_legacy=True) == visitors(header, is_legacy=True) == 1
+    assert visitors(behind, policy=LEGACY) == visitors(header, policy=LEGACY) == 1

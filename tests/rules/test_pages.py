@@ -8,6 +8,7 @@ from hypothesis import given, strategies
 
 from stream_retention.compiled.text import Text
 from stream_retention.formats.spec.options import ItemRule, Selection
+from stream_retention.formats.spec.policy import LEGACY
 from stream_retention.rules.queries import kind_of_query
 from stream_retention.web import pages
 from stream_retention.web.paths import one_name
@@ -76,7 +77,7 @@ def test_headers_know_better_than_the_path():
     assert items(lines) == [expected for *_, expected in cases]
     # An escape takes a record from the scanner to Python.
     assert items([each.replace('"ip"', '"\\u0069p"') for each in lines]) == items(lines)
-    assert set(items(lines[:9], is_legacy=True)) == {"/a", "/get/7"}
+    assert set(items(lines[:9], policy=LEGACY)) == {"/a", "/get/7"}
 
 
 def test_a_declared_page():
@@ -104,7 +105,7 @@ def test_one_name():
         "/a#part-2": "/a",
     }
     assert named(names) == list(names.values())
-    assert named(["/%7Ea/index.html"], is_legacy=True) == ["/%7Ea/index.html"]
+    assert named(["/%7Ea/index.html"], policy=LEGACY) == ["/%7Ea/index.html"]
 
 
 @given(

@@ -12,6 +12,7 @@ from stream_retention.cli.options.declaring import checked, one_of, option
 from stream_retention.core import defaults
 from stream_retention.formats import layouts, registry
 from stream_retention.formats.spec.options import ItemRule, ReadOptions, Selection, Where
+from stream_retention.formats.spec.policy import POLICY_FLAG, policy_of
 from stream_retention.formats.spec.roles import ROLES
 from stream_retention.web.networks import PRIVATE, Networks
 
@@ -113,7 +114,7 @@ def reading_options(
         robot_rate=0 if no_filter else robot_rate,
         checks_browsers=not no_browser_check,
         reported_views=reported_views,
-        is_legacy=legacy_rules,
+        policy=policy_of({POLICY_FLAG: legacy_rules}),
     )
     if log_format:
         if options.format != "auto":
@@ -193,6 +194,6 @@ def rule_flags(options: ReadOptions) -> dict[str, str]:
         "--page-path": " ".join(sorted(each.pattern for each in options.page_paths)),
         "--no-browser-check": "" if options.checks_browsers else "set",
         "--reported-views": "set" if options.reported_views else "",
-        "--legacy-rules": "set" if options.is_legacy else "",
+        POLICY_FLAG: options.policy.flag_value,
         "--no-filter": "" if options.filter else "set",
     }

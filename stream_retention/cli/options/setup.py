@@ -24,9 +24,10 @@ from stream_retention.core import defaults
 from stream_retention.core.errors import RunError
 from stream_retention.core.units import WEEK, parse_duration, parse_size
 from stream_retention.formats.spec.options import TABLE_FORMATS, ReadOptions
+from stream_retention.formats.spec.policy import keeping_policy
 from stream_retention.sketch.settings import MIN_MEMORY, MIN_VISITORS, MOST_COHORTS, Settings
 from stream_retention.sources.kafka.connection import Connection
-from stream_retention.state.meaning import LEGACY, meaning_of, require_same_meaning
+from stream_retention.state.meaning import meaning_of, require_same_meaning
 
 log = logging.getLogger(__name__)
 
@@ -64,8 +65,9 @@ class Setup:
             flag for flag, value in self._fixed().items() if value != running._fixed()[flag]
         ]:
             raise RunError(f"a change of {', '.join(changed)} needs a restart")
-        before, after = (meaning_of(x.settings, rule_flags(x.reading)) for x in (running, self))
-        after[LEGACY] = after[LEGACY] or before[LEGACY]  # Such counts go on so anyway.
+        before = meaning_of(running.settings, rule_flags(running.reading))
+        after = meaning_of(self.settings, rule_flags(self.reading))
+        after = keeping_policy(before, after)
         places = "the running service", "an empty --state-dir or a new --group"
         require_same_meaning(before, after, self.accept_new_rules, places)
 

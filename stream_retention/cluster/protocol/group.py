@@ -18,6 +18,7 @@ from stream_retention.compiled.hashing import HashKey
 from stream_retention.core.errors import RunError, StateError
 from stream_retention.core.units import iso, to_datetime
 from stream_retention.formats.spec.options import ReadOptions
+from stream_retention.formats.spec.policy import policy_of
 from stream_retention.sketch.settings import Settings
 from stream_retention.sources.kafka.connection import Connection
 from stream_retention.state import container
@@ -62,7 +63,7 @@ class Group(NamedTuple):
         )
 
     def options(self, asked: ReadOptions) -> ReadOptions:
-        return replace(asked, is_legacy=bool(self.plan.reading.get(LEGACY)))
+        return replace(asked, policy=policy_of(self.plan.reading))
 
 
 @dataclass(frozen=True)

@@ -43,6 +43,5 @@ FORMATS = (
         sign='" "',
         templates=_TEMPLATES,
         has_usual_names=True,
-        is_legacy=True,
     ),
 )

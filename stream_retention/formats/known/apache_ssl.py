@@ -16,4 +16,4 @@ def _parse(line: str) -> Event | None:
     return match.groupdict() | {"request": unescape(match["request"])} if match else None
 
 
-FORMATS = (Format("apache-ssl", from_text=_parse, sign="] ", has_usual_names=True, is_legacy=True),)
+FORMATS = (Format("apache-ssl", from_text=_parse, sign="] ", has_usual_names=True),)

@@ -21,6 +21,5 @@ FORMATS = (
         view_mark="status",
         views={"msg": "handled request|NOP"},
         is_unmistakable=False,
-        is_legacy=True,
     ),
 )

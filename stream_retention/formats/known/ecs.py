@@ -16,4 +16,4 @@ _ROLES = {
     "referrer": "http.request.referrer",
     "content_type": "http.response.mime_type",
 }
-FORMATS = (Format("ecs", _ROLES, ("url.",), is_unmistakable=False, is_legacy=True),)
+FORMATS = (Format("ecs", _ROLES, ("url.",), is_unmistakable=False),)

@@ -40,4 +40,4 @@ def _parse(line: str) -> Event | None:
     return event
 
 
-FORMATS = (Format("haproxy", from_text=_parse, sign=" [", has_usual_names=True, is_legacy=True),)
+FORMATS = (Format("haproxy", from_text=_parse, sign=" [", has_usual_names=True),)

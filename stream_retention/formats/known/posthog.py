@@ -27,6 +27,7 @@ FORMATS = (
         decodings={"referrer": DIRECT_IS_NONE},
         is_from_script=True,
         is_utc=True,
+        variant="query",
     ),
     Format(
         "posthog",
@@ -38,6 +39,5 @@ FORMATS = (
         is_utc=True,
         takes_any_id=True,
         is_unmistakable=False,
-        is_legacy=True,
     ),
 )

@@ -23,6 +23,5 @@ FORMATS = (
         views={"type": "page"},
         is_from_script=True,
         is_unmistakable=False,
-        is_legacy=True,
     ),
 )

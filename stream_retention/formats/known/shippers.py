@@ -20,7 +20,6 @@ FORMATS = (
         _ROLES | {"item": "request"},  # Logstash's `path` is that of the log.
         ("verb clientip request",),
         decodings={"agent": Decoding(b'"', lambda agent: agent.strip('"'))},
-        is_legacy=True,
     ),
     Format(
         "parsed-line",
@@ -31,6 +30,5 @@ FORMATS = (
             f"{_PARSED} client request",
         ),
         is_unmistakable=False,
-        is_legacy=True,
     ),
 )

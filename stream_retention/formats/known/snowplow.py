@@ -54,6 +54,5 @@ FORMATS = (
         is_from_script=True,
         is_utc=True,
         is_unmistakable=False,
-        is_legacy=True,
     ),
 )

@@ -14,4 +14,4 @@ _ROLES = {
     "content_type": "downstream_Content-Type origin_Content-Type",
 }
 _MARK = "RequestPath ClientHost|ClientAddr|DownstreamStatus|StartUTC|StartLocal|RouterName"
-FORMATS = (Format("traefik", _ROLES, (_MARK,), is_unmistakable=False, is_legacy=True),)
+FORMATS = (Format("traefik", _ROLES, (_MARK,), is_unmistakable=False),)

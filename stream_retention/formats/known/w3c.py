@@ -66,13 +66,15 @@ _CLOUDFRONT = (
 
 _WITH_SPACES = dict.fromkeys(["agent", "forwarded"], SPACES_AS_PLUS)
 # Old logs of CloudFront encode twice what a browser had not encoded at all.
-_DECODED = Decoding(b"%", lambda value: unquote(unquote(value)))
-_WITH_TABS = dict.fromkeys(["agent", "forwarded"], _DECODED)
+_TWICE_QUOTED = Decoding(b"%", lambda value: unquote(unquote(value)))
+_WITH_TABS = dict.fromkeys(["agent", "forwarded"], _TWICE_QUOTED)
 # It encodes the "%" of a URL's own escapes too.
 _ESCAPES = Decoding(b"%", partial(re.compile(r"%25(?=[0-9A-Fa-f]{2})").sub, "%"))
 _OF_CLOUDFRONT = _WITH_TABS | dict.fromkeys(["item", "query", "referrer"], _ESCAPES)
-_EITHER = Decoding(b"%+", lambda value: (SPACES_AS_PLUS if " " in value else _DECODED).undo(value))
-_W3C = Format("w3c", _ROLES, is_utc=True, is_legacy=True)  # The format prescribes UTC.
+_EITHER = Decoding(
+    b"%+", lambda value: (SPACES_AS_PLUS if " " in value else _TWICE_QUOTED).undo(value)
+)
+_W3C = Format("w3c", _ROLES, is_utc=True)  # The format prescribes UTC.
 
 
 def _under_header(names: list[str], has_tabs: bool, line: str) -> Event | None:
@@ -151,7 +153,7 @@ FORMATS = (
         marks=("cs-uri-stem s-port|s-ip|s-sitename|sc-substatus",),
         decodings=_WITH_SPACES,
         ignores_case=True,
-        is_legacy=False,
+        variant="named",
     ),
     replace(
         _W3C,

@@ -11,7 +11,7 @@ from stream_retention.formats.spec.flattening import (
     is_list_of_pairs,
 )
 from stream_retention.formats.spec.format import Event
-from stream_retention.formats.spec.options import MAX_BATCH_BYTES, MAX_RECORD_BYTES
+from stream_retention.formats.spec.limits import MAX_BATCH_BYTES, MAX_RECORD_BYTES
 
 _DEEPEST, _LONGEST_INHERITED = 8, 500
 _TRIED = 50  # elements of an array, to see whether it holds events

@@ -7,7 +7,8 @@ from itertools import chain
 
 from stream_retention.core.errors import RunError
 from stream_retention.formats.scan.json_documents import as_lines, is_document
-from stream_retention.formats.spec.options import MAX_RECORD_BYTES, ReadOptions
+from stream_retention.formats.spec.limits import MAX_RECORD_BYTES
+from stream_retention.formats.spec.options import ReadOptions
 
 _MARKS = {  # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
     codecs.BOM_UTF32_LE: "utf-32",
@@ -44,7 +45,7 @@ def _transcode(blocks: Iterable[bytes], encoding: str) -> Iterator[bytes]:
 def line_blocks(blocks: Iterator[bytes], options: ReadOptions) -> Iterator[bytearray]:
     """Of a line over the limit, only enough is kept to show that it is."""
     head = next(blocks, b"")
-    while head.startswith(_HOLE) and not options.is_legacy:
+    while options.policy.skips_zeros and head.startswith(_HOLE):
         head = head.lstrip(b"\0") or next(blocks, b"")
     encoding = codecs.lookup(options.encoding or detect_encoding(head)).name
     if encoding not in ("utf-8", "utf-8-sig"):
@@ -58,11 +59,11 @@ def line_blocks(blocks: Iterator[bytes], options: ReadOptions) -> Iterator[bytea
         blocks = as_lines(head, blocks)
     rest = b""
     for each in blocks:
-        block = each if options.is_legacy else without_holes(each)
+        block = without_holes(each) if options.policy.skips_zeros else each
         if whole := block.rfind(b"\n") + 1:
             yield bytearray().join((rest, memoryview(block)[:whole]))
             rest = b""
-        rest += block[whole : whole + options.longest_record + 1 - len(rest)]
+        rest += block[whole : whole + options.policy.longest_record + 1 - len(rest)]
     if rest := rest.rstrip(b"\x1a"):  # DOS's end-of-file mark
         yield bytearray(rest)
 

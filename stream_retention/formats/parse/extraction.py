@@ -118,7 +118,8 @@ class Extractor:
     """It keeps caches, so each thread needs its own."""
 
     def __init__(self, options: ReadOptions) -> None:
-        self._options, self._decoder = options, ColumnDecoder()
+        self._options = options
+        self._decoder = ColumnDecoder()
         self.times = TimeReader(options.timezone, options.date_order)
         self._caches: dict[object, ValueCache] = {}
 
@@ -183,23 +184,25 @@ class Extractor:
             is_wanted &= self._judged(condition[1:], partial(_holds, condition), text) != 0
         drop(fields.reasons, ~is_wanted, Reason.NOT_A_VIEW)
 
+    def _decoded_columns(self, plan: Plan, fields: Fields) -> dict[str, Any]:
+        """What the format's decodings change in `fields`, as keywords for `_replace`."""
+        optional = dict(fields.optional)
+        changes: dict[str, Any] = {"optional": optional}
+        for role, decoding in plan.format.decodings.items():
+            if role not in plan.roles or not self._options.policy.decodes(role):
+                continue
+            if role in TEXT_ROLES:
+                changes[role] = self._decoder.decode(getattr(fields, role), decoding)
+            elif role in optional:
+                optional[role] = self._decoder.decode(optional[role], decoding)
+        return changes
+
     def _finished(
         self, plan: Plan, fields: Fields, columns: Mapping[str, Text], around: Surroundings
     ) -> Fields:
         if plan.conditions or not plan.is_view:
             self.choose(plan, fields, {**around.wheres, **columns})
-        changes: dict[str, Any] = {"optional": dict(fields.optional)}
-        for role, decoding in plan.format.decodings.items():
-            # The legacy rules name an item as it is logged.
-            if role in plan.roles and (
-                role in ("agent", "forwarded") or not self._options.is_legacy
-            ):
-                if role in TEXT_ROLES:
-                    changes[role] = self._decoder.decoded(getattr(fields, role), decoding)
-                elif role in fields.optional:
-                    changes["optional"][role] = self._decoder.decoded(
-                        fields.optional[role], decoding
-                    )
+        changes = self._decoded_columns(plan, fields)
         if fragments := fields.optional.get("fragment"):  # Most are whole URLs without one.
             changes["optional"]["fragment"] = fragments.only(holds_any(fragments, b"#"))
         if around.envelopes and plan.may_use_key:

@@ -8,7 +8,7 @@ import numpy as np
 
 from stream_retention.compiled.arrays import Ints
 from stream_retention.compiled.text import Text, as_bytes
-from stream_retention.formats.spec.options import MAX_BATCH_BYTES
+from stream_retention.formats.spec.limits import MAX_BATCH_BYTES
 from stream_retention.formats.spec.wrappers import STAMP
 
 _DOCKERS_PART_BYTES = 16384

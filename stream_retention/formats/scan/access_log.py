@@ -38,13 +38,13 @@ _STAMP_BYTES, _SECONDS = 27, 19
 _OTHER_MINUTE = -100
 
 
-def read_log_lines(lines: Text, times: TimeReader, is_legacy: bool) -> Fields:
-    """Undoes the escapes in request targets in place, in `lines.data`."""
+def read_log_lines(lines: Text, times: TimeReader, reads_odd_tails: bool) -> Fields:
+    """The fields of each line. Escapes in request targets are undone in place, in `lines.data`."""
     rows = len(lines.starts)
     found = np.zeros((_ODD_TAIL + 1, rows), np.int64)
     time_kinds, is_other = np.zeros(rows, np.uint8), np.zeros(rows, np.bool_)
     _scan(*lines, found, time_kinds, is_other)
-    if not is_legacy:
+    if reads_odd_tails:
         _read_odd_tails(lines, found, time_kinds)
     reasons, moments = np.zeros(rows, np.uint8), times.resolve(found[_TIME].copy(), time_kinds)
     if (is_bad := moments == BAD_TIME).any():

@@ -5,7 +5,7 @@ import numpy as np
 from stream_retention.compiled.arrays import Bools, Bytes, Ints
 from stream_retention.compiled.jit import kernel
 from stream_retention.compiled.text import Text
-from stream_retention.formats.spec.options import MAX_JSON_DEPTH
+from stream_retention.formats.spec.limits import MAX_JSON_DEPTH
 
 
 def are_too_deep(lines: Text) -> Bools:

@@ -10,11 +10,13 @@ from stream_retention.compiled.text import Text, is_space
 TEXT, JSON, MANY = range(3)  # MANY: an array, or several lines
 
 
-def trimmed(records: Text, may_hold_lines: bool, is_legacy: bool) -> tuple[Text, Ints]:
-    """Tabs stay, as they may stand for empty columns."""
+def trimmed(
+    records: Text, *, may_hold_lines: bool, may_be_array: bool, skips_zeros: bool
+) -> tuple[Text, Ints]:
+    """The records without padding, and their kinds. Tabs stay: they may mark empty columns."""
     records = Text(records.data, records.starts.copy(), records.ends.copy())
     kinds = np.empty(len(records.starts), np.int64)
-    _trim(records, may_hold_lines, is_legacy, kinds)
+    _trim(records, may_hold_lines, may_be_array, skips_zeros, kinds)
     return records, kinds
 
 
@@ -34,22 +36,23 @@ def _behind_marks(data: Bytes, start: int, end: int, skips_zeros: bool) -> int:
 
 
 @kernel
-def _trim(records: Text, may_hold_lines: bool, is_legacy: bool, kinds: Ints) -> None:
+def _trim(
+    records: Text, may_hold_lines: bool, may_be_array: bool, skips_zeros: bool, kinds: Ints
+) -> None:
     data, starts, ends = records
     for row in range(len(starts)):
-        start, end = _behind_marks(data, starts[row], ends[row], not is_legacy), ends[row]
+        end = ends[row]
+        start = _behind_marks(data, starts[row], end, skips_zeros)
         while start < end and _is_padding(data[start]):
             start += 1
         # Some senders of syslog end each message with a zero.
-        while start < end and (
-            _is_padding(data[end - 1]) or (data[end - 1] == 0 and not is_legacy)
-        ):
+        while start < end and (_is_padding(data[end - 1]) or (skips_zeros and data[end - 1] == 0)):
             end -= 1
         first = start
         while first < end and data[first] == ord("\t"):
             first += 1
         kind = JSON if first < end and data[first] == ord("{") else TEXT
-        if first < end and data[first] == ord("[") == data[end - 1] - 2 and not is_legacy:
+        if may_be_array and first < end and data[first] == ord("[") and data[end - 1] == ord("]"):
             first += 1
             while is_space(data[first]):
                 first += 1

@@ -13,9 +13,9 @@ NO_VALUE = frozenset(
 
 
 class Decoding(NamedTuple):
-    """Undoes what a producer did to a value. Only values with one of `signs` need it."""
+    """A way to undo what a producer did to a value, such as writing its spaces as "+"."""
 
-    signs: bytes
+    signs: bytes  # A value that holds none of these bytes stays as it is.
     undo: Callable[[str], str]
 
 
@@ -69,11 +69,15 @@ class Format:
     ignores_case: bool = False  # Its server takes /A and /a for one path.
     takes_any_id: bool = False  # Even `true` or an object is a visitor.
     is_unmistakable: bool = True  # It gets even events that the plainest names could read.
-    is_legacy: bool = False  # The legacy rules know it.
+    variant: str = ""  # It sets this one apart from others of its name, for a `Policy`.
+
+    @property
+    def full_name(self) -> str:
+        return f"{self.name}/{self.variant}" if self.variant else self.name
 
 
-BY_NAMES = Format("json", has_usual_names=True, is_legacy=True)
-TABLE = Format("table", has_usual_names=True, is_table=True, is_legacy=True)
+BY_NAMES = Format("json", has_usual_names=True)
+TABLE = Format("table", has_usual_names=True, is_table=True)
 
 
 def below(parents: str, roles: Mapping[str, str]) -> dict[str, str]:

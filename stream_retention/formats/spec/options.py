@@ -7,19 +7,12 @@ from datetime import UTC, tzinfo
 from typing import NamedTuple
 
 from stream_retention.core import defaults
-from stream_retention.formats.spec.roles import LEGACY_ROLES
+from stream_retention.formats.spec.policy import CURRENT, Policy
 from stream_retention.web.networks import PRIVATE, Networks
 
 LOG_FORMATS = ("combined", "common", "nginx", "apache")
 JSON_FORMATS = ("json", "jsonl")
 TABLE_FORMATS = ("csv", "tsv")
-
-# They bear on arrivals alone, and never on who or what is counted.
-_EVEN_IF_LEGACY = (*LEGACY_ROLES, "referrer", "arrived_by", "campaign", "device")
-
-MAX_RECORD_BYTES = 256 * 1024
-MAX_BATCH_BYTES = 16 << 20  # of a record that holds many events
-MAX_JSON_DEPTH = 64
 
 
 class ItemRule(NamedTuple):
@@ -57,7 +50,8 @@ class Where(NamedTuple):
         return cls(name.removesuffix("!").strip(), value, name.endswith("!"))
 
     def __str__(self) -> str:
-        return f"{self.name}{'!' * self.is_negated}={self.value}"
+        sign = "!=" if self.is_negated else "="
+        return f"{self.name}{sign}{self.value}"
 
 
 @dataclass(frozen=True)
@@ -93,7 +87,7 @@ class ReadOptions:
     robot_rate: int = defaults.ROBOT_RATE
     checks_browsers: bool = True
     reported_views: bool = False
-    is_legacy: bool = False
+    policy: Policy = CURRENT
 
     @property
     def wheres(self) -> dict[tuple[str, bool], tuple[str, ...]]:
@@ -103,13 +97,10 @@ class ReadOptions:
             values[name, is_negated] = (*values.get((name, is_negated), ()), value)
         return values
 
-    @property
-    def longest_record(self) -> int:
-        return MAX_RECORD_BYTES if self.is_legacy else MAX_BATCH_BYTES
-
     def needs(self, role: str) -> bool:
-        if not self.is_legacy:
+        """Whether this role is read: always under the policy, or because an option uses it."""
+        if self.policy.roles is None or role in self.policy.roles:
             return True
         if role == "host":
             return bool(self.include.hosts or self.exclude.hosts or self.keep_host)
-        return bool(self.keep_query) if role == "query" else role in _EVEN_IF_LEGACY
+        return role == "query" and bool(self.keep_query)

@@ -50,7 +50,7 @@ _USUAL_NAMES = {
     "seen_as": "seenas",
     "arrived_by": "arrivedby",
 }
-# The only ones of the legacy rules, and there only at an event's top level.
+# The names that leave no doubt, at an event's top level.
 _PLAINEST_NAMES = {
     "visitor": "visitor visitorid",
     "item": "item path url uri requesturi page csuristem csuri",
@@ -65,7 +65,7 @@ _PLAINEST_NAMES = {
     "query": "args querystring query csuriquery",
 }
 ROLES = (*tuple(_USUAL_NAMES)[:-3], "date")
-LEGACY_ROLES = tuple(_PLAINEST_NAMES)
+PLAINEST_ROLES = frozenset(_PLAINEST_NAMES)
 
 # What may stand before a usual name, as in "http_referer" or "ClientRequestHost".
 _OF_REQUESTS = re.compile(r"http|request|req|headers?|client|context|properties")

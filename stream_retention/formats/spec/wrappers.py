@@ -25,7 +25,7 @@ _TOOLS = [
     r"[\w.@-]++ ++\| ",  # docker compose
     r"\[pod/[^\]]++\] ",  # kubectl logs --prefix
 ]
-_LEGACY_SYSLOG = rf"(?:<\d++>)?{_SYSLOG_TIME} (?:{_HOST} )??[\w./\[\]-]++: "
+_BASIC_SYSLOG = rf"(?:<\d++>)?{_SYSLOG_TIME} (?:{_HOST} )??[\w./\[\]-]++: "
 _PRIORITY = r"(?:\d++ )?<\d{1,3}+>"
 _TAG = r"[A-Za-z_/(][^\s\"{=]*+"
 _TAG_AND_COLON = rf"(?:{_TAG}(?<=:) ++|[\w./@\[\]-]++:(?: |(?=\{{)))"
@@ -36,18 +36,18 @@ _SYSLOG = [
     rf"{STAMP} {_HOST} (?:{_TAG} )?(?=\{{\s*+\")",
     rf"{_PRIORITY}(?:{_TAG}(?<=:) )?",  # as Python's SysLogHandler sends it
 ]
-_PREFIX = re.compile(
+ANY_PREFIX = re.compile(
     "|".join([_CRI, HEROKU_PREFIX.pattern, _RFC_5424, *_SYSLOG, *_TOOLS, "@cee: ?"])
 )
-_LEGACY_PREFIX = re.compile("|".join([_CRI, _RFC_5424, _LEGACY_SYSLOG, *_TOOLS]))
+BASIC_PREFIX = re.compile("|".join([_CRI, _RFC_5424, _BASIC_SYSLOG, *_TOOLS]))
 
 # Where an envelope carries its record. The time beside it is that of reading.
-LEGACY_CONTENTS = (
+BASIC_CONTENTS = (
     *("payload", "message", "log", "MESSAGE", "textPayload", "jsonPayload", "json"),
     "event.original",
 )
 CONTENTS = (
-    *LEGACY_CONTENTS,
+    *BASIC_CONTENTS,
     "body.stringValue",
     "body",
     "Body",
@@ -59,9 +59,9 @@ CONTENTS = (
 CONTENT_KEYS = frozenset(path.rpartition(".")[2] for path in CONTENTS)
 
 
-def without_prefix(line: str, is_legacy: bool) -> str | None:
+def without_prefix(line: str, prefix: re.Pattern[str]) -> str | None:
     """The line without its outermost prefix, or None if it has none."""
     plain = _COLOUR.sub("", line) if "\x1b" in line else line
-    if match := (_LEGACY_PREFIX if is_legacy else _PREFIX).match(plain):
+    if match := prefix.match(plain):
         return plain[match.end() :]
     return plain if plain != line else None

@@ -7,7 +7,8 @@ from typing import NamedTuple
 from stream_retention.formats.layouts import split_at_headers
 from stream_retention.formats.parse.encodings import table_text, without_holes
 from stream_retention.formats.parse.split_lines import whole_lines_in
-from stream_retention.formats.spec.options import MAX_RECORD_BYTES, ReadOptions
+from stream_retention.formats.spec.limits import MAX_RECORD_BYTES
+from stream_retention.formats.spec.options import ReadOptions
 from stream_retention.readers.documents import header_in
 from stream_retention.readers.records import RecordReader
 from stream_retention.sources.following.log_file import LogFile
@@ -86,7 +87,7 @@ class Cursor:
 
     def _fetch_block(self, file: LogFile, is_final: bool) -> None:
         position = self.fetched
-        longest = self._options.longest_record
+        longest = self._options.policy.longest_record
         before, data, is_all = self._read_to_a_line_end(file)
         end = self._whole(data)
         if (is_all and is_final and not file.damage) or len(data) - end > longest:
@@ -116,7 +117,7 @@ class Cursor:
     def _read_to_a_line_end(self, file: LogFile) -> tuple[bytes, bytes, bool]:
         """A block, or as many as its first line takes, up to the limit on a record."""
         before, data, is_all = self._read(file, self._block_size)
-        longest = self._options.longest_record
+        longest = self._options.policy.longest_record
         for size in (_BLOCK, longest + _BLOCK):
             if not is_all and not self._whole(data) and len(data) <= longest:
                 before, data, is_all = self._read(file, size)
@@ -130,7 +131,7 @@ class Cursor:
     def _whole(self, data: bytes) -> int:
         """The end of the last line that is finished, with all its parts."""
         end = data.rfind(b"\n") + 1
-        return end if self._options.is_legacy else whole_lines_in(data[:end])
+        return whole_lines_in(data[:end]) if self._options.policy.joins_split_lines else end
 
     def _read(self, file: LogFile, size: int) -> tuple[bytes, bytes, bool]:
         """The bytes before the position come in the same read, so no truncation slips between."""
@@ -143,8 +144,11 @@ class Cursor:
 
     def _lines(self, data: bytes, start: int, end: int) -> tuple[bytearray, str | None]:
         """As much from `start` on as has one layout. Headers are made blank."""
-        text = data[start:end] if self._options.is_legacy else without_holes(data[start:end])
-        lines, layout = bytearray(text), self.fetched.layout
+        text = data[start:end]
+        if self._options.policy.skips_zeros:
+            text = without_holes(text)
+        lines = bytearray(text)
+        layout = self.fetched.layout
         if layout is None and self.fetched.offset < _FIRST_BLOCK:
             header = header_in(bytes(lines[:MAX_RECORD_BYTES]), self._options)
             if header and not header.missing:

@@ -15,7 +15,7 @@ import numpy as np
 
 from stream_retention.compiled.text import Text
 from stream_retention.core.errors import RunError
-from stream_retention.formats.spec.options import MAX_RECORD_BYTES
+from stream_retention.formats.spec.limits import MAX_RECORD_BYTES
 from stream_retention.sources.kafka.endpoint import Endpoint, EndpointError
 
 log = logging.getLogger(__name__)
