@@ -35,6 +35,8 @@ _SEPARATORS = {_FORWARDED: ",", _COOKIE: ";"}  # HTTP/2 sends each cookie by its
 
 
 class _AsgiRecorder(Recorder):
+    """The recorder for ASGI, which reads a request from its scope."""
+
     def __init__(self, **settings: Any) -> None:
         super().__init__(**settings)
         self._places = {**_PLACES, self.forwarded_header: _FORWARDED}
@@ -92,7 +94,9 @@ def _may_be_serving() -> bool:
 
 
 class RetentionMiddleware:
-    """`app.add_middleware(RetentionMiddleware, socket=..., secret=...)`
+    """The middleware for ASGI applications, such as FastAPI's and Starlette's.
+
+    `app.add_middleware(RetentionMiddleware, socket=..., secret=...)`
 
     Hooks get the scope when the response starts. WebSockets pass untouched and uncounted.
 

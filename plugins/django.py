@@ -27,6 +27,8 @@ def _template(route: str) -> str:
 
 
 class _DjangoRecorder(Recorder):
+    """The recorder for Django's requests and responses."""
+
     def default_secret(self) -> Any:
         return settings.SECRET_KEY
 
@@ -46,7 +48,9 @@ class _DjangoRecorder(Recorder):
 
 
 class RetentionMiddleware:
-    """Put it first in MIDDLEWARE, and its settings in the dictionary STREAM_RETENTION.
+    """The middleware for Django.
+
+    Put it first in MIDDLEWARE, and its settings in the dictionary STREAM_RETENTION.
 
     Hooks get the request, once the response is made.
 

@@ -14,6 +14,8 @@ __all__ = ["RetentionMiddleware"]
 
 
 class _WsgiRecorder(Recorder):
+    """The recorder for WSGI, which reads a request from its environ."""
+
     def facts(self, request: WSGIEnvironment) -> Facts:
         get = request.get
         # WSGI gives a path's bytes as Latin-1.
@@ -35,7 +37,9 @@ class _WsgiRecorder(Recorder):
 
 
 class RetentionMiddleware:
-    """`app.wsgi_app = RetentionMiddleware(app.wsgi_app, socket=..., secret=...)`
+    """The middleware for WSGI applications, such as Flask's.
+
+    `app.wsgi_app = RetentionMiddleware(app.wsgi_app, socket=..., secret=...)`
 
     Hooks get the environ when the response starts, inside Flask's request context.
 

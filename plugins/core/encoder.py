@@ -24,7 +24,7 @@ _COUNTED = Verdict.PAGE, Verdict.DOWNLOAD
 
 
 class Facts(Struct, gc=False):
-    """What a request says of itself. A header that it lacks is empty."""
+    """The facts that a request gives of itself. A header that it lacks is empty."""
 
     path: str | bytes  # decoded
     query: str
@@ -54,7 +54,7 @@ class Facts(Struct, gc=False):
 
 
 class Click(Struct, gc=False):
-    """What is noted inside a request, for the outbox's thread to encode."""
+    """The note that is made inside a request, for the outbox's thread to encode."""
 
     time: float
     visitor: str | bytes | None
@@ -90,6 +90,8 @@ class SentEvent(Struct, gc=False):
 
 
 class _Page(NamedTuple):
+    """A path's names and kind, by the current rules and as the first release had them."""
+
     as_logged: str
     name: str
     kind: Kind
@@ -97,6 +99,8 @@ class _Page(NamedTuple):
 
 
 class _Agent(NamedTuple):
+    """A user agent without its versions, and the verdicts on it."""
+
     stable: str
     is_robot: bool
     is_legacy_robot: bool
@@ -171,7 +175,7 @@ def _as_viewed(report: Click) -> tuple[Click | None, str]:
 
 
 class Encoder:
-    """Filters clicks and hashes their visitors, on the outbox's thread."""
+    """The maker of events. It filters clicks and hashes their visitors, on the outbox's thread."""
 
     def __init__(
         self, secret: str | bytes, trusted: Networks, filter: bool, names_items: bool, tracker: Any

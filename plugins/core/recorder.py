@@ -37,7 +37,10 @@ def facts_in(environ: Mapping[str, Any], path: str | bytes, forwarded_key: str) 
 
 
 class Recorder(ABC):
-    """docs/middleware.md explains the settings. A wrong one raises here, and nothing does later."""
+    """The part of the middleware that all frameworks share: it notes each request's click.
+
+    docs/middleware.md explains the settings. A wrong one raises here, and nothing does later.
+    """
 
     def __init__(
         self,

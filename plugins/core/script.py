@@ -8,6 +8,8 @@ from stream_retention.web.beacons import SCRIPT_PATH, VIEW_PATH
 
 
 class ScriptResponse(NamedTuple):
+    """An HTTP response that the middleware gives itself, for the browser script."""
+
     status: int
     headers: list[tuple[str, str]]
     body: bytes

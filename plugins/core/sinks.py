@@ -29,7 +29,7 @@ _json = Encoder()
 
 
 class Sink(ABC):
-    """Takes events, and counts those that are sent, waiting and refused."""
+    """A destination for events. It counts those that are sent, waiting and refused."""
 
     def __init__(self) -> None:
         self.sent = self.waiting = self.refused = 0
@@ -46,7 +46,7 @@ class Sink(ABC):
 
 
 class TrackerSink(Sink):
-    """Into a `Tracker` of this process."""
+    """A sink into a `Tracker` of this process."""
 
     def __init__(self, tracker: Any) -> None:
         super().__init__()
@@ -70,7 +70,7 @@ class TrackerSink(Sink):
 
 
 class SocketSink(Sink):
-    """JSON Lines into the service's Unix socket."""
+    """A sink that writes JSON Lines into the service's Unix socket."""
 
     def __init__(self, path: str) -> None:
         super().__init__()
@@ -119,7 +119,10 @@ class SocketSink(Sink):
 
 
 class KafkaSink(Sink):
-    """Uses librdkafka, whose work stays off the interpreter that serves the requests."""
+    """A sink into a Kafka topic.
+
+    It uses librdkafka, whose work stays off the interpreter that serves the requests.
+    """
 
     def __init__(self, config: Mapping[str, Any], topic: str) -> None:
         super().__init__()

@@ -13,7 +13,7 @@ from .outbox import flush_at_exit, flush_briefly
 
 
 class StopWatcher:
-    """Joins the server's own handler of SIGTERM, at the first request."""
+    """The watcher for SIGTERM. It joins the server's own handler, at the first request."""
 
     def __init__(self) -> None:
         self._is_watching = self._is_stopping = False

@@ -35,7 +35,10 @@ Pieces = list[tuple[str, str]]
 
 
 class InputAdviser:
-    """Looks into the sample while it is filling, and then now and again."""
+    """The source of advice on the input.
+
+    It looks into the sample while that is filling, and then now and again.
+    """
 
     def __init__(self, options: ReadOptions) -> None:
         self.sample, self._options = InputSample(options), options
@@ -51,7 +54,7 @@ class InputAdviser:
 
 
 class AdviceLog:
-    """Writes advice to the service's log as reports come."""
+    """The writer of advice into the service's log, as reports come."""
 
     def __init__(self, options: ReadOptions, events: EventTotals) -> None:
         self._options, self._events = options, events

@@ -53,7 +53,7 @@ class _Sample(NamedTuple):
 
 @dataclass
 class Checked:
-    """All that `check` has found."""
+    """The result of `check`: all that it has found."""
 
     formats: Counter[str] = field(default_factory=Counter)
     tally: Tally = field(default_factory=Tally)

@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class CheckpointStatus:
-    """How saving goes, for the metrics."""
+    """The status of saving, for the metrics."""
 
     last_time: float | None = None
     is_failing: bool = False
@@ -31,7 +31,7 @@ class CheckpointStatus:
 
 
 class Checkpointer:
-    """Restores a service from its state folder, and saves it there on a thread."""
+    """The keeper of a service's state folder. It restores from it, and saves to it on a thread."""
 
     def __init__(self, folder: StateFolder, reading: Mapping[str, str]) -> None:
         self._folder, self.reading = folder, reading

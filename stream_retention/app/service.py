@@ -24,7 +24,7 @@ _REFIT_WAIT = 0.03  # seconds. A small refit is then shown at once, and not afte
 
 @dataclass(frozen=True)
 class Timing:
-    """In microseconds."""
+    """The intervals and the timeout of a service, in microseconds."""
 
     refit_interval: int
     checkpoint_interval: int
@@ -33,7 +33,7 @@ class Timing:
 
 @dataclass(frozen=True)
 class GroupStatus:
-    """How many of a group's partitions stand behind a report."""
+    """The count of a group's partitions that stand behind a report."""
 
     partitions: int
     merged: int
@@ -42,7 +42,7 @@ class GroupStatus:
 
 @dataclass(frozen=True)
 class Published:
-    """What the service shows at one moment. It is replaced whole, so readers need no lock."""
+    """All that the service shows at one moment. It is replaced whole, so readers need no lock."""
 
     report: Report
     is_current: bool  # False while the report shows a past moment of the rebuild
@@ -62,7 +62,7 @@ def stall_problem(seconds: float, stall_timeout: int) -> str | None:
 
 
 class Publisher:
-    """What the HTTP routes read."""
+    """The holder of what is published, which the HTTP routes read."""
 
     published: Published
     _timing: Timing

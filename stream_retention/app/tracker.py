@@ -43,7 +43,9 @@ _KEYWORDS = ("referrer", "agent", "source", "device")
 
 
 class Tracker:
-    """Counts visits over sliding windows and fits the model. Safe to call from several threads.
+    """A counter of visits over sliding windows, which fits the model to them.
+
+    It is safe to call from several threads.
 
     A window ends at the newest event. Events out of order by less than `lateness` give the result
     of sorted input, however they are split into calls and whenever snapshots are taken. Counts

@@ -26,6 +26,8 @@ def fit_to_show(text: str) -> str:
 
 
 class _Formatter(logging.Formatter):
+    """The formatter of log entries: in UTC, and without secrets."""
+
     converter = staticmethod(time.gmtime)
 
     def formatMessage(self, record: logging.LogRecord) -> str:
@@ -38,7 +40,10 @@ class _Formatter(logging.Formatter):
 
 
 class _Unrepeated(logging.Filter):
-    """A retry loop says the same thing each second. Once in a while is enough."""
+    """A filter for repeated log entries.
+
+    A retry loop says the same thing each second, and once in a while is enough.
+    """
 
     def __init__(self) -> None:
         self._said: dict[str, float] = {}

@@ -25,7 +25,10 @@ Reload = Callable[[], int]
 
 
 class _Signals:
-    """Signals end the current run. A SIGHUP does so only once its settings are known to be good."""
+    """The handler of signals, which end the current run.
+
+    A SIGHUP does so only once its settings are known to be good.
+    """
 
     def __init__(self, reload: Reload | None, top: int) -> None:
         self.stop, self.is_ending, self.is_reloading, self.top = (

@@ -13,7 +13,10 @@ from numba.core import codegen, compiler, dispatcher, registry, types, typing
 
 
 class _PartLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
-    """Stays LLVM's intermediate code, to be optimised inside its callers."""
+    """The code of a kernel that others call.
+
+    It stays LLVM's intermediate code, to be optimised inside its callers.
+    """
 
     def _optimize_final_module(self) -> None:
         pass
@@ -23,7 +26,10 @@ class _PartLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
 
 
 class _WholeLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
-    """Optimised once. Numba's round before that is for reference counts, which kernels lack."""
+    """The code of a kernel that Python calls.
+
+    It is optimised once. Numba's round before that is for reference counts, which kernels lack.
+    """
 
     def _optimize_final_module(self) -> None:
         passes, builder = self._codegen._module_pass_manager()
@@ -39,6 +45,8 @@ class _WholeLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
 
 
 class _PartCompiler(compiler.Compiler):  # type: ignore[misc]
+    """The compiler of a kernel that others call, into which it is inlined."""
+
     def compile_extra(self, function: Any) -> Any:
         state = self.state
         state.flags.no_compile = state.flags.no_cpython_wrapper = True
@@ -48,6 +56,8 @@ class _PartCompiler(compiler.Compiler):  # type: ignore[misc]
 
 
 class _WholeCompiler(compiler.Compiler):  # type: ignore[misc]
+    """The compiler of a kernel that Python calls, whose code can be cached."""
+
     def compile_extra(self, function: Any) -> Any:
         self.state.library = _WholeLibrary(self.state.targetctx.codegen(), function.__qualname__)
         self.state.library.enable_object_caching()
@@ -55,7 +65,10 @@ class _WholeCompiler(compiler.Compiler):  # type: ignore[misc]
 
 
 class Kernel(registry.CPUDispatcher):  # type: ignore[misc]
-    """Built whole when Python calls it, and as a part when another kernel does."""
+    """A compiled function.
+
+    It is built whole when Python calls it, and as a part when another kernel does.
+    """
 
     def __init__(self, function: Any, options: dict[str, Any]) -> None:
         super().__init__(function, {}, options, _WholeCompiler)

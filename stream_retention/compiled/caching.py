@@ -28,7 +28,10 @@ def _cache_classes() -> tuple[Any, Any]:
     """For the first folder that is writable, and for the package's own even if it is not."""
 
     class CheckedFiles(caching.IndexDataCacheFile):  # type: ignore[misc]
-        """Numba neither syncs nor checks its files, and would run what a power cut left of one."""
+        """A cache's files, synced and checked.
+
+        Numba does neither, and would run what a power cut left of one.
+        """
 
         def _dump(self, value: Any) -> bytes:
             data: bytes = super()._dump(value)
@@ -46,25 +49,36 @@ def _cache_classes() -> tuple[Any, Any]:
             return pickle.loads(data) if data.endswith(checksum) else None
 
     class Writable(caching.FunctionCache):  # type: ignore[misc]
+        """Numba's cache in the first folder that can be written to, with checked files."""
+
         def __init__(self, function: Any) -> None:
             super().__init__(function)
             self._cache_file.__class__ = CheckedFiles
 
     class OwnFolder(caching.InTreeCacheLocator):  # type: ignore[misc]
+        """The locator of the folder beside the package, even if that is read-only."""
+
         def ensure_cache_path(self) -> None:
             """Numba would pass over a folder that it cannot write to."""
 
     class InOwnFolder(caching.CompileResultCacheImpl):  # type: ignore[misc]
+        """Numba's way to store compiled code, held to the folder beside the package."""
+
         _locator_classes = (OwnFolder,)
 
     class Installed(Writable):
+        """The cache beside the package, which may be read-only."""
+
         _impl_class = InOwnFolder
 
     return Writable, Installed
 
 
 class _Cache:
-    """Looks for its folders only when used: most kernels are inside others that are cached."""
+    """The cache of one kernel's compiled code.
+
+    It looks for its folders only when used: most kernels are inside others that are cached.
+    """
 
     def __init__(self, function: Any) -> None:
         self._function = function

@@ -27,7 +27,10 @@ def encode(text: str) -> bytes:
 
 
 class Text(NamedTuple):
-    """Row i is `data[starts[i]:ends[i]]`. An absent value is an empty span."""
+    """A column of byte strings.
+
+    Row i is `data[starts[i]:ends[i]]`. An absent value is an empty span.
+    """
 
     data: Bytes
     starts: Ints

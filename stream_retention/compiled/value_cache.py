@@ -36,7 +36,10 @@ class Entries(NamedTuple):
 
 
 class ValueCache:
-    """Each distinct value with its verdict. Whoever is `entering` clears it when it `is_full`."""
+    """A cache of each distinct value with its verdict.
+
+    Whoever is `entering` clears it when it `is_full`.
+    """
 
     def __init__(
         self,

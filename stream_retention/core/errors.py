@@ -2,8 +2,8 @@
 
 
 class RunError(Exception):
-    """The run cannot go on. The message says why, and what to do."""
+    """A failure that ends the run. The message says why, and what to do."""
 
 
 class StateError(RunError, ValueError):
-    """Saved state cannot be used. It was left as it is."""
+    """A failure to use saved state. The state was left as it is."""

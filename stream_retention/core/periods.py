@@ -11,7 +11,7 @@ _MOST = 2000
 
 
 class Period(NamedTuple):
-    """What `--period` names: a unit of the calendar, or a length."""
+    """The span that `--period` names: a unit of the calendar, or a length."""
 
     name: str
     length: int  # 0 for months

@@ -18,7 +18,7 @@ ValueCodes = NDArray[Any]  # Bytes will do for a dimension that has only classes
 
 
 class Reason(IntEnum):
-    """Why an event is dropped. Where several apply, the first one here counts.
+    """The reason why an event is dropped. Where several apply, the first one here counts.
 
     A group's topics hold these numbers, so new ones go last.
     """
@@ -57,7 +57,7 @@ UNREADABLE = tuple(r for r in DROP_REASONS if r <= Reason.BAD_TIME and r != Reas
 
 
 class Trait(IntFlag):
-    """What may be wrong with the way that a click's visitor or host was read."""
+    """A possible flaw in the way that a click's visitor or host was read."""
 
     BY_ADDRESS = 1  # The next three come only with this one.
     NO_AGENT = 2
@@ -78,8 +78,10 @@ def drop(reasons: Bytes, rows: Bools, reason: Reason) -> None:
 
 @dataclass(frozen=True)
 class Clicks:
-    """One row for each event read. In a dropped row only `reasons` means anything, unless it has
-    `signs`: then its time and visitor do too.
+    """A batch of clicks, with one row for each event read.
+
+    In a dropped row only `reasons` means anything, unless it has `signs`: then its time and visitor
+    do too.
     """
 
     reasons: Bytes
@@ -209,7 +211,7 @@ class Clicks:
 
 @dataclass(frozen=True)
 class EventTotals:
-    """What became of the events: `read` is `counted` plus all of `dropped`."""
+    """The totals of events, by what became of them: `read` is `counted` plus all of `dropped`."""
 
     read: int
     counted: int

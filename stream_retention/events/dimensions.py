@@ -34,7 +34,7 @@ def shown(name: str) -> str:
 
 @dataclass(frozen=True)
 class Wording:
-    """How people read of a dimension."""
+    """The words in which people read of a dimension."""
 
     label: str  # as in "Newcomers by entry page"
     who: str  # as in "Of 200 newcomers on a {}"

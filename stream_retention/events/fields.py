@@ -36,7 +36,7 @@ Columns = Mapping[str, Sequence[Any]]
 
 
 class Style(NamedTuple):
-    """How far events can be taken for a server's requests."""
+    """The extent to which events can be taken for a server's requests."""
 
     is_request: bool = False  # A status of 0 or -1 is no answer, and a request may be a bare path.
     prefers_request: bool = False  # to the item, which may be the path after rewrites

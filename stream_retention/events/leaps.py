@@ -25,7 +25,7 @@ _STAY_OPEN = 0
 
 
 class Pace(NamedTuple):
-    """Where an input's time stands, and how far one click may move it without witnesses."""
+    """An input's time, and how far one click may move it without witnesses."""
 
     step: int  # That far is always allowed.
     longest_step: int  # A quiet input may go twice its recent pause, but no further than this.

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 
 @dataclass
 class MiddlewareRules:
-    """The middleware sends all that its first release sent, and newer findings beside that.
+    """A state's choice between the middleware's first findings and its newer ones.
+
+    The middleware sends all that its first release sent, and newer findings beside that.
 
     A state keeps to what its first such event had. So an upgrade of the middleware changes neither
     who its visitors are nor what is counted.

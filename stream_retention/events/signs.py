@@ -16,7 +16,7 @@ MARK_BITS, SIGN_BITS = 0x3F, 0xFFFF
 
 
 class Sign(IntFlag):
-    """A state holds these numbers."""
+    """A sign that a request gives of whether a browser made it. A state holds these numbers."""
 
     PAGE = 1  # It counts as a view of a page. A download does not: its readers load no assets.
     DOWNLOAD = 2

@@ -64,7 +64,7 @@ class Seen(NamedTuple):
 
 
 class Findings(NamedTuple):
-    """Paths by role."""
+    """The paths, by role, that the look of a file's values points to."""
 
     guessed: dict[str, str]  # They are read, though only by their look.
     sure: dict[str, str]  # They are not read, and nothing else could be meant.

@@ -14,7 +14,7 @@ _MOST_OF_REPEATERS = 0.2
 
 
 class WithoutHeaviest(NamedTuple):
-    """For each item: who was left out, and the fit of the others."""
+    """The fit of each item without its heaviest visitor, and who was left out."""
 
     fewest_visits: Floats  # of any who was left out
     all_visits: Floats  # of them together

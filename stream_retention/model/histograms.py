@@ -10,7 +10,9 @@ from stream_retention.compiled.arrays import Floats, Ints
 
 
 class Histograms(NamedTuple):
-    """Item i owns the cells `offsets[i]:offsets[i + 1]`, in rising order of r.
+    """The histograms of many items, in shared arrays.
+
+    Item i owns the cells `offsets[i]:offsets[i + 1]`, in rising order of r.
 
     In each cell, `f` visitors made `r` visits each. Both are floats, so that no sum overflows.
     """

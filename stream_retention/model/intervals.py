@@ -42,6 +42,8 @@ _CUTOFFS = np.array([_cutoff_near_edge(_TWO_SIDED * i / _GRID) for i in range(_G
 
 
 class _Profile(NamedTuple):
+    """The profile likelihood of one parameter, around a fit."""
+
     parameter: int
     counts: SufficientCounts
     best: Curve

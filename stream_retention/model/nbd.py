@@ -19,6 +19,8 @@ _MAX_CELLS = 100_000
 
 
 class Nbd(NamedTuple):
+    """A zero-truncated negative binomial distribution, with a share π of one-time visitors."""
+
     k: float
     t: float  # −ln(1−q)
     pi: float = 0.0

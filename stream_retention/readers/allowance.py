@@ -9,7 +9,7 @@ MIB = 1 << 20
 
 
 class LimitError(DamageError):
-    """A file would cost far more to read than a real one of its size."""
+    """The refusal of a file that would cost far more to read than a real one of its size."""
 
 
 class Growth(NamedTuple):
@@ -32,7 +32,7 @@ _BASE_MEMBERS, _BYTES_FOR_A_MEMBER = 2000, 64
 
 
 class Allowance:
-    """Adds up what a file has given in all its layers, and raises LimitError at too much."""
+    """The sum of what a file has given in all its layers. It raises LimitError at too much."""
 
     def __init__(self, size: Callable[[], int]) -> None:
         """Of a pipe, `size` gives how much has come so far."""

@@ -81,7 +81,7 @@ DAMAGE = (EOFError, zlib.error, lzma.LZMAError, zstd.ZstdError, gzip.BadGzipFile
 
 
 class DamageError(RunError):
-    """A file's content cannot be had, whatever it may be."""
+    """A failure to get at a file's content, whatever that may be."""
 
 
 def opener_for(head: bytes) -> Callable[[Any], Any] | None:

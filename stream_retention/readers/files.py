@@ -26,7 +26,10 @@ _ZIP, _PARQUET = (b"PK\x03\x04", b"PK\x05\x06"), b"PAR1\x15"
 
 
 class File(NamedTuple):
-    """Its blocks must be read before the next file is asked for."""
+    """One file's content, perhaps from an archive.
+
+    Its blocks must be read before the next file is asked for.
+    """
 
     member: str  # its name within the archive, or ""
     blocks: Iterator[bytes]
@@ -41,7 +44,10 @@ def container_of(head: bytes) -> str | None:
 
 
 class _Peeked(io.RawIOBase):
-    """Gives back the bytes that were read to find a stream's kind, and reports all that is read."""
+    """A stream whose first bytes were read to find its kind.
+
+    It gives those back, and reports all that is read.
+    """
 
     def __init__(
         self,
@@ -106,7 +112,7 @@ def _with_explanations(blocks: Iterator[bytes]) -> Iterator[bytes]:
 
 
 class _Unpacker:
-    """Takes the layers off one file."""
+    """The remover of one file's layers, such as compression and archives."""
 
     def __init__(self, options: ReadOptions, allowance: Allowance) -> None:
         self._options, self._allowance = options, allowance

@@ -53,7 +53,10 @@ def _types_in(kind: Any) -> Iterator[Any]:
 
 
 class ColumnChooser:
-    """A column is left out only if neither its name nor its first values give it any use."""
+    """The chooser of the columns to read.
+
+    A column is left out only if neither its name nor its first values give it any use.
+    """
 
     def __init__(self, options: ReadOptions) -> None:
         self._options, self._planner = options, Planner(options)

@@ -27,7 +27,7 @@ _CONVERT = "Only JSON and text can be read: convert the topic, as with ksqlDB or
 
 
 class RecordReader:
-    """Takes records through format detection and the rules."""
+    """The reader of records into clicks, through format detection and the rules."""
 
     def __init__(self, rules: Rules, options: ReadOptions, is_compiled: bool = True) -> None:
         self._rules, self._options = rules, options

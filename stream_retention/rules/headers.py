@@ -70,7 +70,7 @@ def agent_cache(key: HashKey, options: ReadOptions) -> ValueCache:
 
 
 class HeaderJudge:
-    """Turns the optional headers of a batch into hints and signs."""
+    """The judge of a batch's optional headers, which turns them into hints and signs."""
 
     def __init__(self, key: HashKey, own_hosts: OwnHosts) -> None:
         self._caches = {role: ValueCache(key, partial(_hint, of)) for role, of in _HINTS.items()}

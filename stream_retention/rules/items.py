@@ -37,7 +37,7 @@ Descriptions = dict[tuple[bool, bytes], Description]
 
 
 class ItemJudge:
-    """Keeps the verdicts, and the names that they point into."""
+    """The judge of request targets. It keeps the verdicts, and the names that they point into."""
 
     def __init__(
         self,

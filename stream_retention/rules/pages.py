@@ -53,7 +53,7 @@ _SIGN_OF_VERDICT = {
 
 
 class Judged(NamedTuple):
-    """What Python has decided for a batch."""
+    """The verdicts that Python has reached for a batch, as the kernel takes them."""
 
     items: Ints  # the arena of their cache
     agents: Ints

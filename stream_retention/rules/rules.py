@@ -30,7 +30,10 @@ _VERBATIM = ReadOptions(filter=False, policy=LEGACY)
 
 
 class Rules:
-    """Without `options`, ids and items are taken as they are and nothing is filtered."""
+    """The rules that turn fields into clicks.
+
+    Without `options`, ids and items are taken as they are and nothing is filtered.
+    """
 
     def __init__(
         self,

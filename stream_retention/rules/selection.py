@@ -19,7 +19,10 @@ _UNKNOWN, _WANTED, _UNWANTED = range(3)
 
 
 class Selector:
-    """An event must match some include of each kind that has any, and no exclude."""
+    """The filter of the `--include` and `--exclude` flags.
+
+    An event must match some include of each kind that has any, and no exclude.
+    """
 
     def __init__(self, key: HashKey, options: ReadOptions) -> None:
         self._include, self._exclude = options.include, options.exclude

@@ -26,7 +26,7 @@ def agent_classes(agent: str) -> int:
 
 
 class ValueJudge:
-    """The finder of those values. What an event says in a field beats what its agent shows."""
+    """The finder of each click's values. A field of the event beats what its agent shows."""
 
     def __init__(self, key: HashKey) -> None:
         self._in_fields = {

@@ -37,7 +37,7 @@ class Requesters(NamedTuple):
 
 
 class Identifying(NamedTuple):
-    """What the kernel goes by."""
+    """The settings by which the kernel tells who a visitor is."""
 
     key: HashKey
     trusted: Ints

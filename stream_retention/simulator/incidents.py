@@ -27,7 +27,7 @@ _GOLDEN = (5**0.5 - 1) / 2
 
 
 class Incident(NamedTuple):
-    """Something that happens from `start` on. A crowd has come before, and is then going."""
+    """A change in the traffic, from `start` on. A crowd has come before, and is then going."""
 
     kind: str
     item: int | None  # its place in the site, or None for all
@@ -51,7 +51,10 @@ def with_outliers(site: Sequence[Item], incidents: Sequence[Incident]) -> list[I
 
 
 class Staging:
-    """Changes each day's visits. Regular visitors have even numbers, in the order of arrival."""
+    """The maker of incidents, which changes each day's visits.
+
+    Regular visitors have even numbers, in the order of arrival.
+    """
 
     def __init__(
         self, site: Sequence[Item], incidents: Sequence[Incident], random: np.random.Generator

@@ -45,13 +45,15 @@ class Request(NamedTuple):
 
 @dataclass
 class _Browser:
+    """One simulated visitor's browser, and what it remembers."""
+
     deploy: int  # whose scripts and styles it holds
     last_click: int = 0
     referrer: str = "-"
 
 
 class Browsing:
-    """Gives each simulated click the requests that a browser makes of it."""
+    """The maker of the requests that a browser sends for each simulated click."""
 
     def __init__(self, seed: int, has_assets: bool) -> None:
         self._seed, self._random, self._has_assets = seed, Random(seed), has_assets

@@ -18,7 +18,7 @@ _HONEST = (
 
 
 class RobotTraffic:
-    """Each call gives one robot's short burst of requests."""
+    """The maker of robots' requests. Each call gives one robot's short burst."""
 
     def __init__(self, seed: int, pages: Sequence[str]) -> None:
         self._random, self._pages = Random(~seed), pages

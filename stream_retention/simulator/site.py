@@ -13,7 +13,7 @@ _PAGES = (
 
 @dataclass(frozen=True)
 class Item:
-    """Parameters are those of one span of time. In a site they are a week's."""
+    """A simulated item, with its parameters for one span of time. In a site they are a week's."""
 
     name: str
     visitors: float  # expected

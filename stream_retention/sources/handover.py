@@ -12,7 +12,9 @@ log = logging.getLogger(__name__)
 
 
 class HandoverSource:
-    """Reads the files to their end, once. The topics then count from the time that was reached.
+    """A source that reads files to their end, once, and then topics.
+
+    The topics count from the time that was reached.
 
     They may name a visitor otherwise than the files do, so only time can tell what overlaps.
     """

@@ -79,7 +79,10 @@ class Listener(threading.Thread):
 
 
 class SocketListener(Listener):
-    """A stream of lines from each sender. With the inbox full, senders have to wait."""
+    """The listener for a stream of lines from each sender.
+
+    With the inbox full, senders have to wait.
+    """
 
     def __init__(self, path: Path, inbox: Inbox) -> None:
         self._path, self._server = path, socket.socket(socket.AF_UNIX)
@@ -188,7 +191,10 @@ def _remove_stale(path: Path) -> None:
 
 
 class SyslogListener(Listener):
-    """One record a datagram. UDP cannot make a sender wait, so an overflow is counted as lost."""
+    """The listener for syslog, with one record a datagram.
+
+    UDP cannot make a sender wait, so an overflow is counted as lost.
+    """
 
     def __init__(self, host: str, port: int, inbox: Inbox) -> None:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET

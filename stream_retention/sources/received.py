@@ -20,7 +20,7 @@ _GATHER_SECONDS = 0.05
 
 
 class ReceivingSource:
-    """Delivers the inbox, once a stored source before it has caught up."""
+    """The source that delivers the inbox, once a stored source before it has caught up."""
 
     def __init__(
         self, inbox: Inbox, reader: RecordReader, stored: Source | None, saved: dict[str, Any]

@@ -20,7 +20,7 @@ def as_clicks(simulated: Rows, names: list[str], key: HashKey) -> Clicks:
 
 
 class SimulatedSource:
-    """Delivers simulated clicks when their time has come."""
+    """The source of simulated clicks, which it delivers when their time has come."""
 
     def __init__(
         self,

@@ -8,7 +8,7 @@ from stream_retention.events.clicks import Clicks
 
 
 class Delivery(NamedTuple):
-    """What one poll of a source gives."""
+    """The result of one poll of a source."""
 
     clicks: Clicks | None = None
     gaps: tuple[tuple[int, int], ...] = ()  # spans of event time that the source lost
@@ -16,7 +16,7 @@ class Delivery(NamedTuple):
 
 @dataclass(frozen=True)
 class SourceStatus:
-    """How a source is doing, for the metrics and the health checks."""
+    """The status of a source, for the metrics and the health checks."""
 
     is_up: bool = True
     is_caught_up: bool = True  # It has delivered what was there at the start.

@@ -45,7 +45,7 @@ class _Unstamped(NamedTuple):
 
 
 class _StreamClock:
-    """Gives the events of one input their stream times.
+    """The clock that gives the events of one input their stream times.
 
     At the end of an input, a leap has to be believed without witnesses. The clock keeps it in
     mind, and falls back if the events that come later refute it.

@@ -9,6 +9,8 @@ _LONGEST_QUERY = 16384
 
 
 class View(NamedTuple):
+    """A page view that the browser script has reported."""
+
     page: bytes  # as a request's target, and empty if the report names none
     referrer: bytes
     visitor: bytes

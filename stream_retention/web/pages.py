@@ -5,7 +5,7 @@ from enum import Enum, IntEnum, IntFlag
 
 
 class Kind(IntEnum):
-    """What a path looks like."""
+    """The kind of thing that a path looks like."""
 
     PAGE = 0
     DECLARED = 1  # a page, whatever it looks like
@@ -19,7 +19,7 @@ class Kind(IntEnum):
 
 
 class Hint(IntFlag):
-    """What a request's headers say. The middleware sends these names."""
+    """A hint that a request's headers give. The middleware sends these names."""
 
     DOCUMENT = 1  # Sec-Fetch-Dest: for a tab or a frame
     EMBEDDED = 2  # for an element of a page
@@ -40,7 +40,7 @@ FETCH_METADATA = Hint.DOCUMENT | Hint.EMBEDDED | Hint.SCRIPTED | Hint.NAVIGATE
 
 
 class Verdict(Enum):
-    """What a request turns out to be. The last three are named like their reasons to drop."""
+    """The verdict on what a request is. The last three are named like their reasons to drop."""
 
     PAGE = "page"
     DOWNLOAD = "download"

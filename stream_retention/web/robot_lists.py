@@ -13,7 +13,10 @@ _ESCAPED = re.compile(r"\\([^a-zA-Z0-9])")
 
 
 class RobotList:
-    """Nearly all patterns are plain text. Indexed by their start, they need no search each."""
+    """A list of patterns for robots' agents.
+
+    Nearly all are plain text. Indexed by their start, they need no search each.
+    """
 
     def __init__(self, patterns: Iterable[str], by_words: bool = False) -> None:
         """`by_words` ignores case, and finds a name only where a word begins."""

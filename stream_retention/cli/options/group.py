@@ -22,7 +22,7 @@ _ROLES = ("count", "merge", "repartition")
 
 @dataclass(frozen=True)
 class GroupRole:
-    """What `--role` and the options beside it ask for."""
+    """A process's role in a group, as `--role` and the options beside it ask for."""
 
     name: str
     repartition: int | None

@@ -23,7 +23,7 @@ _KINDS = (*_OF_AN_ITEM, *_OF_THE_SITE, *_OF_THE_INPUT)
 
 @dataclass(frozen=True)
 class Incidents:
-    """What `--incident` asks for, before the site's items are known."""
+    """The incidents that `--incident` asks for, before the site's items are known."""
 
     wanted: list[tuple[str, str]]  # kind, and item if one was named
     age: int

@@ -147,7 +147,7 @@ def _extensions_in(values: list[str]) -> dict[str, str]:
 
 @dataclass(frozen=True)
 class Registry:
-    """What `--schema-registry` and the option beside it ask for."""
+    """The settings of `--schema-registry` and the option beside it."""
 
     url: str
     user_info: str | None = field(repr=False)

@@ -34,7 +34,7 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Setup:
-    """What the flags, the environment and the settings file say together."""
+    """The settings of `serve`, from the flags, the environment and the settings file together."""
 
     connection: Connection | None
     group: str

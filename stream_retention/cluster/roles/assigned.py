@@ -14,7 +14,7 @@ from stream_retention.sources.source import Delivery
 
 
 class AssignedSource(KafkaSource):
-    """Reads a member's partitions, and does not merge them: each has its own sketch."""
+    """The reader of a member's partitions. It does not merge them: each has its own sketch."""
 
     def __init__(
         self, connection: Connection, decode: Decoder, saved: Mapping[int, Any], partitions: int

@@ -17,7 +17,10 @@ log = logging.getLogger(__name__)
 
 
 class ChangelogIo:
-    """Reads and writes the changelogs of a member's partitions. One write runs at a time."""
+    """The reader and writer of the changelogs of a member's partitions.
+
+    One write runs at a time.
+    """
 
     def __init__(self, group: Group) -> None:
         self._group, topics = group, group.topics

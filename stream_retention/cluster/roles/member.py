@@ -32,7 +32,7 @@ _BARRIER_ECHO_SECONDS = 2.0  # A barrier that has not come back by then is writt
 
 
 class Member(Worker):
-    """Counts its partitions, saves them, and answers barriers for them."""
+    """A worker that counts its partitions, saves them, and answers barriers for them."""
 
     def __init__(self, plan: GroupPlan, options: ReadOptions) -> None:
         super().__init__(plan)

@@ -40,14 +40,14 @@ _UNKEYED = (
 
 
 class _Heading(msgspec.Struct):
-    """What is read of a summary on its arrival."""
+    """The part of a summary that is read on its arrival."""
 
     barrier: int = msgspec.field(name="cut")
     windows: dict[int, msgspec.Raw]
 
 
 class Merger(Publisher):
-    """Reads every partition's summaries, and publishes one report for each barrier."""
+    """The process that merges all partitions' summaries into one report for each barrier."""
 
     def __init__(self, plan: GroupPlan, options: ReadOptions) -> None:
         self._plan, self._timing = plan, plan.timing

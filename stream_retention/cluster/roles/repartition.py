@@ -38,7 +38,7 @@ _GATHER_SECONDS, _GATHER_EVENTS = 0.5, 1 << 18
 
 
 class Repartitioner(Worker):
-    """Passes clicks on while the group has chosen it, and else stands by."""
+    """A worker that passes clicks on while the group has chosen it, and else stands by."""
 
     def __init__(self, plan: GroupPlan, options: ReadOptions) -> None:
         super().__init__(plan)

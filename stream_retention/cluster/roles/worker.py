@@ -15,7 +15,7 @@ from stream_retention.core.units import SECOND
 
 @dataclass(frozen=True)
 class WorkerStatus:
-    """What a worker's HTTP port shows."""
+    """The status that a worker's HTTP port shows."""
 
     is_ready: bool = False
     stalled_seconds: float = 0.0
@@ -26,7 +26,7 @@ class WorkerStatus:
 
 
 class Worker(ABC):
-    """Joins the group and takes steps until it is stopped."""
+    """A process that joins the group and takes steps until it is stopped."""
 
     def __init__(self, plan: GroupPlan) -> None:
         self._plan = plan

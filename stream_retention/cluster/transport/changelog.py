@@ -36,7 +36,10 @@ def require_known(version: int, what: str) -> None:
 
 
 class ChangelogReader:
-    """Gathers a changelog's records, and joins its latest document from them."""
+    """The reader of a changelog.
+
+    It gathers the records, and joins the latest document from them.
+    """
 
     def __init__(self, place: Place) -> None:
         self.name = f"partition {place[1]} of topic {place[0]!r}"
@@ -76,7 +79,7 @@ class ChangelogReader:
 
 
 class ChangelogWriter:
-    """Gives the records that turn a changelog's last document into the next."""
+    """The maker of the records that turn a changelog's last document into the next."""
 
     def __init__(self, place: Place, chunk_bytes: int, found: ChangelogReader) -> None:
         self._place, self._chunk_bytes = place, chunk_bytes

@@ -28,15 +28,15 @@ _REFUSALS = (
 
 
 class StoppedError(Exception):
-    """The process was told to stop while it waited for Kafka."""
+    """The end of a wait for Kafka, because the process was told to stop."""
 
 
 class NotYetError(Exception):
-    """Something that waiting may mend. The message says what."""
+    """A failure that waiting may mend. The message says what it is."""
 
 
 class Clients:
-    """Makes clients with one connection's settings, and retries their work."""
+    """The maker of Kafka clients with one connection's settings. It also retries their work."""
 
     def __init__(self, connection: Connection, group: str, stop: threading.Event) -> None:
         self.stop, self._group, self._servers = stop, group, ",".join(connection.servers)

@@ -14,7 +14,10 @@ PartitionNumbers = list[int]
 
 
 class Membership:
-    """Its client reads no records. Callbacks run within `poll` and `close`."""
+    """A process's place in a consumer group.
+
+    Its client reads no records. Callbacks run within `poll` and `close`.
+    """
 
     def __init__(
         self,

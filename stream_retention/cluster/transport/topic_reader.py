@@ -19,6 +19,8 @@ _AT_ONCE = 64
 
 
 class Record(NamedTuple):
+    """One record of a group's own topic."""
+
     place: Place
     time: float
     key: bytes
@@ -26,7 +28,7 @@ class Record(NamedTuple):
 
 
 class TopicReader:
-    """Reads whole partitions, and knows when it has passed what was there at its start."""
+    """A reader of whole partitions. It knows when it has passed what was there at its start."""
 
     def __init__(self, clients: Clients, places: Collection[Place]) -> None:
         self._clients = clients

@@ -27,6 +27,8 @@ _COMPACTED = {
 
 
 class Topic(NamedTuple):
+    """A topic's name, and the limit on the size of its records."""
+
     name: str
     value_bytes: int  # the most that one record may hold
 
@@ -44,7 +46,7 @@ class Topics:
 
 
 class TopicShape(NamedTuple):
-    """How many partitions a topic has, and how many copies of each."""
+    """The number of a topic's partitions, and of the copies of each."""
 
     partitions: int
     replicas: int

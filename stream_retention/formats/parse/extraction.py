@@ -46,7 +46,10 @@ ValuesAt = Callable[[str], list[Any]]  # by path
 
 
 class Envelopes(NamedTuple):
-    """What a broker knows of each record. It stands in for fields that the record lacks."""
+    """The facts that a broker has on each record.
+
+    They stand in for fields that the record lacks.
+    """
 
     keys: Text
     times: Ints
@@ -56,7 +59,7 @@ class Envelopes(NamedTuple):
 
 
 class Surroundings(NamedTuple):
-    """What is known of some records from outside them."""
+    """The facts on some records that come from outside them."""
 
     envelopes: Envelopes | None = None
     wheres: Mapping[str, Text] = {}  # the columns of conditions, from a JSON envelope
@@ -115,7 +118,10 @@ def with_date(day: Any, time: Any) -> Any:
 
 
 class Extractor:
-    """It keeps caches, so each thread needs its own."""
+    """The maker of `Fields` from a plan's columns.
+
+    It keeps caches, so each thread needs its own.
+    """
 
     def __init__(self, options: ReadOptions) -> None:
         self._options = options

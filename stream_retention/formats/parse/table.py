@@ -174,7 +174,7 @@ def _text_at(text: Text, row: int) -> str:
 
 
 class _Reader:
-    """Makes batches of one table's rows."""
+    """The reader of one table, which makes batches of its rows."""
 
     def __init__(self, header: Header, options: ReadOptions) -> None:
         self._header, self._planner, self.extractor = header, Planner(options), Extractor(options)

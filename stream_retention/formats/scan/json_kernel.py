@@ -41,8 +41,10 @@ _LONGEST_NUMBER = 40
 
 
 class Graph(NamedTuple):
-    """Edge 0 only leads to the first ones. A program is its plan's number and its length, and
-    then for each step a column, a slot and the accepted kinds.
+    """The edges, shapes and programs that the scanner follows.
+
+    Edge 0 only leads to the first ones. A program is its plan's number and its length, and then for
+    each step a column, a slot and the accepted kinds.
     """
 
     edges: Ints
@@ -61,7 +63,7 @@ class Found(NamedTuple):
 
 
 class Columns(NamedTuple):
-    """Some rows of that, by column."""
+    """Some rows of the scanner's output, by column."""
 
     starts: Ints
     ends: Ints

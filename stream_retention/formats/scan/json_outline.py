@@ -28,7 +28,7 @@ class Step(NamedTuple):
 
 
 class UnusualError(Exception):
-    """The record is for Python alone."""
+    """The sign that a record is for Python alone."""
 
 
 def outline(record: bytes, event: Event, planner: Planner) -> list[Step]:
@@ -37,7 +37,10 @@ def outline(record: bytes, event: Event, planner: Planner) -> list[Step]:
 
 
 class _Outliner:
-    """Walks the decoded event and the record's tokens side by side, as `flatten` would."""
+    """The maker of a record's steps.
+
+    It walks the decoded event and the record's tokens side by side, as `flatten` would.
+    """
 
     def __init__(self, record: bytes, planner: Planner) -> None:
         self._record, self._planner = record, planner

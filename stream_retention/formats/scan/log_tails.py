@@ -41,7 +41,7 @@ _NEXT_REQUEST = re.compile(rb':\d\d [-+]\d{4}\] "[A-Z]++ ')
 
 
 class TailHeaders(NamedTuple):
-    """What was found in a tail."""
+    """The headers that were found in a line's tail."""
 
     agent: Bounds | None = None
     referrer: Bounds = (0, 0)

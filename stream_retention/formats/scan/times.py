@@ -140,7 +140,7 @@ def spelled_out_in(text: Text) -> set[str]:
 
 
 class TimeReader:
-    """Reads columns of times, with a zone and a date order for those that name none."""
+    """The reader of columns of times, with a zone and a date order for those that name none."""
 
     def __init__(self, timezone: tzinfo = UTC, date_order: str | None = None) -> None:
         self.timezone = timezone

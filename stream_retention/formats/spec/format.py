@@ -38,7 +38,7 @@ class Template(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Format:
-    """Says how its events are known, and where in them each role is.
+    """A format of events: how they are known, and where in them each role is.
 
     Fields are named by dotted paths, in which case, spaces, hyphens and underscores do not matter.
     A *mark* is terms with spaces between, which must all hold:

@@ -56,7 +56,7 @@ class Where(NamedTuple):
 
 @dataclass(frozen=True)
 class Selection:
-    """What the `--include` flags name, or the `--exclude` flags."""
+    """The requests that the `--include` flags name, or the `--exclude` flags."""
 
     paths: tuple[re.Pattern[str], ...] = ()
     hosts: tuple[str, ...] = ()  # in lower case, with wildcards

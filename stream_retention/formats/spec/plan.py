@@ -11,7 +11,7 @@ Paths = tuple[str, ...]
 
 
 class Condition(NamedTuple):
-    """What a field must hold for an event to count."""
+    """A condition that a field must meet for an event to count."""
 
     paths: Paths
     values: tuple[str, ...]
@@ -21,7 +21,7 @@ class Condition(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """Of several paths, the first that has a value counts."""
+    """The way to read the events of one shape. Of several paths, the first with a value counts."""
 
     format: Format
     roles: Mapping[str, Paths]

@@ -84,7 +84,7 @@ _DECORATION = re.compile(r"^\*\.|_[sdg]$|[\s_\-():\[\]]+")
 
 
 class Naming(NamedTuple):
-    """What a path's name says of it."""
+    """The role that a path's name suggests, and how surely."""
 
     role: str
     is_doubtful: bool

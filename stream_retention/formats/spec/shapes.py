@@ -25,7 +25,9 @@ def _choices(term: str) -> list[str]:
 
 
 class Shape:
-    """Names are paths, those of objects with a last dot, and "path=value" where a value tells.
+    """The set of an event's names.
+
+    Names are paths, those of objects with a last dot, and "path=value" where a value tells.
 
     A `root` is the object that holds the event, like "payload.", or "" for the record itself.
     """

@@ -12,7 +12,10 @@ _BCRYPT_BYTES = 72  # The tools that make a hash leave out the rest of a passwor
 
 
 class Passwords:
-    """A check takes tens of milliseconds, so a right password is checked only once."""
+    """The checker of users' passwords.
+
+    A check takes tens of milliseconds, so a right password is checked only once.
+    """
 
     def __init__(self, hashes: Mapping[str, str]) -> None:
         self._hashes = {user.encode(): hashed.encode() for user, hashed in hashes.items()}

@@ -26,7 +26,10 @@ _NOT_READY = "not ready: catching up with the input"
 
 
 class _PageData:
-    """Made once for each report, however many people have the page open."""
+    """The data of the live page.
+
+    It is made once for each report, however many people have the page open.
+    """
 
     def __init__(self, refresh_seconds: float) -> None:
         self._refresh_seconds, self._lock = refresh_seconds, threading.Lock()

@@ -29,6 +29,8 @@ _CHALLENGE = ("WWW-Authenticate", 'Basic realm="stream-retention", charset="UTF-
 
 
 class _Handler(WSGIRequestHandler):
+    """The handler of one HTTP connection. It has a timeout, and logs nothing."""
+
     timeout = _IDLE_SECONDS
 
     def log_message(self, format: str, *args: Any) -> None:
@@ -36,7 +38,10 @@ class _Handler(WSGIRequestHandler):
 
 
 class _RefusalLog:
-    """Says why TLS clients are refused: once a minute for each reason, whoever the client is."""
+    """The log of why TLS clients are refused.
+
+    It names each reason once a minute, whoever the client is.
+    """
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
@@ -64,7 +69,10 @@ def _reason_for(error: ssl.SSLError) -> str:
 
 
 class Server(ThreadingMixIn, WSGIServer):
-    """Binds when made, so that a port in use is an error before any slow work."""
+    """The HTTP server.
+
+    It binds when made, so that a port in use is an error before any slow work.
+    """
 
     daemon_threads = True
     request_queue_size = 64

@@ -47,7 +47,10 @@ _IN_MEMORY = "/dev/shm"
 
 
 class TlsSettings(Struct, forbid_unknown_fields=True):
-    """As the file has them. Where a text and a file are both given, the file counts."""
+    """The TLS settings, as the web configuration file has them.
+
+    Where a text and a file are both given, the file counts.
+    """
 
     cert: str = ""
     cert_file: str = ""

@@ -35,11 +35,15 @@ _Bcrypt = Annotated[
 
 
 class _HttpSettings(Struct, forbid_unknown_fields=True):
+    """The file's section `http_server_config`."""
+
     http2: bool = True  # It allows HTTP/2, which this server never offers.
     headers: dict[str, str | None] = {}
 
 
 class _ConfigFile(Struct, forbid_unknown_fields=True):
+    """The sections of a web configuration file."""
+
     tls_server_config: TlsSettings | None = None
     http_server_config: _HttpSettings | None = None
     basic_auth_users: dict[str, _Bcrypt] | None = None
@@ -47,7 +51,10 @@ class _ConfigFile(Struct, forbid_unknown_fields=True):
 
 
 class _Loader(yaml.SafeLoader):
-    """Reads YAML as Prometheus does: a value like `0` or `on` is text, and no key is repeated."""
+    """A loader that reads YAML as Prometheus does.
+
+    A value like `0` or `on` is text, and no key is repeated.
+    """
 
     yaml_implicit_resolvers: ClassVar[Any] = {  # type: ignore[misc]
         first: [(tag, form) for tag, form in resolvers if tag.endswith((":null", ":merge"))]
@@ -63,7 +70,7 @@ class _Loader(yaml.SafeLoader):
 
 @dataclass(frozen=True)
 class Protection:
-    """What the file said at one moment."""
+    """The protection that the file asked for at one moment."""
 
     tls: ssl.SSLContext | None
     client_names: frozenset[str]  # of which a client's certificate must have one, if there are any
@@ -76,7 +83,10 @@ class Protection:
 
 
 class WebConfig:
-    """Follows the file and the certificates that it names. A bad change leaves the old in force."""
+    """The follower of the web configuration file, and of the certificates that it names.
+
+    A bad change leaves the old in force.
+    """
 
     def __init__(self, path: Path) -> None:
         """Raises ValueError or OSError."""

@@ -21,7 +21,7 @@ _MOST_BLOCKS = 8  # that are held while a leap in time waits for witnesses
 
 
 class ReplacedError(Exception):
-    """The file no longer holds what was read from it."""
+    """The sign that a file no longer holds what was read from it."""
 
 
 class _Block(NamedTuple):
@@ -37,7 +37,7 @@ class _Block(NamedTuple):
 
 
 class Cursor:
-    """How far one log has been fetched, and how far its clicks have been handed out."""
+    """The place in one log: how far it was fetched, and how far its clicks were handed out."""
 
     def __init__(self, position: Position, reader: RecordReader, options: ReadOptions) -> None:
         self.fetched = position

@@ -23,7 +23,7 @@ Inode = tuple[int, int]
 
 
 class FileRole(Enum):
-    """Why a file is among those found."""
+    """The reason why a file is among those found."""
 
     NAMED = auto()  # by a pattern
     ROTATED = auto()  # by its name, from one that is named
@@ -31,13 +31,15 @@ class FileRole(Enum):
 
 
 class FoundFile(NamedTuple):
+    """A file that a look at the folders has found."""
+
     path: str
     look: FileStat
     kind: FileRole
 
 
 class FolderLook(NamedTuple):
-    """What one look at the folders has shown. Files may have been renamed while it went on."""
+    """The result of one look at the folders. Files may have been renamed while it went on."""
 
     files: dict[Inode, FoundFile]  # by inode, so that one which is named twice is there once
     inodes: dict[str, Inode | None]  # by path. None if no file was there when its turn came.

@@ -41,7 +41,7 @@ _SMALL_OFFSET = 1 << 16
 
 
 class _Outcome(Enum):
-    """What examining a file has shown."""
+    """The outcome of examining a file."""
 
     READING = auto()  # It holds lines of a log that have not been read.
     NOTHING_NEW = auto()  # So it stays until it changes, or until its log loses its own file.

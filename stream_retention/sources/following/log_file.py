@@ -12,7 +12,7 @@ _GZIP = b"\x1f\x8b"
 
 
 class FileStat(NamedTuple):
-    """What `stat` shows. While it stays the same, so does the file."""
+    """A file's status, as `stat` shows it. While it stays the same, so does the file."""
 
     inode: tuple[int, int]
     size: int
@@ -24,7 +24,7 @@ class FileStat(NamedTuple):
 
 
 class LogFile:
-    """Its methods raise OSError if it cannot be opened."""
+    """A file that holds a log. Its methods raise OSError if it cannot be opened."""
 
     def __init__(self, path: str, look: FileStat) -> None:
         self.path = path

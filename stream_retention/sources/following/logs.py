@@ -13,7 +13,7 @@ from stream_retention.sources.following.positions import Position, digest
 
 
 class Overlap(Enum):
-    """How much a file that begins like a log holds of what was read of that log."""
+    """The extent to which a file that begins like a log holds what was read of that log."""
 
     ALL = auto()
     PART = auto()  # It ends earlier.
@@ -102,7 +102,7 @@ class Log:
 
 
 class Beginnings:
-    """Finds logs by their first bytes, however many there are."""
+    """An index that finds logs by their first bytes, however many there are."""
 
     def __init__(self, logs: Iterable[Log]) -> None:
         self._by_head: dict[int, list[Log]] = defaultdict(list)

@@ -10,7 +10,7 @@ logger = logging.getLogger(__name__)
 
 
 class Losses:
-    """Watches the logs that were being written at the last checkpoint."""
+    """The watcher for lost logs, among those that were being written at the last checkpoint."""
 
     def __init__(self, saved: Sequence[Log], gap_since: int | None) -> None:
         """`gap_since` is where an earlier run left off marking a gap."""

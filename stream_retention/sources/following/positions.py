@@ -14,7 +14,7 @@ def digest(data: bytes) -> int:
 
 @dataclass(frozen=True)
 class Position:
-    """All of it is saved. It holds no line of the log, only checksums."""
+    """A position in a log. All of it is saved. It holds no line of the log, only checksums."""
 
     offset: int = 0  # in unpacked bytes
     head: int = digest(b"")  # of the first bytes before the offset

@@ -23,7 +23,10 @@ _LOOKING_SHARE = 0.05  # of the time, where there are very many files
 
 
 class FileSource:
-    """Delivers the clicks of all followed logs up to the time that each has reached."""
+    """The source for followed logs.
+
+    It delivers their clicks up to the time that each has reached.
+    """
 
     def __init__(
         self, patterns: Sequence[str], reader: RecordReader, options: ReadOptions, saved: Any

@@ -22,7 +22,7 @@ _RETRY_SECONDS = 5.0
 
 
 class Committer(threading.Thread):
-    """Commits the newest offsets that it was given."""
+    """The committer of a group's offsets. It commits the newest that it was given."""
 
     def __init__(self, connection: Connection, group: str) -> None:
         super().__init__(name="kafka-offsets", daemon=True)

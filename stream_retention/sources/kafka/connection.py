@@ -16,6 +16,8 @@ PASSWORD_MECHANISMS = MECHANISMS[:3]
 
 @dataclass(frozen=True)
 class Tls:
+    """The TLS settings of a connection to Kafka."""
+
     cafile: Path | None
     certfile: Path | None
     keyfile: Path | None
@@ -47,6 +49,8 @@ class Tls:
 
 @dataclass(frozen=True)
 class Connection:
+    """The settings for reaching Kafka: the brokers, the topics, and how to log in."""
+
     servers: tuple[str, ...]
     topics: tuple[str, ...]
     protocol: str = "PLAINTEXT"
@@ -114,6 +118,8 @@ def _provider_of(tokens: Tokens) -> Any:
     from kafka.net.sasl.oauth import AbstractTokenProvider
 
     class Provider(AbstractTokenProvider):  # type: ignore[misc]
+        """The source of OAuth tokens, as kafka-python takes it."""
+
         def token(self) -> str:
             return tokens.current().value
 

@@ -12,7 +12,7 @@ _LARGEST_ANSWER = 16 << 20
 
 
 class EndpointError(OSError):
-    """No usable answer. `answer` is the JSON object of a refusal, if it had one."""
+    """A failure to get a usable answer. `answer` is the JSON object of a refusal, if it had one."""
 
     def __init__(self, message: str, answer: dict[str, Any] | None = None) -> None:
         super().__init__(message)
@@ -21,6 +21,8 @@ class EndpointError(OSError):
 
 @dataclass(frozen=True)
 class Endpoint:
+    """An HTTP service that answers in JSON, such as a Schema Registry or an issuer of tokens."""
+
     url: str
     user_info: str | None = field(default=None, repr=False)  # USER:PASSWORD
     context: ssl.SSLContext | None = None

@@ -43,7 +43,7 @@ _SETTINGS = {
 
 
 class Start(NamedTuple):
-    """Where to go on in a partition, and what shows whether that offset still means the same."""
+    """The place to go on from in a partition, and what shows if its offset still means the same."""
 
     offset: int
     epoch: int
@@ -51,7 +51,7 @@ class Start(NamedTuple):
 
 
 class EndOffsets(NamedTuple):
-    """By partition: the end of what is committed, and how far fetching has got."""
+    """Two offsets by partition: the end of what is committed, and how far fetching has got."""
 
     ends: dict[Place, int]
     positions: dict[Place, int]
@@ -61,7 +61,7 @@ class EndOffsets(NamedTuple):
 
 
 class OffsetReset(NamedTuple):
-    """Fetching goes on at `offset`, and not where it was."""
+    """A notice that fetching goes on at `offset`, and not where it was."""
 
     place: Place
     offset: int
@@ -69,14 +69,14 @@ class OffsetReset(NamedTuple):
 
 
 class Down(NamedTuple):
-    """The brokers or the Schema Registry cannot be reached, or refuse."""
+    """A notice that the brokers or the Schema Registry cannot be reached, or refuse."""
 
 
 Message = Records | EndOffsets | OffsetReset | Down | RunError
 
 
 class Fetcher(threading.Thread):
-    """Fetches records and asks for end offsets, through one client."""
+    """The fetcher of records and end offsets, through one client."""
 
     def __init__(
         self, connection: Connection, starts: Mapping[Place, Start], only: Collection[int] | None

@@ -19,12 +19,18 @@ _RENEW_AFTER = 0.5  # of its life. librdkafka asks at 0.8, and must get a new on
 
 
 class Token(NamedTuple):
+    """An OAuth token, and when it expires."""
+
     value: str
     expires_at: float
 
 
 class Tokens:
-    """From an issuer by the client credentials grant, or from a file that something else renews."""
+    """The supply of OAuth tokens.
+
+    They come from an issuer by the client credentials grant, or from a file that something else
+    renews.
+    """
 
     def __init__(
         self, source: Endpoint | Path, scope: str | None, extensions: Mapping[str, str]

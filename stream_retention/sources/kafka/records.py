@@ -18,6 +18,8 @@ _ROW_BYTES = 40
 
 
 class Records(NamedTuple):
+    """Some records of one partition, as columns."""
+
     place: Place
     offsets: Ints
     stamps: Ints  # in milliseconds

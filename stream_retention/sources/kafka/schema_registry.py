@@ -33,7 +33,7 @@ _BASE64 = re.compile(r"[A-Za-z0-9+/=]*")
 
 
 class SchemaRegistry:
-    """Asks for each schema once."""
+    """The client of a Schema Registry. It asks for each schema once."""
 
     def __init__(self, endpoint: Endpoint) -> None:
         self._endpoint = endpoint

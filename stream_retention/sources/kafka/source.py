@@ -23,7 +23,7 @@ _MAX_WAITING_BYTES = 64 << 20  # over all partitions
 
 
 class KafkaSource:
-    """Delivers the clicks of some topics, merged over all their partitions by event time."""
+    """The source for some topics. It merges the clicks of all their partitions by event time."""
 
     def __init__(
         self,
