@@ -15,7 +15,7 @@ import numpy as np
 
 from stream_retention.compiled.text import Text
 from stream_retention.core.errors import RunError
-from stream_retention.formats.spec.options import MAX_RECORD_BYTES
+from stream_retention.formats.spec.limits import MAX_RECORD_BYTES
 from stream_retention.sources.kafka.endpoint import Endpoint, EndpointError
 
 log = logging.getLogger(__name__)
@@ -33,7 +33,7 @@ _BASE64 = re.compile(r"[A-Za-z0-9+/=]*")
 
 
 class SchemaRegistry:
-    """Asks for each schema once."""
+    """The client of a Schema Registry. It asks for each schema once."""
 
     def __init__(self, endpoint: Endpoint) -> None:
         self._endpoint = endpoint
