@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_retention.compiled.arrays import Ints
-from stream_retention.core.units import DAY, HOUR, LONG_AGO
+from stream_retention.core.units import DAY, HOUR, LONG_AGO, now
 from stream_retention.events.clicks import Clicks
 from stream_retention.events.leaps import Leaps, Pace, judge_leaps, settle_leaps
 from stream_retention.sketch.settings import Settings
@@ -94,7 +94,7 @@ class DateCheck(VisitorTable):
         night = min(DAY, self._window)
         is_far = passing.times - self._pace.time > max(believable, night)
         far = passing.select(is_far).kept()
-        if visitors and len(far) and np.ptp(far.times) <= self._pace.step:
+        if visitors and len(far) and self._may_be_one_wrong_date(far.times):
             early = Clicks.join([early, far])
             passing = passing.select(~is_far)
 
@@ -103,6 +103,11 @@ class DateCheck(VisitorTable):
         is_out_of_reach = np.diff(early.times, prepend=newest) > believable
         early = early.select(is_out_of_reach.cumsum() == 0)
         return Admitted(Clicks.join([passing, early]), misdated)
+
+    def _may_be_one_wrong_date(self, times: Ints) -> bool:
+        """Not if the clock bears them out, as it does after a service was down for long."""
+        step = self._pace.step
+        return bool(np.ptp(times) <= step and abs(now() - times.max()) > step)
 
     def _sort(self, clicks: Clicks, leaps: Leaps) -> _Sorted:
         """Sorts the decided events into those that pass, wait or are dropped."""

@@ -69,7 +69,8 @@ def test_a_sink_whose_far_end_is_down_stops_taking_clicks(far_end, socket_path, 
         listener = listeners.SocketListener(socket_path, inbox)
         assert outbox.flush(time.monotonic() + 60)
         listener.stop()
-        assert len(inbox.take(10_000, 0)[0]) == stats["waiting"]
+        batches = iter(lambda: inbox.take(10_000, 0)[0], [])
+        assert sum(map(len, batches)) == stats["waiting"]
 
 
 def test_a_full_producer_loses_nothing(broker, without_thread):
