@@ -55,7 +55,7 @@ def watch(
         items = refit(sketch.read(), sketch.settings, sketch.latches).snapshots[0].items
         is_on = {(signal, name) for name, each in items.verdicts.alerts.items() for signal in each}
         is_on |= {(each.kind, each.name) for each in items.verdicts.changes}
-        for signal, (scores, _) in items.verdicts.judged.items():
+        for signal, scores in items.verdicts.judged.items():
             judged[signal] += sum(map(bool, scores.names))
         rows = zip(
             items.names, items.column("q").tolist(), items.column("pi").tolist(), strict=True

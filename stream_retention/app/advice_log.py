@@ -12,6 +12,7 @@ from stream_retention.results.input_advice import on_sample
 from stream_retention.results.refit import Report
 from stream_retention.rules.sample import InputSample
 from stream_retention.signals.window_pair import in_words
+from stream_retention.sketch.settings import MOST_COHORTS, USUAL_MEMORY
 
 log = logging.getLogger(__name__)
 
@@ -29,6 +30,12 @@ _DELAYED = (
 _EXPIRED = (
     "{:,} events were older than the longest window when they came, and are dropped. Read history "
     "before newer events, or lengthen --window"
+)
+_SHORT_MEMORY = (
+    "these counts began when visitors were remembered for two windows, and go on so. Regulars who "
+    "come less often look new, which spoils arrivals and cohorts, and makes a loss harder to hear. "
+    "--cohorts {} remembers them longer, at up to 32 bytes each, and so keeps their hashed ids "
+    "longer too. --cohorts 0 keeps two windows, and silences this message"
 )
 
 Pieces = list[tuple[str, str]]
@@ -84,6 +91,10 @@ class AdviceLog:
         pieces = dict([*self._on_events, *on_input, *self._on_items])
         if report.delay:
             pieces["delay"] = _DELAYED.format(in_words(report.delay))
+        if report.settings.is_memory_inherited and not report.settings.cohorts:
+            pieces["memory"] = _SHORT_MEMORY.format(
+                min(round(USUAL_MEMORY / report.settings.watched), MOST_COHORTS)
+            )
         if report.footprint.evicted_items and "evicting" not in self._said_at:
             pieces["evicting"] = _EVICTING
         for key, text in pieces.items():

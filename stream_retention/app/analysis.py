@@ -65,12 +65,15 @@ def analyze(
         max_visitors=cap,
         censor_above=censor_above,
         sections=sections,
+        timezone=str(options.timezone),
         is_live=False,
     )
     if period or max_visitors:
         reading, fast = _through_sketch(batches, settings, key, tally, options, period)
     else:
-        summary, robot_clicks, fast = count_batch(batches, timeout, options.robot_rate, sections)
+        summary, robot_clicks, fast = count_batch(
+            batches, timeout, options.robot_rate, sections, options.timezone
+        )
         tally.take_back(robot_clicks, Reason.TOO_FAST)
         reading = Reading.of(summary, tally.events()) if summary else None
     advice.require_counted(tally.events(), ())

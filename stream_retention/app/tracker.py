@@ -5,6 +5,7 @@ import secrets
 import threading
 import time as clock
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from datetime import datetime, timedelta
 from itertools import chain, zip_longest
 from numbers import Real
@@ -15,6 +16,7 @@ import numpy as np
 
 from stream_retention.compiled.hashing import HashKey
 from stream_retention.core import defaults
+from stream_retention.core.calendar import zone_named
 from stream_retention.core.errors import StateError
 from stream_retention.core.units import (
     Duration,
@@ -52,6 +54,8 @@ class Tracker:
     are exact until a limit is reached; then they come from an unbiased sample of visitors.
 
     Durations are strings like "7d", timedeltas or seconds. `window` may be a list of them.
+    Visitors are remembered for `cohorts` periods, by default about 13 weeks. Days begin in
+    `timezone`, which is a name like "Europe/Vienna".
 
     >>> tracker = Tracker(window="7d")
     >>> for time in ("2026-03-03T10:00Z", "2026-03-03T10:05Z", "2026-03-05T09:00Z"):
@@ -73,7 +77,8 @@ class Tracker:
         max_silence: Duration | None = None,
         censor_above: int | None = None,
         sections: str | Iterable[str] = (),
-        cohorts: int = 0,
+        cohorts: int | None = None,
+        timezone: str = "UTC",
     ) -> None:
         windows: Any = [window] if isinstance(window, str | Real | timedelta) else window
         settings = Settings(
@@ -87,10 +92,9 @@ class Tracker:
             max_silence=None if max_silence is None else parse_duration(max_silence),
             censor_above=None if censor_above is None else limit_of(censor_above),
             sections=[sections] if isinstance(sections, str) else list(sections),
-            cohorts=whole_number(cohorts, "cohorts", 0),
+            cohorts=_checked_cohorts(cohorts),
+            timezone=str(zone_named(str(timezone))),
         )
-        if settings.cohorts > MOST_COHORTS:
-            raise ValueError(f"cohorts must be at most {MOST_COHORTS}")
         if not settings.windows:
             raise ValueError("a tracker needs at least one window")
         self._adopt(Sketch(settings, HashKey.random()))
@@ -197,18 +201,32 @@ class Tracker:
         container.write(target, target.with_name(f".{target.name}.{secrets.token_hex(4)}"), frames)
 
     @classmethod
-    def load(cls, path: str | os.PathLike[str]) -> "Tracker":
+    def load(cls, path: str | os.PathLike[str], *, cohorts: int | None = None) -> "Tracker":
         """Go on from a saved file, or from the newest checkpoint in a service's state folder.
 
+        `cohorts` changes for how long visitors are remembered from now on.
         Raises ValueError if the state is damaged or comes from a newer release.
         """
         source = Path(path)
         checkpoint = StateFolder(source).newest() if source.is_dir() else Checkpoint(source)
         if checkpoint is None:
             raise StateError(f"{source} holds no checkpoint")
+        settings = checkpoint.settings
+        if cohorts is not None:
+            settings = replace(
+                settings, cohorts=_checked_cohorts(cohorts), is_memory_inherited=False
+            )
         tracker = cls.__new__(cls)
-        tracker._adopt(checkpoint.restore(checkpoint.settings))
+        tracker._adopt(checkpoint.restore(settings))
         return tracker
+
+
+def _checked_cohorts(cohorts: int | None) -> int | None:
+    if cohorts is None:
+        return None
+    if (count := whole_number(cohorts, "cohorts", 0)) > MOST_COHORTS:
+        raise ValueError(f"cohorts must be at most {MOST_COHORTS}")
+    return count
 
 
 def _column(values: Iterable[Any], name: str) -> Any:

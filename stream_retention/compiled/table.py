@@ -40,6 +40,12 @@ class Table:
         _insert_rows(entries, self.rows)
         self.used = len(entries)
 
+    def insert(self, entries: Ints) -> None:
+        """Adds rows whose keys it does not hold."""
+        self.reserve(len(entries))
+        _insert_rows(entries, self.rows)
+        self.used += len(entries)
+
     def reserve(self, more: int, spare: int = 0) -> None:
         """If it has to grow, then by `spare` as well."""
         if self.used + more > _MAX_LOAD * len(self.rows):

@@ -5,6 +5,7 @@ order and counted by itself, on any thread.
 """
 
 from collections.abc import Sequence
+from datetime import UTC, tzinfo
 from functools import partial
 from itertools import chain, filterfalse
 from typing import NamedTuple
@@ -15,6 +16,7 @@ from stream_retention.compiled.arrays import Codes, Ints
 from stream_retention.core.parallel import THREADS, map_in_order
 from stream_retention.core.units import LONG_AGO
 from stream_retention.engine import buckets
+from stream_retention.engine.batch_days import count_days
 from stream_retention.engine.buckets import ARRIVAL, FIRST, ITEM, PAGE_SHIFT, SECOND, TIME, VISITOR
 from stream_retention.events.clicks import Clicks
 from stream_retention.events.dimensions import ARRIVALS, is_marked
@@ -48,14 +50,18 @@ class _ThreadCounts(NamedTuple):
 
     cells: Codes  # by item, the visitors with 1, 2, ... visits
     rare: list[Ints]  # rows of item and visits
-    people: list[Ints]  # the buckets, without robots
+    people: list[Ints]  # the buckets, in order and without robots
     span: list[int]  # their first and last time
     robots: list[int]
     newcomers: list[Ints]
 
 
 def count_batch(
-    batches: list[Clicks], session_timeout: int, robot_rate: int, section_rules: Sequence[str] = ()
+    batches: list[Clicks],
+    session_timeout: int,
+    robot_rate: int,
+    section_rules: Sequence[str] = (),
+    zone: tzinfo = UTC,
 ) -> BatchCount:
     """Gives the summary that a sketch would. Empties `batches`, to free their memory early."""
     codes = ArrivalCodes({each.name: _MOST_NAMES for each in ARRIVALS}, buckets.TAKEN_BITS)
@@ -73,11 +79,15 @@ def count_batch(
     start, end = int(times[0]), int(times[-1]) + 1
     coverage = Coverage(end - start, max_silence=None)
     coverage.note_events(times, earliest_on_time=start)
-    window = summarize(_listed(names, parts), _newcomers(parts, codes, names, end), start, end)
+    newcomers = _newcomers(parts, codes, names, end)
+    window = summarize(_listed(names, parts), newcomers, start, end)
+    by_thread = [part.people for part in parts]
+    days = count_days(by_thread, window, newcomers, sections, session_timeout, zone)
     summary = SiteSummary(
         windows=[window],
         watched=window.length,
         coverage=coverage,
+        days=days,
         footprint=Footprint(items=len(window.names) - 1),
     )
     return BatchCount(summary, robot_clicks, robots)
@@ -159,9 +169,8 @@ def _count(
         part.rare.append(rare[:found].copy())
         found = buckets.list_newcomers(ordered, timeout, newcomers)
         part.newcomers.append(newcomers[:found].copy())
-        if len(ordered) < len(bucket):
-            bucket[: len(ordered)] = ordered
         if len(ordered):
+            bucket[: len(ordered)] = ordered
             part.people.append(bucket[: len(ordered)])
             first, last = buckets.time_span(ordered)
             part.span[:] = min(part.span[0], first), max(part.span[1], last)

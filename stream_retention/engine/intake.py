@@ -36,7 +36,7 @@ def count_clicks(clicks: Clicks, counts: Counts, tally: Tally, coverage: Coverag
         new_visits = counts.count_late(late)
         counts.delays.note(delays, new_visits, counts.reorderer.newest)
         coverage.note_late(late.times)
-    coverage.forget_before(counts.longest.previous_start)
+    coverage.forget_before(counts.oldest)
 
 
 def _without_fast_robots(

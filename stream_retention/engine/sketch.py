@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from copy import copy, deepcopy
+from dataclasses import replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -25,6 +26,8 @@ from stream_retention.sketch.store.window import LEVEL, VISITORS
 from stream_retention.sketch.views.cohorts import Cohorts
 from stream_retention.sketch.views.comparison import Comparison, compare, span_before
 from stream_retention.sketch.views.coverage import Coverage
+from stream_retention.sketch.views.day_book import MOST_VISITS_FOR_EACH_READING, DayBook
+from stream_retention.sketch.views.day_record import add_records
 from stream_retention.sketch.views.gaps import count_sessions, find_gaps
 from stream_retention.sketch.views.history import History
 from stream_retention.sketch.views.incomparable import IncomparableNames
@@ -34,8 +37,6 @@ from stream_retention.sketch.views.summary import Footprint, SiteSummary, summar
 
 # A site with more has clicks enough to bear out a leap in time within moments.
 _MOST_COPIED_BYTES = 128 << 20
-# With more visits, windows are compared only once in each tick of event time.
-_MOST_VISITS_FOR_EACH_READING = 250_000
 
 
 class _Compared(NamedTuple):
@@ -56,6 +57,7 @@ class Sketch:
         self.limits = Limits(self.counts, settings, key)
         self.coverage = Coverage(min(settings.windows), settings.max_silence)
         self.history = History(settings.watched, settings.is_live)
+        self.days = DayBook(self.counts, self.coverage, settings)
         self.latches = Latches()
         self.incomparable = IncomparableNames()
         self.middleware = MiddlewareRules()
@@ -87,11 +89,16 @@ class Sketch:
             signs.note_up_to_click(size)
             count_clicks(clicks.select(slice(size)), self.counts, self.tally, self.coverage)
             if self.settings.is_live and self.counts.reorderer.newest // DAY > day:
-                self.limits.end_day()
-                self.incomparable.forget_before(self.counts.oldest)
+                self._end_day()
             self.limits.note_events(size)
             clicks = clicks.select(slice(size, None))
         signs.note_rest()
+
+    def _end_day(self) -> None:
+        self.counts.settle_verdicts()
+        self.days.close_days()
+        self.limits.end_day()
+        self.incomparable.forget_before(self.counts.oldest)
 
     def _begin_step(self, times: Ints) -> int:
         """Returns how many of these clicks the step takes."""
@@ -122,7 +129,8 @@ class Sketch:
         most_bytes = min(self.settings.max_memory // 2, _MOST_COPIED_BYTES)
         if not len(waiting.clicks) or memory.total_bytes(self.counts) > most_bytes:
             return self
-        unchanging: list[Any] = [self.settings, self._compared, *self.history.windows]
+        unchanging: list[Any] = [self.settings, self._compared, self.days.closed]
+        unchanging += self.history.windows
         for timeline in self.counts.timelines().values():
             unchanging += timeline.segments
         self._shown = deepcopy(self, memo={id(each): each for each in unchanging})
@@ -143,18 +151,29 @@ class Sketch:
         past = sketch.history.windows
         finish_summary = sketch.begin_summary(view, sketch.counts.end)
         finish_comparison = sketch._begin_comparison(view)
-        return lambda: Reading.of(finish_summary(finish_comparison()), events, past)
+        closed_days = sketch.days.closed
+
+        def finish() -> Reading:
+            summary = finish_summary(finish_comparison())
+            summary = replace(summary, days=add_records([closed_days, summary.days]))
+            return Reading.of(summary, events, past)
+
+        return finish
 
     def begin_summary(
         self, view: StoreView, end: int
     ) -> Callable[[Comparison | None], SiteSummary]:
-        """Takes copies of the windows as they would be at `end`, and returns the slow rest."""
+        """Takes copies of the windows as they would be at `end`, and returns the slow rest.
+
+        Of the days it has the open ones.
+        """
         settings = self.settings
         listed = {length: view.listed(length, end) for length in settings.windows}
         newcomers = view.newcomers(end) if end > LONG_AGO + 1 else None
         coverage = copy(self.coverage)
         footprint = self.footprint()
         delay = self.counts.delay
+        count_open_days = self.days.begin_open_days(view.visits, end)
 
         def finish(comparison: Comparison | None) -> SiteSummary:
             cohorts = None
@@ -167,6 +186,7 @@ class Sketch:
                 footprint=footprint,
                 comparison=comparison,
                 cohorts=cohorts,
+                days=count_open_days(),
                 browser_check=view.browser_check,
                 delay=delay,
             )
@@ -179,7 +199,7 @@ class Sketch:
         if not span or not has_two_windows(self.coverage, counts.end, length):
             return lambda: None
         occasion: tuple[int, ...] = (span.end, view.browser_check.tests)
-        if counts.visits.size <= _MOST_VISITS_FOR_EACH_READING:
+        if counts.visits.size <= MOST_VISITS_FOR_EACH_READING:
             occasion += (self.tally.events().read,)
         known = self._compared
         if known and known.occasion == occasion:
@@ -222,6 +242,7 @@ class Sketch:
             "history": self.history,
             "alerts": self.latches,
             "coverage": self.coverage,
+            "days": self.days,
             "limits": self.limits,
             "candidates": self.limits.eviction,
         }

@@ -6,9 +6,19 @@ from math import erfc, sqrt
 
 import numpy as np
 
-from stream_retention.compiled.arrays import Floats
-from stream_retention.events.dimensions import ARRIVALS, BREAKDOWN, Dimension, breakdown_rows, shown
-from stream_retention.signals.scores import DIP, DROP, PEAK_ENDED, SURGE, TURNOVER, scope_of
+from stream_retention.events.dimensions import ARRIVALS, Dimension, shown
+from stream_retention.results.incidents import Incident
+from stream_retention.results.shares import z_against_the_rest
+from stream_retention.results.whom import where_it_lies
+from stream_retention.signals.scores import (
+    DIP,
+    DROP,
+    LASTING_RISE,
+    PEAK_ENDED,
+    SURGE,
+    TURNOVER,
+    scope_of,
+)
 from stream_retention.signals.verdicts import Explanation, Verdicts
 from stream_retention.signals.window_pair import in_words
 from stream_retention.sketch.views.arrivals import (
@@ -27,11 +37,11 @@ _LEAST_COMPARED, _LEAST_RATIO = 20, 1.25
 _LOOK_AT = {
     DROP: "Look for a release, a broken link or errors at that time.",
     TURNOVER: "Check the visitor cookie or id first.",
+    LASTING_RISE: "See what changed at that time, and keep it.",
     SURGE: "Look at where they come from.",
     DIP: "Look for a holiday, or a link that is gone.",
     PEAK_ENDED: "See which of its visitors stay.",
 }
-_CLEARLY = 4.0  # a z for where a loss lies. Visits come in bursts, so the bar is high.
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,50 +55,58 @@ class Finding:
     look_at: str
 
 
-def findings_of(verdicts: Verdicts, arrivals: Arrivals | None) -> list[Finding]:
+def findings_of(
+    verdicts: Verdicts, arrivals: Arrivals | None, incidents: Sequence[Incident]
+) -> list[Finding]:
     """Losses come first, then newcomers, and then the other changes."""
-    alerts = sorted(verdicts.explained_alerts, key=lambda each: (each.name != "", -each.evidence))
-    losses = [_finding_of(each) for each in alerts if each.kind in (DROP, TURNOVER)]
-    changes = [each for each in alerts if each.kind == SURGE]
+    of_incidents = {(each.signal, each.scope, each.item) for each in incidents}
+    alerts = [
+        each
+        for each in sorted(verdicts.explained_alerts, key=lambda each: -each.evidence)
+        if (each.kind, scope_of(each.name), shown(each.name) or None) not in of_incidents
+    ]
+    incidents = sorted(incidents, key=lambda each: (each.scope != "site", -abs(each.visits_lost)))
+    rises = [each for each in incidents if each.signal == LASTING_RISE]
+    falls = [each for each in incidents if each.signal != LASTING_RISE]
+    losses = [
+        *(_of_incident(each) for each in falls if not each.ended),
+        *(_finding_of(each) for each in alerts if each.kind == DROP),
+        *(_of_incident(each) for each in falls if each.ended),
+    ]
+    losses.sort(key=lambda each: each.scope != "site")
+    changes = sorted((each for each in alerts if each.kind == SURGE), key=lambda x: x.name != "")
     changes += [each for each in verdicts.changes if scope_of(each.name) != "item"]
-    of_newcomers = _of_newcomers(arrivals) if arrivals else []
     ranked = (
         *losses[:_MOST_ALERTS],
-        *of_newcomers,
+        *(_of_newcomers(arrivals) if arrivals else []),
         *losses[_MOST_ALERTS:],
+        *map(_of_incident, rises),
         *map(_finding_of, changes),
     )
     return list(ranked[:MOST])
 
 
-def _finding_of(explanation: Explanation) -> Finding:
-    look_at = " ".join(filter(None, (where_it_lies(explanation), _LOOK_AT[explanation.kind])))
+def _of_incident(incident: Incident) -> Finding:
     return Finding(
-        explanation.kind,
-        scope_of(explanation.name),
-        shown(explanation.name) or None,
-        explanation.sentence,
-        look_at,
+        kind=incident.signal,
+        scope=incident.scope,
+        name=incident.item,
+        sentence=incident.summary,
+        look_at=_LOOK_AT[incident.signal],
     )
 
 
-def where_it_lies(explanation: Explanation) -> str:
-    """Names the group whose return visits fell clearly more than the others' of its dimension."""
-    if explanation.kind != DROP or explanation.breakdown is None:
-        return ""
-    best_z, sentence = _CLEARLY, ""
-    for rows in breakdown_rows().values():
-        now, before = explanation.breakdown[rows].T
-        z = -_z_against_the_rest(now, now + before)
-        top = int(z.argmax())
-        dimension, group = BREAKDOWN[rows[top]]
-        if z[top] > best_z and group != UNKNOWN:
-            own = f"{before[top]:,.0f} to {now[top]:,.0f}"
-            others = f"{before.sum() - before[top]:,.0f} to {now.sum() - now[top]:,.0f}"
-            who = dimension.who(group)
-            best_z = z[top]
-            sentence = f"Most of it lies with people {who} ({own}; all others {others})."
-    return sentence
+def _finding_of(explanation: Explanation) -> Finding:
+    hints = [_LOOK_AT[explanation.kind]]
+    if explanation.kind == DROP:
+        hints = [where_it_lies(explanation.breakdown), explanation.began, *hints]
+    return Finding(
+        kind=explanation.kind,
+        scope=scope_of(explanation.name),
+        name=shown(explanation.name) or None,
+        sentence=explanation.sentence,
+        look_at=" ".join(filter(None, hints)),
+    )
 
 
 def _of_newcomers(arrivals: Arrivals) -> list[Finding]:
@@ -125,9 +143,7 @@ def _standing_out(
         own = hits / np.maximum(size, 1)
         rest = (hits.sum() - hits) / np.maximum(size.sum() - size, 1)
         matters = np.maximum(own, rest) >= _LEAST_RATIO * np.minimum(own, rest)
-        z = np.where(
-            matters, _z_against_the_rest(hits / arrivals.weight, size / arrivals.weight), 0
-        )
+        z = np.where(matters, z_against_the_rest(hits / arrivals.weight, size / arrivals.weight), 0)
         # Of two halves, each mirrors the other. The smaller one is named.
         row = max(rows, key=lambda row: (round(abs(float(z[row])), 6), -size[row]))
         if erfc(abs(z[row]) / sqrt(2)) * tests > _CHANCE:
@@ -148,19 +164,6 @@ def _standing_out(
         )
         yield turn, -abs(z[row]), finding
         hits[row] = size[row] = 0
-
-
-def _z_against_the_rest(hits: Floats, size: Floats) -> Floats:
-    """The signed root of each row's G-test, with Yates's correction."""
-    total, all_hits = max(size.sum(), 1), hits.sum()
-    share = all_hits / total
-    excess = hits - size * share
-    excess = np.sign(excess) * np.maximum(np.abs(excess) - 0.5, 0)
-    expected = np.array([x * y for x in (size, total - size) for y in (share, 1 - share)])
-    observed = expected + np.array([1, -1, -1, 1])[:, None] * excess
-    logs = np.log(np.maximum(observed, 1e-12) / np.maximum(expected, 1e-12))
-    z: Floats = np.sign(excess) * np.sqrt(np.maximum(2 * (observed * logs).sum(axis=0), 0))
-    return z
 
 
 def _percent(share: float) -> str:

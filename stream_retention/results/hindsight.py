@@ -49,7 +49,7 @@ class Hindsight:
             columns[:, rows] = *forecast[:3], forecast.is_learned + 0 * forecast.share
         after = replace(self, coverage=window.coverage if window.is_complete else self.coverage)
         if learns and is_whole:
-            levels = (*self.levels, Levels.of(window, has_return))[-PERIODS:]
+            levels = (*self.levels, Levels.of(window))[-PERIODS:]
             after = Hindsight(window.end, window.coverage, levels, forecasters)
         return dict(zip(_FIELDS, columns, strict=True)), after
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import repeat
 from time import perf_counter
-from typing import Any
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -16,10 +16,13 @@ from stream_retention.model.fitting import Figures, fit_all
 from stream_retention.model.heaviest import decided_by_one
 from stream_retention.model.histograms import Histograms
 from stream_retention.model.result import limit_of
+from stream_retention.results.days import Days
 from stream_retention.results.findings import Finding, findings_of
 from stream_retention.results.hindsight import Hindsight
+from stream_retention.results.incidents import Incident, incidents_of
 from stream_retention.results.newcomers import cohorts_of
 from stream_retention.results.snapshot import ItemTable, Snapshot
+from stream_retention.signals.daily.review import Review, review_of
 from stream_retention.signals.latches import Latches
 from stream_retention.signals.verdicts import judge_signals
 from stream_retention.sketch.settings import Settings
@@ -39,11 +42,12 @@ class Report:
     events: EventTotals
     snapshots: list[Snapshot]
     footprint: Footprint
-    max_memory: int
     last_event_time: float | None
     refit_seconds: float
     past: list[Snapshot]  # periods side by side, oldest first
     browser_check: BrowserCheck
+    days: Days
+    settings: Settings
     delay: int = 0  # of late clicks
     is_by_period: bool = False
     advice: Sequence[str] = ()
@@ -53,12 +57,25 @@ class Report:
         """Of periods, the last whole one has the changes and all together have the newcomers."""
         judged = [each for each in self.periods if each.complete and each.items.verdicts.judged]
         latest = judged[-1] if judged else self.snapshots[0]
-        arrivals = (self.snapshots[0] if self.is_by_period else latest)._arrivals
-        return findings_of(latest.items.verdicts, arrivals)
+        if not self.is_by_period:
+            return latest.findings
+        return findings_of(latest.items.verdicts, self.snapshots[0]._arrivals, self.incidents)
+
+    @property
+    def incidents(self) -> Sequence[Incident]:
+        return self.snapshots[0].incidents
 
     @property
     def periods(self) -> list[Snapshot]:
         return self.past if self.is_by_period else self.snapshots
+
+
+class _Basis(NamedTuple):
+    """What all windows of one reading are fitted with."""
+
+    reading: Reading
+    settings: Settings
+    review: Review | None
 
 
 # By the last past window: those before it, and what they all came to. They change once a window.
@@ -68,7 +85,9 @@ _fitted_pasts = WeakKeyDictionary()
 
 def refit(reading: Reading, settings: Settings, latches: Latches | None = None) -> Report:
     began, latches = perf_counter(), latches or Latches()
-    past = _fitted_past(reading, settings)
+    review = review_of(reading, settings)
+    basis = _Basis(reading, settings, review)
+    past = _fitted_past(basis)
     snapshots = []
     for window in reading.windows:
         # The last past window may be nearly the same as the sliding one.
@@ -79,28 +98,31 @@ def refit(reading: Reading, settings: Settings, latches: Latches | None = None) 
             if 2 * (window.end - then.end) >= window.length
         )
         hindsight = next(is_earlier, Hindsight())
-        snapshots.append(_snapshot(reading, window, settings, latches, hindsight, False)[0])
+        snapshots.append(_snapshot(basis, window, latches, hindsight, learns=False)[0])
+    incidents = incidents_of(review)
     return Report(
         events=reading.events,
-        snapshots=snapshots,
+        snapshots=[replace(snapshot, incidents=incidents) for snapshot in snapshots],
         footprint=reading.footprint,
-        max_memory=settings.max_memory,
         last_event_time=None if reading.end is None else (reading.end - 1) / 1e6,
         refit_seconds=perf_counter() - began,
-        past=[replace(snapshot, events=reading.events) for snapshot, _ in past],
+        past=[replace(each, events=reading.events, incidents=incidents) for each, _ in past],
         browser_check=reading.browser_check,
+        days=Days(review),
+        settings=settings,
         delay=reading.delay,
     )
 
 
-def _fitted_past(reading: Reading, settings: Settings) -> list[tuple[Snapshot, Hindsight]]:
+def _fitted_past(basis: _Basis) -> list[tuple[Snapshot, Hindsight]]:
+    reading, settings, _ = basis
     if not reading.past:
         return []
-    basis, past = _fitted_pasts.get(reading.past[-1], (None, []))
-    if basis != (reading.past[:-1], settings):
+    known_for, past = _fitted_pasts.get(reading.past[-1], (None, []))
+    if known_for != (reading.past[:-1], settings):
         past, hindsight = [], Hindsight()
         for window in map(unpacked, reading.past):
-            snapshot, hindsight = _snapshot(reading, window, settings, Latches(), hindsight, True)
+            snapshot, hindsight = _snapshot(basis, window, Latches(), hindsight, learns=True)
             past.append((snapshot, hindsight))
             if len(past) > 2:  # A sliding window goes by one of the last two.
                 past[-3] = past[-3][0], Hindsight()
@@ -109,20 +131,20 @@ def _fitted_past(reading: Reading, settings: Settings) -> list[tuple[Snapshot, H
 
 
 def _snapshot(
-    reading: Reading,
+    basis: _Basis,
     window: WindowReading,
-    settings: Settings,
     latches: Latches,
     hindsight: Hindsight,
     learns: bool,
 ) -> tuple[Snapshot, Hindsight]:
+    reading, settings, review = basis
     limit = limit_of(settings.censor_above)
     sample = window.counted.histograms
     figures = fit_all(sample, "lsd-otb", settings.min_visits, True, limit)
     plain = fit_all(sample, "lsd", settings.min_visits, False, limit)
     figures["decided_by_one"] = decided_by_one(sample, figures, limit)
     figures |= {"lsd_q": plain["q"].copy(), "lsd_p_value": plain["p_value"]}
-    verdicts = judge_signals(window, figures, hindsight.levels, latches, settings)
+    verdicts = judge_signals(window, figures, hindsight.levels, latches, settings, review)
     histograms = _scale_up(window.counted, figures)
     figures |= _observed_return(window.counted, figures)
     names = window.names

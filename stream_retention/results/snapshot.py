@@ -17,6 +17,7 @@ from stream_retention.model.result import Fit, plain_column
 from stream_retention.results.catalogue import ITEM_FIGURES
 from stream_retention.results.figure import Unit
 from stream_retention.results.findings import Finding, findings_of
+from stream_retention.results.incidents import Incident
 from stream_retention.results.newcomers import Arrival, Cohort, arrivals_of
 from stream_retention.signals.verdicts import Verdicts
 from stream_retention.sketch.store.sections import is_section
@@ -169,6 +170,7 @@ class Snapshot:
     items: ItemTable
     sections: ItemTable = field(default_factory=lambda: _NO_SECTIONS)
     cohorts: Sequence[Cohort] = ()
+    incidents: Sequence[Incident] = ()  # all that are known, the oldest first
     _arrivals: Arrivals | None = field(default=None, repr=False, compare=False)
 
     @cached_property
@@ -178,4 +180,7 @@ class Snapshot:
 
     @cached_property
     def findings(self) -> Sequence[Finding]:
-        return findings_of(self.items.verdicts, self._arrivals)
+        incidents = []
+        if self.start and self.end:
+            incidents = [each for each in self.incidents if each.overlaps(self.start, self.end)]
+        return findings_of(self.items.verdicts, self._arrivals, incidents)

@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_retention.compiled.arrays import Bools, Floats, Ints
-from stream_retention.signals import usual
 from stream_retention.signals.falls import Falls, judge_falls
 from stream_retention.signals.pairs import LOOKS, MOVED, Pairs, noise_of
 from stream_retention.signals.scores import (
@@ -61,7 +60,7 @@ def judge_drops(windows: WindowPair) -> Drops:
     for_a_dip = _odds_for_a_dip(windows, newcomers, falls)
     is_dip, is_loss = for_a_dip >= np.log(_ITEM_DIP_ODDS), for_a_dip <= -np.log(_ODDS)
     is_dip[0] = for_a_dip[0] >= np.log(_ODDS)
-    usual_returns = windows.usual(rows, 1.5)[:, usual.RETURNS, None]
+    usual_returns = windows.usual(rows, 1.5)[:, None]
     # An item that is new has no usual level, and its newcomers decide.
     was_peak = _was_peak(windows, rows, usual_returns) & ~(is_loss & (usual_returns == 0))
     crowd_left = is_dip & (z >= MOVED) & (-newcomers.log_ratio[rows] > size + 0.2)
@@ -102,7 +101,7 @@ def judge_drops(windows: WindowPair) -> Drops:
         own = z * is_kind * windows.is_open
         evidence, effect = falls.evidence(own, looks), -np.expm1(-size) * windows.is_open
         scores = scores_of(names, own, evidence, effect, least, partial(sentence, kind))
-        return scores._replace(breakdown=breakdown)
+        return scores._replace(breakdown=breakdown, since=windows.starts(scores.tests))
 
     # What wakes nobody needs no allowance for many looks.
     told = {

@@ -1,6 +1,6 @@
 """What every signal gives, and the one bar that all must pass."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ DROP, SURGE, OUTLIER, MISFIT, TURNOVER = SIGNALS = (
 )
 # Falls of traffic that are no loss of loyalty. They are shown, and raise no alert.
 DIP, PEAK_ENDED = EVERYDAY = ("dip", "peak_ended")
+LASTING_RISE = "retention_rise"  # an incident, and never an alert
 UNFILLED, GAP, FEW_ITEMS, NEW_RULES = SILENCES = ("unfilled", "gap", "few_items", "new_rules")
 SITE_NAME = ""
 
@@ -26,6 +27,10 @@ Z_TO_HOLD = 2.0
 # Up to this many items share the same bar. Past it, the site's false alerts stay level.
 _ITEMS_ALLOWED_FOR = 100
 _LONGEST_NAME = 200
+
+_COLUMNS = ("effect", "evidence", "fires", "holds", "tests", "since")
+
+Breakdown = Callable[[int, int], Floats | None]
 
 
 class Scores(NamedTuple):
@@ -37,8 +42,37 @@ class Scores(NamedTuple):
     fires: Bools
     holds: Bools  # what keeps an alert on: less than it takes to fire
     tests: Ints  # which of a row's tests it shows. For a change, that is the span.
+    since: Floats  # the time at which a change began, or NaN
     sentence: Callable[[int, int], str]  # for a row and a test: what was counted
-    breakdown: Callable[[int, int], Floats] | None = None  # and the same by `dimensions.BREAKDOWN`
+    breakdown: Breakdown | None = None  # and the same by `dimensions.BREAKDOWN`
+
+    def select(self, is_kept: Sequence[bool]) -> "Scores":
+        rows = np.flatnonzero(is_kept).tolist()
+        breakdown = self.breakdown
+        return Scores(
+            names=[self.names[row] for row in rows],
+            **{name: getattr(self, name)[rows] for name in _COLUMNS},
+            sentence=lambda row, test: self.sentence(rows[row], test),
+            breakdown=(lambda row, test: breakdown(rows[row], test)) if breakdown else None,
+        )
+
+
+def joined(first: Scores, second: Scores) -> Scores:
+    """The rows of both."""
+
+    def owner(row: int) -> tuple[Scores, int]:
+        return (first, row) if row < len(first.names) else (second, row - len(first.names))
+
+    def sentence(row: int, test: int) -> str:
+        scores, own_row = owner(row)
+        return scores.sentence(own_row, test)
+
+    def breakdown(row: int, test: int) -> Floats | None:
+        scores, own_row = owner(row)
+        return scores.breakdown(own_row, test) if scores.breakdown else None
+
+    columns = {x: np.concatenate([getattr(first, x), getattr(second, x)]) for x in _COLUMNS}
+    return Scores(first.names + second.names, **columns, sentence=sentence, breakdown=breakdown)
 
 
 def evidence_of(z: Floats, looks: Floats | float, items: int) -> Floats:
@@ -69,13 +103,14 @@ def scores_of(
     rank = np.where(is_firing, 1e6 + effect, evidence + z * 1e-6 + (effect != 0) * 1e-9)
     rows, best = np.arange(len(names)), np.argmax(rank, axis=1)
     return Scores(
-        names,
-        effect[rows, best],
-        evidence[rows, best],
-        is_firing.sum(axis=1) > 0,
-        np.any((effect >= least / 3) & (z >= Z_TO_HOLD), axis=1),
-        best,
-        sentence,
+        names=names,
+        effect=effect[rows, best],
+        evidence=evidence[rows, best],
+        fires=is_firing[rows, best],
+        holds=np.any((effect >= least / 3) & (z >= Z_TO_HOLD), axis=1),
+        tests=best,
+        since=np.full(len(names), np.nan),
+        sentence=sentence,
     )
 
 

@@ -1,7 +1,5 @@
 """`one_time_outlier` and `model_misfit`: what one window's fits show."""
 
-from typing import Any
-
 import numpy as np
 
 from stream_retention.compiled.arrays import Floats, Ints
@@ -9,7 +7,15 @@ from stream_retention.model.fitting import OK, Figures
 from stream_retention.model.heaviest import WithoutHeaviest, without_heaviest
 from stream_retention.model.histograms import Histograms
 from stream_retention.model.tails import normal_score
-from stream_retention.signals.scores import MISFIT, OUTLIER, Scores, evidence_of, scores_of, subject
+from stream_retention.signals.scores import (
+    MISFIT,
+    OUTLIER,
+    Scores,
+    evidence_of,
+    joined,
+    scores_of,
+    subject,
+)
 from stream_retention.sketch.store.keys import SITE
 from stream_retention.sketch.store.sections import SectionOf, is_section
 
@@ -57,13 +63,7 @@ def _joined(pages: Scores, sections: Scores, section_of: SectionOf) -> Scores:
     told = {section_of(pages.names[row]) for row in np.flatnonzero(pages.holds).tolist()}
     is_new = np.array([name not in told for name in sections.names], np.bool_)
     sections = sections._replace(fires=sections.fires & is_new, holds=sections.holds & is_new)
-
-    def sentence(row: int, test: int) -> str:
-        later = row - len(pages.names)
-        return pages.sentence(row, test) if later < 0 else sections.sentence(later, test)
-
-    columns: list[Any] = list(map(np.concatenate, zip(pages[1:6], sections[1:6], strict=True)))
-    return Scores._make([pages.names + sections.names, *columns, sentence, None])
+    return joined(pages, sections)
 
 
 def _outliers(names: list[str], fit: Figures, trimmed: Figures) -> Scores:

@@ -40,7 +40,8 @@ def judge_surges(windows: WindowPair) -> dict[str, Scores]:
         z, size = z * windows.is_open, size * windows.is_open
         effect = np.expm1(size) if is_rise else -np.expm1(-size)
         least = _LEAST_RISE if is_rise else _LEAST_RISE / (1 + _LEAST_RISE)
-        return scores_of(names, z, falls.evidence(z, LOOKS), effect, least, sentence)
+        found = scores_of(names, z, falls.evidence(z, LOOKS), effect, least, sentence)
+        return found._replace(since=windows.starts(found.tests))
 
     return {
         SURGE: scores(Pairs.counted(before, now / growth), True, ""),

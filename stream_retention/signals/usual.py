@@ -8,44 +8,37 @@ import numpy as np
 
 from stream_retention.compiled.arrays import Floats
 from stream_retention.sketch.store.keys import SITE
-from stream_retention.sketch.store.window import RETURNED
 from stream_retention.sketch.views.readings import WindowReading
 
 PERIODS, _USUAL_PERIODS = 10, 4
 _MOST_VISITS = 25  # of one visitor
-RETURNS, REPEATERS, RETURNED_VISITORS = range(3)
 
 
 class Levels(NamedTuple):
-    """One whole period's counts, scaled up. The last row is for an item that it does not list."""
+    """One whole period's return visits, scaled up. The last is for an item that it lacks."""
 
     end: int
     length: int
     rows: Mapping[str, int]
-    counts: Floats
+    returns: Floats
 
     @classmethod
-    def of(cls, window: WindowReading, has_previous: bool) -> "Levels":
+    def of(cls, window: WindowReading) -> "Levels":
         sample, weights = window.counted.histograms, window.counted.weights
-        owners, returns = sample.owners(), np.minimum(sample.r, _MOST_VISITS) - 1
-        columns = [
-            np.bincount(owners, sample.f * each, sample.size) * weights.current
-            for each in (returns, returns > 0)
-        ]
-        returned = window.counted.totals[:, RETURNED] * weights.previous
-        counts = np.column_stack([*columns, returned if has_previous else returned * np.nan])
-        unlisted = [np.nan if window.is_cut else 0, np.nan, np.nan]
+        of_cells = sample.f * (np.minimum(sample.r, _MOST_VISITS) - 1)
+        returns = np.bincount(sample.owners(), of_cells, sample.size) * weights.current
         rows = dict(zip(window.names, range(sample.size), strict=True))
-        return cls(window.end, window.length, rows, np.vstack([counts, unlisted]))
+        unlisted = np.nan if window.is_cut else 0
+        return cls(window.end, window.length, rows, np.append(returns, unlisted))
 
 
 def usual_of(past: Sequence[Levels], names: Sequence[str], before: int, length: int) -> Floats:
-    """By name and kind, the lower median of the last periods that end by `before`. Else NaN."""
+    """By name, the lower median of the last periods that end by `before`. Else NaN."""
     periods = [each for each in past if each.end <= before][-_USUAL_PERIODS:]
-    counts = np.full((max(len(periods), 1), len(names), 3), np.nan)
+    counts = np.full((max(len(periods), 1), len(names)), np.nan)
     for own, period in zip(counts, periods, strict=False):
         rows = np.fromiter(map(period.rows.get, names, repeat(-1)), np.int64, len(names))
-        own[:] = period.counts[rows] * min(length / period.length, 1)
+        own[:] = period.returns[rows] * min(length / period.length, 1)
     middle = np.maximum(np.isfinite(counts).sum(axis=0) - 1, 0) // 2
     usual: Floats = np.take_along_axis(np.sort(counts, axis=0), middle[None], axis=0)[0]
     return usual
@@ -53,7 +46,7 @@ def usual_of(past: Sequence[Levels], names: Sequence[str], before: int, length: 
 
 def site_swing(past: Sequence[Levels], before: int) -> float:
     """How much the site's return visits differed from period to period, beyond counting noise."""
-    returns = np.array([each.counts[SITE, RETURNS] + 1 for each in past if each.end <= before])
+    returns = np.array([each.returns[SITE] + 1 for each in past if each.end <= before])
     if len(returns) < 3:
         return 0.0
     # The median is not moved by one incident.

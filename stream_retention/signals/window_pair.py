@@ -29,12 +29,17 @@ class WindowPair(NamedTuple):
         names = list(map(comparison.names.__getitem__, rows.tolist()))
         before = comparison.end - int(windows_back * self.window)
         usual = usual_of(self.past, names, before, self.window)
-        return usual / comparison.weights[rows, None]
+        return usual / comparison.weights[rows]
 
     def swings(self, of_an_item: float, of_the_site: float) -> tuple[float, float]:
         """Of a day. The site's is at least what its whole periods have shown."""
         shown = site_swing(self.past, self.comparison.end - self.window // 2)
         return of_an_item, max(of_the_site, shown)
+
+    def starts(self, spans: Ints) -> Floats:
+        """The times at which these spans begin."""
+        times: Floats = self.comparison.end - SPANS[spans] * self.window / 7
+        return times
 
     def figures(self, row: int, *counts: float) -> list[str]:
         """Scaled up from the sample."""

@@ -1,15 +1,18 @@
 """How to count and fit. Durations are microseconds."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
+from datetime import tzinfo
 from typing import Any
 
+from stream_retention.core.calendar import zone_named
 from stream_retention.core.units import WEEK
 
 UNLIMITED = 2**62
 MIN_MEMORY = 1 << 20
 MIN_VISITORS = 10
 MOST_COHORTS = 60
+USUAL_MEMORY = 13 * WEEK
 
 
 @dataclass(frozen=True)
@@ -27,7 +30,11 @@ class Settings:
     censor_above: int | None = None
     robot_rate: int = 0  # pages a minute; 0: no limit
     sections: Sequence[str] = ()  # rules, as REGEX=NAME
-    cohorts: int = 0  # the periods for which visitors are remembered, if that is over two windows
+    # The periods for which visitors are remembered, if that is over two windows. None: the usual.
+    cohorts: int | None = None
+    # Whether the counts began when two windows were the usual, and nobody has chosen since.
+    is_memory_inherited: bool = False
+    timezone: str = "UTC"  # in which days begin
     # False for one batch of sorted clicks, which needs no past windows and forgets nobody.
     is_live: bool = True
 
@@ -38,7 +45,18 @@ class Settings:
     @property
     def memory_span(self) -> int:
         """A visitor who stays away for longer is forgotten, and is then a newcomer."""
-        return max(2 * max(self.windows), self.cohorts * self.watched)
+        periods = round(USUAL_MEMORY / self.watched) if self.cohorts is None else self.cohorts
+        return max(2 * max(self.windows), periods * self.watched)
+
+    def inheriting_memory(self) -> "Settings":
+        """For counts of an earlier release. Only their owner may decide to keep visitors longer."""
+        if self.cohorts is not None:
+            return self
+        return replace(self, cohorts=0, is_memory_inherited=True)
+
+    @property
+    def zone(self) -> tzinfo:
+        return zone_named(self.timezone)
 
     @property
     def watched(self) -> int:

@@ -80,10 +80,13 @@ class Checkpoint:
         if number:
             sketch |= {"events": {}, "late": 0, "delays": {}}
             sketch["history"]["windows"] = list(map(emptied, sketch["history"]["windows"]))
+            sketch["days"]["closed"] = None
             sketch["limits"] |= {"evicted": 0, "released_early": 0}
             sketch.get("browsers", {})["forgotten_clicks"] = 0
 
     def restore(self, settings: Settings, reading: Mapping[str, str] | None = None) -> Sketch:
+        if self.settings.is_memory_inherited:
+            settings = settings.inheriting_memory()
         return self.restore_into(Sketch(settings, self.key), reading)
 
     def restore_into(self, sketch: Sketch, reading: Mapping[str, str] | None = None) -> Sketch:

@@ -25,7 +25,7 @@ _VERSION = struct.Struct("<I")
 _LENGTH = struct.Struct("<Q")
 _CHECKSUM_BYTES = 32
 _ARRAY = 1  # the MessagePack extension type
-_ARRAY_TYPES = ("|b1", "|u1", "<i2", "<u2", "<i4", "<u4", "<i8", "<f8")
+_ARRAY_TYPES = ("|b1", "|u1", "<i2", "<u2", "<i4", "<u4", "<i8", "<u8", "<f4", "<f8")
 
 
 class DamagedError(StateError):

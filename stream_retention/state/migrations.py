@@ -45,6 +45,10 @@ def _from_format_3(head: Head) -> None:
     ]
     nothing = Clicks.none().columns()
     sketch["dates"] = {"time": sketch["newest"], "pause": 0, "undecided": nothing, "early": nothing}
+    sketch["days"] = {"closed": None, "first_open": None, "restarts": []}
+    head["settings"].setdefault("cohorts", 0)
+    head["settings"]["is_memory_inherited"] = True
+    head["settings"]["timezone"] = head["reading"].get("--timezone") or "UTC"
     sketch["coverage"]["newest"] = sketch["newest"]
     sketch["limits"]["since_verdicts"] = 0
     if browsers := sketch.get("browsers"):

@@ -29,6 +29,7 @@ def adapt(
         if changed <= _OF_PATHS:
             names = _spoiled(sketch, before, after, sections_by(saved.sections))
         sketch.incomparable.add(names, counts.end + 2 * settings.watched)
+        sketch.days.restart(names)
 
 
 def _spoiled(

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from stream_retention.app.service import Service
 
 _ITEMS, _VISITORS, _SKEW = 30, 12_000, 0.9
-_COHORTS, _LONGEST_HISTORY = 8, 26 * WEEK
+_HISTORY, _LONGEST_HISTORY = 8 * WEEK, 26 * WEEK
 # Unless others are asked for: one real alert, and beside it a fall that is none.
 _STAGED = (("phones_leave", "/docs"), ("fading", "/articles/30"))
 
@@ -48,12 +48,11 @@ def demo(
             parse_duration(defaults.LATENESS),
             defaults.MIN_VISITS,
             max_memory=parse_size(defaults.MAX_MEMORY),
-            cohorts=_COHORTS,
         )
         sketch = Sketch(settings, HashKey.random())
         random = np.random.default_rng(seed)
         site = make_site(random, _ITEMS, _VISITORS, skew=_SKEW, are_alike=True)
-        history = min(max(_COHORTS * WEEK, 2 * max(serving.windows) + DAY), _LONGEST_HISTORY)
+        history = min(max(_HISTORY, 2 * max(serving.windows) + DAY), _LONGEST_HISTORY)
         names = [item.name for item in site]
         staged = incidents.at(names, now()) or [
             Incident(kind, names.index(name), now() - incidents.age) for kind, name in _STAGED

@@ -2,14 +2,14 @@
 
 import re
 from dataclasses import replace
-from datetime import UTC, tzinfo
+from datetime import UTC
 from typing import Annotated
-from zoneinfo import ZoneInfo
 
 import typer
 
 from stream_retention.cli.options.declaring import checked, one_of, option
 from stream_retention.core import defaults
+from stream_retention.core.calendar import zone_named
 from stream_retention.formats import layouts, registry
 from stream_retention.formats.spec.options import ItemRule, ReadOptions, Selection, Where
 from stream_retention.formats.spec.policy import POLICY_FLAG, policy_of
@@ -101,7 +101,7 @@ def reading_options(
         log_format=log_format or None,
         fields=fields | {role: name for role, name in named.items() if name},
         where=tuple(checked("--where", Where.parse, each) for each in where or ()),
-        timezone=checked("--timezone", _zone, timezone),
+        timezone=checked("--timezone", zone_named, timezone),
         date_order=date_order and one_of("--date-order", date_order, ("dmy", "mdy")),
         item_rules=tuple(checked("--item-rule", ItemRule.parse, rule) for rule in item_rule or ()),
         keep_query=tuple(sorted(set(_listed(keep_query)))),
@@ -131,13 +131,6 @@ def with_encoding(options: ReadOptions, encoding: str | None) -> ReadOptions:
 
 def _listed(values: Repeated) -> list[str]:
     return [part.strip() for value in values or () for part in value.split(",") if part.strip()]
-
-
-def _zone(name: str) -> tzinfo:
-    try:
-        return UTC if name.upper() == "UTC" else ZoneInfo(name)
-    except (LookupError, ValueError, OSError):
-        raise ValueError(f"{name!r} is no time zone: write it like Europe/Vienna") from None
 
 
 def _role_and_name(text: str) -> tuple[str, str]:

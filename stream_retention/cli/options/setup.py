@@ -97,11 +97,14 @@ def setup_options(
         str, option("DURATION", "Wait this long for events that are out of order.")
     ] = defaults.LATENESS,
     cohorts: Annotated[
-        int,
+        int | None,
         option(
-            "N", "Remember visitors for this many periods, for cohorts.", min=0, max=MOST_COHORTS
+            "N",
+            "Remember visitors for this many periods. Default: about 13 weeks.",
+            min=0,
+            max=MOST_COHORTS,
         ),
-    ] = 0,
+    ] = None,
     min_visits: MinVisits = defaults.MIN_VISITS,
     censor_above: CensorAbove = None,
     state_dir: Annotated[Path | None, option("DIR", "Keep checkpoints here.")] = None,
@@ -154,6 +157,7 @@ def setup_options(
         robot_rate=reading.robot_rate,
         sections=sections,
         cohorts=cohorts,
+        timezone=str(reading.timezone),
     )
     if not MIN_MEMORY <= settings.max_memory < 2**62:
         raise typer.BadParameter("must be at least 1MiB", param_hint="--max-memory")

@@ -76,6 +76,7 @@ class _GroupSettings:
     partitions: int
     meaning: dict[str, str]
     seeded_at: int = 0
+    is_memory_inherited: bool = True  # as in `Settings`. Formats up to 3 do not have it.
 
 
 def join(plan: GroupPlan, stop: threading.Event) -> Group:
@@ -114,7 +115,15 @@ def _proposal(plan: GroupPlan, layout: dict[str, str], partitions: int) -> _Grou
         reading = seed.reading_for(plan.settings, reading | topics, plan.accept_new_rules)
         key, seeded_at = seed.key, seed.saved_at
     meaning = meaning_of(plan.settings, reading | layout)
-    return _GroupSettings(container.VERSION, False, key, partitions, meaning, seeded_at)
+    return _GroupSettings(
+        version=container.VERSION,
+        is_amendment=False,
+        key=key,
+        partitions=partitions,
+        meaning=meaning,
+        seeded_at=seeded_at,
+        is_memory_inherited=bool(seed and seed.settings.is_memory_inherited),
+    )
 
 
 def require_same_partitions(topic: str, before: int, now: int) -> None:
@@ -130,7 +139,7 @@ def require_same_partitions(topic: str, before: int, now: int) -> None:
 def _agree(
     plan: GroupPlan, clients: Clients, topic: Topic, partitions: int
 ) -> tuple[GroupPlan, _GroupSettings]:
-    """The plan comes back with the legacy rules, if the group counts by those."""
+    """The plan comes back with the legacy rules and the short memory, if the group has those."""
     layout = {"--topic": plan.connection.topic_list, "--repartition": str(plan.repartition or "")}
     while not (agreed := _read(clients, topic)):
         _write(clients, topic, _proposal(plan, layout, partitions))
@@ -139,6 +148,8 @@ def _agree(
         raise StateError(f"{places[0]} has begun without --state-dir. Choose {places[1]}")
     saved = agreed.meaning | ({LEGACY: "set"} if agreed.version < 3 else {})
     plan = replace(plan, reading=as_saved(saved, plan.reading, places))
+    if agreed.is_memory_inherited:
+        plan = replace(plan, settings=plan.settings.inheriting_memory())
     meaning = meaning_of(plan.settings, {**plan.reading, **layout})
     is_new = require_same_meaning(saved, meaning, plan.accept_new_rules, places)
     require_same_partitions(plan.connection.topic_list, agreed.partitions, partitions)

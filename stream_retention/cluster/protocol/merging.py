@@ -1,7 +1,9 @@
 """Adds the partitions' answers to one barrier. The sum reads as one sketch of all visitors."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
+from typing import Generic, TypeVar
 
 import numpy as np
 
@@ -11,21 +13,37 @@ from stream_retention.sketch.settings import Settings
 from stream_retention.sketch.store.window import PAIRS
 from stream_retention.sketch.views import history
 from stream_retention.sketch.views.comparison import LEAST_PAIRS
+from stream_retention.sketch.views.day_record import DayRecord, add_records
 from stream_retention.sketch.views.pooling import add_comparisons, with_own_rows_for
 from stream_retention.sketch.views.readings import FILLED, Reading, WindowReading, counts_of
 from stream_retention.sketch.views.summary import SiteSummary, add_site_summaries, add_summaries
 from stream_retention.state import container
 
+Total = TypeVar("Total")
+
+
+class _KeptSum(Generic[Total]):
+    """The sum of one frame of each partition, which is worked out again only if one changes."""
+
+    def __init__(self, total: Total) -> None:
+        self._frames: list[bytes] = []
+        self._total = total
+
+    def of(self, frames: list[bytes], add: Callable[[list[bytes]], Total]) -> Total:
+        if frames != self._frames:
+            self._total = add(frames)
+            self._frames = frames
+        return self._total
+
 
 class Merge:
-    """The adder of answers. Comparisons and past windows change seldom, so it keeps their sums."""
+    """The adder of answers. The frames behind them change seldom, so it keeps their sums."""
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._comparison_frames: list[bytes] = []
-        self._comparison: Compared = None
-        self._past_frames: list[bytes] = []
-        self._past: list[WindowReading] = []
+        self._comparison = _KeptSum[Compared](None)
+        self._past = _KeptSum[list[WindowReading]]([])
+        self._closed_days = _KeptSum[DayRecord | None](None)
 
     def reading(
         self,
@@ -36,20 +54,24 @@ class Merge:
     ) -> Reading:
         """`frames` are each answer's, and `share` that of the partitions which are up to date."""
         total = add_site_summaries([answer.summary(self._settings) for answer in answers])
-        _, comparison_frames, past_frames = map(list, zip(*frames, strict=True))
-        if comparison_frames != self._comparison_frames:
-            self._comparison = _add_comparisons(comparison_frames, total)
-            self._comparison_frames = comparison_frames
-        if past_frames != self._past_frames:
-            self._past = _add_past_windows(past_frames, self._settings.watched)
-            self._past_frames = past_frames
+
+        def frames_at(place: int) -> list[bytes]:
+            return [each[place] for each in frames if place < len(each)]  # Older ones have fewer.
+
+        comparison = self._comparison.of(frames_at(1), partial(_add_comparisons, total=total))
+        past = self._past.of(frames_at(2), partial(_add_past_windows, length=total.watched))
+        closed_days = self._closed_days.of(frames_at(3), _add_closed_days)
         past = [
             window
-            for window in self._past
+            for window in past
             if window.end <= total.end and total.coverage.filled(window.start, window.end) >= FILLED
         ]
-        total = replace(total, comparison=self._comparison)
+        total = replace(total, comparison=comparison, days=add_records([closed_days, total.days]))
         return Reading.of(total, events, past).in_part(share)
+
+
+def _add_closed_days(frames: Sequence[bytes]) -> DayRecord | None:
+    return add_records([container.decode(frame, DayRecord | None) for frame in frames])
 
 
 def _add_comparisons(frames: Sequence[bytes], total: SiteSummary) -> Compared:

@@ -16,6 +16,7 @@ from stream_retention.sketch.views.arrivals import Arrivals
 from stream_retention.sketch.views.cohorts import Cohorts
 from stream_retention.sketch.views.comparison import Comparison
 from stream_retention.sketch.views.coverage import Coverage
+from stream_retention.sketch.views.day_record import DayRecord
 from stream_retention.sketch.views.gaps import GapMask, Span
 from stream_retention.sketch.views.summary import Footprint, SiteSummary, Summary
 
@@ -78,7 +79,10 @@ class Barrier(Struct, frozen=True):
 
 
 class Answer(Struct, frozen=True):
-    """One partition's answer to a barrier. Its comparison and past windows are frames behind it."""
+    """One partition's answer to a barrier.
+
+    Its comparison, past windows and closed days are frames behind it.
+    """
 
     barrier: int = field(name="cut")
     end: int
@@ -93,6 +97,7 @@ class Answer(Struct, frozen=True):
     arrivals: dict[int, Arrivals] = {}  # by window
     cohorts: Cohorts | None = None
     delay: int = 0
+    open_days: DayRecord | None = None
 
     def summary(self, settings: Settings) -> SiteSummary:
         """Its counts as a value that can be added, without the comparison."""
@@ -112,6 +117,7 @@ class Answer(Struct, frozen=True):
             coverage=Coverage.restored(settings, self.coverage),
             footprint=self.footprint,
             cohorts=self.cohorts,
+            days=self.open_days,
             browser_check=self.browser_check,
             delay=self.delay,
         )

@@ -70,7 +70,9 @@ class Merger(Publisher):
                 self._step()
 
     def _start(self, group: Group, stack: ExitStack) -> None:
-        self._partitions, self._clock = group.topics.partitions, ClockTopic(group)
+        self._plan = group.plan
+        self._partitions = group.topics.partitions
+        self._clock = ClockTopic(group)
         stack.callback(self._clock.close)
         self._health = GroupHealth(group, self._clock)
         self._latches.restore(self._clock.alerts)

@@ -133,7 +133,7 @@ class PartitionState:
         return SessionCounts(barrier=number, counts=sessions, coverage=sketch.coverage.state())
 
     def summary_frames(self, barrier: Barrier) -> list[Any]:
-        """The answer, the comparison and the past windows. The last two change seldom."""
+        """The answer, and what changes seldom: comparison, past windows and closed days."""
         if barrier.tests != self.sketch.counts.browsers.group_tests:
             self._comparison = None
         sketch = self.sketch.shown()
@@ -153,10 +153,11 @@ class PartitionState:
             browser_check=summary.browser_check,
             cohorts=summary.cohorts,
             delay=summary.delay,
+            open_days=summary.days,
             identity=(self._recent.identity(sketch.are_robots), self._recent.rate(barrier.end)),
             visitor_sample=self._visitor_sample,
         )
-        return [answer, summary.comparison, sketch.past_at(barrier.end)]
+        return [answer, summary.comparison, sketch.past_at(barrier.end), sketch.days.closed]
 
     def _compared(self, barrier: Barrier, view: StoreView) -> Compared:
         span, gaps = barrier.span, barrier.gaps

@@ -128,7 +128,9 @@ def health_families(report: Report, events: EventTotals) -> Iterator[Metric]:
     )
     yield gauge("refit_duration_seconds", "Time that the last refit took", report.refit_seconds)
     yield gauge("memory_bytes", "Memory charged against the limit", footprint.memory_bytes)
-    yield gauge("memory_limit_bytes", "Limit on the memory of the counts", report.max_memory)
+    yield gauge(
+        "memory_limit_bytes", "Limit on the memory of the counts", report.settings.max_memory
+    )
     yield gauge("tracked_items", "Items in memory", footprint.items)
     yield gauge("tracked_pairs", "Visitor-item pairs in memory, longest window", footprint.pairs)
     yield gauge("sampled_items", "Items counted by a sample of visitors", footprint.sampled_items)

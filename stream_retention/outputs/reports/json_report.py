@@ -8,15 +8,17 @@ from msgspec import defstruct
 from msgspec.json import encode
 
 from stream_retention.compiled.arrays import Floats
+from stream_retention.core.units import to_datetime
 from stream_retention.events.dimensions import BREAKDOWN, breakdown_rows, shown
 from stream_retention.model.fitting import STATUSES
 from stream_retention.outputs.reports.controls import escaped_json
 from stream_retention.outputs.reports.left_out import describe_robots
 from stream_retention.outputs.reports.wording import describe_watch
 from stream_retention.results.backtest import backtest
-from stream_retention.results.findings import where_it_lies
+from stream_retention.results.days import Columns, Days
 from stream_retention.results.refit import Report
 from stream_retention.results.snapshot import FIELDS, ItemTable, Snapshot
+from stream_retention.results.whom import where_it_lies
 from stream_retention.signals.scores import DROP, scope_of
 from stream_retention.signals.verdicts import Explanation
 
@@ -43,8 +45,10 @@ def summary(items: ItemTable) -> dict[str, Any]:
     }
 
 
-def _by_dimension(breakdown: Floats) -> dict[str, list[dict[str, Any]]]:
+def _by_dimension(breakdown: Floats | None) -> dict[str, list[dict[str, Any]]]:
     """A drop's return visits now and before, for each group of each dimension that has any."""
+    if breakdown is None:
+        breakdown = np.zeros((len(BREAKDOWN), 2))
     counts = breakdown.round().astype(int).tolist()
     lists = {}
     for dimension, rows in breakdown_rows().items():
@@ -65,11 +69,12 @@ def _explanation(explanation: Explanation, key: str) -> dict[str, Any]:
         "effect": round(explanation.effect, 6),
         "evidence": round(explanation.evidence, 6),
         "scope": scope_of(explanation.name),
+        "since": None if explanation.since is None else to_datetime(explanation.since),
         "summary": explanation.sentence,
     }
-    if explanation.kind == DROP and explanation.breakdown is not None:
+    if explanation.kind == DROP:
         record |= _by_dimension(explanation.breakdown)
-        record["lies_with"] = where_it_lies(explanation) or None
+        record["lies_with"] = where_it_lies(explanation.breakdown) or None
     return record
 
 
@@ -108,6 +113,14 @@ def robots_of(report: Report) -> dict[str, Any]:
     }
 
 
+def _days_by(days: Days) -> dict[str, dict[str, Columns]]:
+    """By scope or dimension, and by name."""
+    parts: dict[str, dict[str, Columns]] = {}
+    for kind, name, key in days.parts():
+        parts.setdefault(kind, {})[name] = days.columns(key)
+    return parts
+
+
 def _periods(snapshots: list[Snapshot]) -> Iterator[bytes]:
     for number, snapshot in enumerate(snapshots):
         head = head_of(snapshot) | {"arrivals": snapshot.arrivals}
@@ -128,11 +141,15 @@ def json_chunks(report: Report, with_history: bool = False) -> Iterator[bytes]:
 
 def _chunks(report: Report, with_history: bool) -> Iterator[bytes]:
     head: dict[str, Any] = {
+        "incidents": report.incidents,
         "events": events_of(report),
         "robots": robots_of(report),
         "advice": report.advice,
         "cohorts": report.snapshots[0].cohorts,
+        "days": report.days.site,
     }
+    if with_history or not report.settings.is_live:
+        head["days_by"] = _days_by(report.days)
     yield encode(head)[:-1] + b',"periods":['
     yield from _periods(report.periods)
     yield b"]"

@@ -15,6 +15,7 @@ NOTES = {
     "no_repeats": "no repeats",
     "retention_drop": "fewer return visits",
     "audience_turnover": "audience replaced",
+    "retention_rise": "more returning visitors",
     "one_time_surge": "surge of one-timers",
     "one_time_outlier": "unusually many one-timers",
     "dip": "traffic dipped",
@@ -39,7 +40,8 @@ _SILENCES = {
 def describe_watch(snapshot: Snapshot) -> str:
     """What a lack of alerts is worth."""
     verdicts = snapshot.items.verdicts
-    if reason := snapshot.silenced.get(DROP):
+    reason = snapshot.silenced.get(DROP)
+    if reason and not verdicts.weeks_known:
         return f"Nothing is watched for a loss of visitors: {_SILENCES[reason]}."
     if not verdicts.judged:
         return "This period is not watched for a loss of visitors."
@@ -55,11 +57,11 @@ def describe_watch(snapshot: Snapshot) -> str:
         )
     else:
         text += " The site as a whole is not: it has too few return visits, or new rules."
-    if verdicts.earlier_periods == 0:
+    if reason and snapshot.window:
+        text += f" Smaller items are not watched now: {_SILENCES[reason]}."
+    if verdicts.weeks_known < 3:
         text += (
-            " With no earlier period to go by, the end of a peak among regulars looks like a loss, "
-            "and a turnover between two periods is seen only if it is nearly total."
+            " With so few weeks to go by, the end of a peak among regulars looks like a loss, and "
+            "the site's days are taken to swing by about a tenth."
         )
-    elif verdicts.earlier_periods < 2:
-        text += " The site's usual swings are not known yet, and are taken to be 10% a day."
     return text

@@ -151,10 +151,15 @@ class ArrivalCodes:
 
     def without_names(self, rows: Ints) -> Ints:
         """The rows with their classes alone: no item, and no name that an event has brought."""
-        plain = np.zeros_like(rows)
-        for name, values in self.lists.items():
-            self.fields[name].fill(plain, self.classes(values.dimension, rows))
-        return plain
+        classes = {name: self.classes(each.dimension, rows) for name, each in self.lists.items()}
+        return self.of_classes(classes, len(rows))
+
+    def of_classes(self, classes: dict[str, Ints], count: int) -> Ints:
+        """That many rows, from their places in each dimension's breakdown."""
+        rows = np.zeros((count, self.words), np.int64)
+        for name, places in classes.items():
+            self.fields[name].fill(rows, places)
+        return rows
 
     def forget_items(self, rows: Ints, is_evicted: Bools) -> None:
         items = _ITEM.get(rows)

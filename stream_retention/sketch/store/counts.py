@@ -6,6 +6,7 @@ import numpy as np
 
 from stream_retention.compiled.arrays import Ints
 from stream_retention.compiled.rows import Rows
+from stream_retention.core.units import LONG_AGO
 from stream_retention.sketch.settings import Settings
 from stream_retention.sketch.store.browsers import Browsers
 from stream_retention.sketch.store.date_check import DateCheck
@@ -33,6 +34,7 @@ class Counts:
         self.sampling = Sampling()
         self.delays = Delays(settings.watched)
         self.slack = 0  # Visits are kept this much longer, so that windows can move back.
+        self.needed_from = -LONG_AGO  # And from this time on, as its days are still to be counted.
 
         self.dates = DateCheck(settings)
         self.robots = SpeedCheck(settings.robot_rate, settings.max_memory)
@@ -64,7 +66,7 @@ class Counts:
     @property
     def oldest(self) -> int:
         """The time from which visits are kept."""
-        return self.longest.previous_start - self.slack
+        return min(self.longest.previous_start - self.slack, self.needed_from)
 
     @property
     def delay(self) -> int:
@@ -104,8 +106,7 @@ class Counts:
         self.browsers.adopt(judgement)
 
     def expire(self, spare_rows: int) -> None:
-        """Lets each table forget the visitors whose time is over."""
-        self.settle_verdicts()
+        """Lets each table forget the visitors whose time is over. Verdicts must be settled."""
         horizon = Horizon(
             newest=self.reorderer.newest,
             watermark=self.reorderer.watermark,

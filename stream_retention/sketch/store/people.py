@@ -1,7 +1,8 @@
 """How each visitor first came, and in which periods they have been since.
 
 A row follows from a visitor's clicks in any order. One who stays away for the settings'
-`memory_span` is forgotten, and is a newcomer again.
+`memory_span` is forgotten, and is a newcomer again. Until then, those who have left the windows
+wait in `sketch.store.absent`.
 """
 
 from collections.abc import Callable, Iterable
@@ -25,6 +26,8 @@ from stream_retention.events.clicks import Clicks
 from stream_retention.events.dimensions import ARRIVALS
 from stream_retention.events.visitor_hash import MAX_SAMPLING_LEVEL, are_sampled, is_sampled
 from stream_retention.sketch.settings import Settings
+from stream_retention.sketch.store import absent
+from stream_retention.sketch.store.absent import Absentees, AbsentVisitors
 from stream_retention.sketch.store.arrival_codes import ArrivalCodes
 from stream_retention.sketch.store.items import Items
 from stream_retention.sketch.store.keys import SITE, State
@@ -73,6 +76,7 @@ class People(VisitorTable):
         }
         self.codes = ArrivalCodes(most_names)
         self.table = Table(ARRIVAL - 1 + self.codes.words)
+        self.absent = AbsentVisitors()
         self.period = settings.watched
         self.span = settings.memory_span
         self._items = items
@@ -86,6 +90,7 @@ class People(VisitorTable):
         arrivals = self.codes.pack(clicks)
         arrivals[:, 0] |= items
         is_tied = np.zeros(len(clicks), np.bool_)
+        self._recall(clicks.visitors)
         self.table.reserve(len(clicks))
         keeping = _Keeping(level=level, span=self.span, period=self.period)
         self.table.used += _note_clicks(
@@ -93,6 +98,18 @@ class People(VisitorTable):
         )
         if is_tied.any():
             self._break_ties(clicks.visitors[is_tied], clicks.times[is_tied], arrivals[is_tied])
+
+    def _recall(self, visitors: Ints) -> None:
+        """Gives those of them who were absent their rows again."""
+        if not len(self.absent):
+            return
+        unknown = visitors[self.table.rows[self.table.slots(visitors), 0] == 0]
+        back = self.absent.recall(np.unique(unknown))
+        second = np.where(back.has_come_twice, back.first + 1, NEVER)  # Its time is not kept.
+        arrivals = self.codes.of_classes(back.classes, len(second))
+        self.table.insert(
+            np.column_stack([back.visitors, back.first, second, back.last, back.periods, arrivals])
+        )
 
     def _break_ties(self, visitors: Ints, times: Ints, arrivals: Ints) -> None:
         """Chooses between the stored first clicks and these, which had the same times."""
@@ -175,6 +192,7 @@ class People(VisitorTable):
 
     def _close_cohorts(self) -> None:
         self._make_old(self.table.rows, self.table.rows[:, 0] != 0)
+        self.absent.forget_cohorts()
 
     def _make_old(self, rows: Ints, is_old: Bools) -> None:
         rows[is_old, FIRST] = LONG_AGO
@@ -185,12 +203,26 @@ class People(VisitorTable):
     def expire(self, horizon: Horizon) -> None:
         """A robot goes with its signs, as it would look like a person afterwards."""
         rows = self.table.entries()
-        remembered_from = horizon.end - self.span
-        are_robots = horizon.are_robots(rows[:, 0].copy())
-        rows = rows[rows[:, _LAST] >= np.where(are_robots, horizon.oldest, remembered_from)]
+        remembered_from = min(horizon.end - self.span, horizon.oldest)
         self._make_old(rows, rows[:, FIRST] < remembered_from)
+        has_left = rows[:, _LAST] < horizon.oldest
+        leaving = rows[has_left & (rows[:, _LAST] >= remembered_from)]
+        leaving = leaving[~horizon.are_robots(leaving[:, 0].copy())]
+        self.absent.renew(self._as_absentees(leaving), remembered_from)
+        rows = rows[~has_left]
         self.codes.thin(rows[:, ARRIVAL:], only_if_full=False)
         self.table.refill(rows)
+
+    def _as_absentees(self, rows: Ints) -> Absentees:
+        classed = [each for each in ARRIVALS if each.breakdown]
+        return Absentees(
+            visitors=rows[:, 0],
+            first=rows[:, FIRST],
+            last=rows[:, _LAST],
+            periods=rows[:, PERIODS],
+            has_come_twice=rows[:, SECOND] != NEVER,
+            classes={each.name: self.codes.classes(each, rows[:, ARRIVAL:]) for each in classed},
+        )
 
     def thin(self, thinning: Thinning) -> None:
         level = thinning.site_level
@@ -204,17 +236,20 @@ class People(VisitorTable):
 
     def keep_visitors(self, chooses: VisitorFilter) -> None:
         self.table.keep(chooses)
+        self.absent.keep_visitors(chooses)
 
     def charge(self) -> Charge:
         row = self.table.rows[0].nbytes
         return Charge(
-            sampled=self.table.used * (row / 0.8 + row / 0.55),
+            sampled=self.table.used * (row / 0.8 + row / 0.55)
+            + len(self.absent) * absent.ROW_BYTES,
             fixed=self.codes.name_count * _NAME_BYTES,
         )
 
     def state(self) -> State:
         return {
             "visitors": self.table.entries(),
+            "absent": self.absent.state(),
             "dimensions": self.codes.state(),
             "period": self.period,
             "level": self._level,
@@ -225,6 +260,8 @@ class People(VisitorTable):
         rows = state["visitors"]
         arrivals = self.codes.restore(state["dimensions"], rows[:, ARRIVAL:])
         self.table.refill(np.hstack([rows[:, :ARRIVAL], arrivals]))
+        if "absent" in state:
+            self.absent.restore(state["absent"])
         self._level = state["level"]
         self._in_force_at = state["in_force_at"]
         if state["period"] != self.period:

@@ -9,6 +9,7 @@ from msgspec import Struct, structs
 from stream_retention.compiled.arrays import Bools, Floats, Ints
 from stream_retention.core.units import DAY
 from stream_retention.events.dimensions import ARRIVALS
+from stream_retention.sketch.store.absent import CohortRows
 from stream_retention.sketch.store.arrival_codes import ArrivalCodes
 
 # COMPARED are those who have had the same time to come back, and CAME_BACK those of them who did.
@@ -55,9 +56,10 @@ class Newcomers:
     items: Sequence[str]
     known_until: int
     weight: float = 1.0
-    # Only cohorts need these two, as `sketch.store.people` has them.
+    # Only cohorts need these three, as `sketch.store.people` has them.
     visitors: Ints | None = None
     periods: Ints | None = None
+    absent: CohortRows | None = None
 
     def tabulated(self, start: int, end: int, has_returned: Bools | None = None) -> Arrivals:
         """Counts those who first came in [start, end).

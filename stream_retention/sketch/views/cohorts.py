@@ -7,6 +7,7 @@ from msgspec import Struct
 
 from stream_retention.compiled.arrays import Floats, Ints
 from stream_retention.sketch.settings import MOST_COHORTS
+from stream_retention.sketch.store.absent import CohortRows
 from stream_retention.sketch.store.people import A_MONDAY
 from stream_retention.sketch.views.arrivals import Newcomers
 
@@ -35,11 +36,15 @@ class Cohorts(Struct, frozen=True):
         latest = (end - 1 - A_MONDAY) // period * period + A_MONDAY
         size = min((memory_span - (end - latest)) // period + 1, MOST_COHORTS)
         edges = [latest + period * step for step in range(1 - size, 2)]
-        is_listed = newcomers.first >= edges[0]
-        cohorts = (newcomers.first[is_listed] - edges[0]) // period
-        active = newcomers.periods[is_listed]
-        cells = [np.bincount(cohorts, active >> later & 1, size) for later in range(size)]
-        return cls(edges, np.column_stack(cells).astype(float) * newcomers.weight)
+        present = CohortRows(newcomers.first, newcomers.periods, np.ones_like(newcomers.first))
+        cells = np.zeros((size, size))
+        for rows in filter(None, (present, newcomers.absent)):
+            is_listed = rows.first >= edges[0]
+            cohorts = (rows.first[is_listed] - edges[0]) // period
+            active, sizes = rows.periods[is_listed], rows.sizes[is_listed]
+            for later in range(size):
+                cells[:, later] += np.bincount(cohorts, sizes * (active >> later & 1), size)
+        return cls(edges, cells * newcomers.weight)
 
 
 def add_cohorts(parts: Sequence[Cohorts | None]) -> Cohorts | None:

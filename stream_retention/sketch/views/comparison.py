@@ -29,9 +29,8 @@ SPANS = np.array([1, 2, 4, 7])  # the last sevenths of a window
 # squares and products over the visitors; and the visitors with a single visit, now and before.
 NOW, BEFORE, POISSON, NOW_SQUARES, BEFORE_SQUARES, PRODUCTS, ONCE_NOW, ONCE_BEFORE = range(8)
 # Plain counts for each span, each now and then before. A return visit is any but a visitor's first
-# in that window. A stranger has one visit in both windows together. FIRSTS are the visitors whose
-# first visit of that window lies in the span. BOTH, in the whole alone, came in both windows.
-RETURNS, STRANGERS, VISITORS, FIRSTS, BOTH = range(0, 10, 2)
+# in that window. A stranger has one visit in both windows together.
+RETURNS, STRANGERS, VISITORS, _COUNTED = range(0, 8, 2)
 LEAST_PAIRS = 20
 REST = 1  # the row of all the items that are too small for their own
 SMALL_SECTIONS = MARK  # the name of such a row for the sections
@@ -74,8 +73,9 @@ class Comparison(Struct, frozen=True):
 
     @property
     def is_of_this_release(self) -> bool:
-        """A group's topics may hold an earlier release's, which lack counts or dimensions."""
-        return self.by_origin.ndim == 4 and self.by_origin.shape[2] == len(BREAKDOWN)
+        """A group's topics may hold an earlier release's, with other counts or dimensions."""
+        has_all_groups = self.by_origin.ndim == 4 and self.by_origin.shape[2] == len(BREAKDOWN)
+        return has_all_groups and self.counts.shape[-1] == _COUNTED
 
     def counted(self, kind: int) -> tuple[Floats, Floats]:
         """By row and span, now and before."""
@@ -135,7 +135,7 @@ def compare(
     places[scanned.sections] = len(own) + REST + 1
     places[SITE], places[own] = SITE, np.arange(len(own)) + REST + 1
     sums = np.zeros((len(own) + 3, len(SPANS), ONCE_BEFORE + 1))
-    totals = np.zeros((*sums.shape[:2], BOTH + 1), np.int32)
+    totals = np.zeros((*sums.shape[:2], _COUNTED), np.int32)
     by_origin = np.zeros((*sums.shape[:2], len(BREAKDOWN), 2), np.int32)
     oldest = np.full(len(sums), -1)
 
@@ -308,10 +308,8 @@ def _count_up(pairs: Ints, profiles: Ints, totals: Codes, by_origin: Codes) -> N
         now, before = _count(counts, 0, _WHOLE), _count(counts, 1, _WHOLE)
         profile = pairs[slot, _PLACE] >> _PROFILE_SHIFT
         origins = by_origin[_row_in_sums(pairs[slot, _PLACE])]
-        own[_WHOLE, BOTH] += (now > 0) & (before > 0)
         for side in range(int(now == 0), 1 + int(before > 0)):
             latest = first = _first_span(pairs[slot, _PLACE], side)
-            own[first, FIRSTS + side] += 1
             own[first, STRANGERS + side] += now + before == 1
             left = _count(counts, side, _WHOLE) - 1
             for span in range(_WHOLE + 1 if left else 0):

@@ -32,6 +32,14 @@ class Coverage:
     def began(self) -> int:
         return self._first
 
+    @property
+    def has_begun(self) -> bool:
+        return self._newest != LONG_AGO
+
+    @property
+    def reported_gaps(self) -> Ints:
+        return self._gaps
+
     def note_events(self, newest: Ints, earliest_on_time: int) -> None:
         """`newest` is the newest time once each event has arrived."""
         self._first = min(self._first, earliest_on_time)

@@ -15,7 +15,7 @@ from stream_retention.sketch.store.window import LEVEL, PREVIOUS, RETURNED, VISI
 from stream_retention.sketch.views.arrivals import Arrivals, Groups, Newcomers
 from stream_retention.sketch.views.readings import FILLED, WindowReading
 
-WINDOWS, ITEMS, _LONGEST_NAME = 12, 1000, 500
+WINDOWS, ITEMS, _LONGEST_NAME = 60, 1000, 500
 
 
 class History:

@@ -14,6 +14,7 @@ from stream_retention.sketch.store.keys import SITE
 from stream_retention.sketch.views.cohorts import Cohorts
 from stream_retention.sketch.views.comparison import Comparison
 from stream_retention.sketch.views.coverage import Coverage
+from stream_retention.sketch.views.day_record import DayRecord
 from stream_retention.sketch.views.summary import Footprint, SiteSummary, Summary
 
 # A span counts as filled or finished with this share between the first and the last event.
@@ -31,6 +32,7 @@ class SignalInput:
     missing: float  # the share in gaps
     comparison: Comparison | None  # None until two windows are filled
     is_sliding: bool = True  # Else it is judged once, and as a whole.
+    lacks_visitors: bool = False  # Whether too many of a group's partitions are missing.
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -71,7 +73,7 @@ class WindowReading(Summary):
             if comparison:
                 gaps = comparison.gaps._replace(current=np.ones_like(comparison.gaps.current))
                 comparison = structs.replace(comparison, gaps=gaps)
-            watch = replace(watch, missing=1.0, comparison=comparison)
+            watch = replace(watch, missing=1.0, comparison=comparison, lacks_visitors=True)
         return replace(self, coverage=self.coverage * share, watch=watch)
 
 
@@ -95,6 +97,7 @@ class Reading:
     past: list[WindowReading] = field(default_factory=list)  # side by side, oldest first
     browser_check: BrowserCheck
     cohorts: Cohorts | None
+    days: DayRecord | None
     began: int  # the first event's time
     delay: int  # For so long back, late clicks are still to be expected.
 
@@ -117,6 +120,7 @@ class Reading:
             past=list(past),
             browser_check=summary.browser_check,
             cohorts=summary.cohorts,
+            days=summary.days,
             began=coverage.began,
             delay=summary.delay,
         )

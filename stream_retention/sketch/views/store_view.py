@@ -16,7 +16,7 @@ from stream_retention.events.visitor_hash import are_sampled
 from stream_retention.sketch.store.counts import Counts
 from stream_retention.sketch.store.items import Items
 from stream_retention.sketch.store.keys import SITE
-from stream_retention.sketch.store.people import ARRIVAL, FIRST, PERIODS, SECOND
+from stream_retention.sketch.store.people import A_MONDAY, ARRIVAL, FIRST, PERIODS, SECOND
 from stream_retention.sketch.store.timeline import Timeline
 from stream_retention.sketch.store.window import PREVIOUS, VISITORS, Window
 from stream_retention.sketch.views.arrivals import Newcomers
@@ -73,6 +73,7 @@ class StoreView:
             weight=2.0**level,
             visitors=rows[:, 0],
             periods=rows[:, PERIODS],
+            absent=people.absent.cohort_rows(level, people.period, A_MONDAY),
         )
 
     @contextmanager

@@ -18,6 +18,7 @@ from stream_retention.sketch.views.arrivals import Arrivals, Newcomers, add_arri
 from stream_retention.sketch.views.cohorts import Cohorts, add_cohorts
 from stream_retention.sketch.views.comparison import Comparison
 from stream_retention.sketch.views.coverage import Coverage
+from stream_retention.sketch.views.day_record import DayRecord, add_records
 from stream_retention.sketch.views.pooling import Listed, add_comparisons, add_counts
 
 
@@ -97,6 +98,7 @@ class SiteSummary:
     footprint: Footprint
     comparison: Comparison | None = None  # of the watched window with the one before
     cohorts: Cohorts | None = None
+    days: DayRecord | None = None
     browser_check: BrowserCheck = field(default_factory=BrowserCheck)
     delay: int = 0  # For so long back, late clicks are still to be expected.
 
@@ -120,6 +122,7 @@ def add_site_summaries(parts: Sequence[SiteSummary]) -> SiteSummary:
         footprint=_add_footprints([part.footprint for part in parts], longest),
         comparison=add_comparisons([part.comparison for part in parts]),
         cohorts=add_cohorts([part.cohorts for part in parts]),
+        days=add_records([part.days for part in parts]),
         browser_check=BrowserCheck.total(part.browser_check for part in parts),
         delay=max(part.delay for part in parts),
     )

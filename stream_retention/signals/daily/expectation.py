@@ -1,0 +1,112 @@
+"""How many visitors a day should have, going by the weeks before it."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from stream_retention.compiled.arrays import Floats, Ints
+
+WEEKS = 8
+_DAYS = 7 * WEEKS
+_LEFT_OUT = 3  # the last days. A loss that has not been noticed yet must not set the level.
+_AGES = np.arange(_DAYS, 0, -1)
+_LEVEL_WEIGHTS = np.where(_AGES > _LEFT_OUT, 0.5 ** (_AGES / 7), 0)
+# A swing is a variance of √(observed / expected), beyond counting noise. 0.06² is 12% a day.
+_ASSUMED_SWING, _ASSUMED_FOR_DAYS = 0.06**2, 5
+_LEAST_SWING = 0.015**2
+_WILDEST = 0.25**2  # One day adds no more than this to the swing, beside 2.5 errors of counting.
+_Z = 1.96
+
+
+class Expectation(NamedTuple):
+    """What each day should bring, by day and kind. NaN without an earlier day of its weekday."""
+
+    counts: Floats
+    typical: Floats  # the weekday's, before the recent level is allowed for
+    noise: Floats  # the variance of a count's root, from counting alone
+    swings: Floats
+
+    def range_of(self, kind: int) -> tuple[Floats, Floats]:
+        """What 19 in 20 days stay within."""
+        expected = self.counts[:, kind]
+        return usual_range(expected, self.noise[:, kind] + self.swings[:, kind] * expected)
+
+    def frozen_at(self, day: int) -> "Expectation":
+        """With the week that begins on that day in place of all later ones."""
+        days = np.arange(len(self.counts))
+        same = np.where(days < day, days, day + (days - day) % 7)
+        return Expectation(*(column[same] for column in self))
+
+
+def usual_range(expected: Floats, variance: Floats) -> tuple[Floats, Floats]:
+    """`variance` is that of the count's root."""
+    margin = _Z * np.sqrt(variance)
+    return np.maximum(np.sqrt(expected) - margin, 0) ** 2, (root(expected) + margin) ** 2
+
+
+def root(counts: Floats) -> Floats:
+    """Anscombe's. On this scale, counting noise is the same for large counts and small."""
+    return np.sqrt(counts + 3 / 8)
+
+
+def expect(history: Floats, weights: Floats) -> Expectation:
+    """`history` goes by day and kind, with NaN for the days that are nothing to go by."""
+    # A week more, so that each day finds what is typical of all seven weekdays as of then.
+    typical, weeks = typical_of_weekday(np.pad(history, ((0, 7), (0, 0)), constant_values=np.nan))
+    counts = typical[:-7] * _levels(history, typical)
+    noise = weights[:, None] / 4 * (1 + 1 / np.maximum(weeks[:-7], 1))
+    swings = swings_of(history, counts, noise, np.arange(len(counts)), len(counts))
+    return Expectation(counts=counts, typical=typical[:-7], noise=noise, swings=swings)
+
+
+def typical_of_weekday(history: Floats) -> tuple[Floats, Ints]:
+    """For each day, the mean of the middle half of its weekday's last weeks. And their number."""
+    earlier = np.sort(_days_before(history)[..., ::7], axis=-1)  # NaN comes last.
+    known = np.isfinite(earlier).sum(axis=-1, keepdims=True)
+    trimmed, ranks = (known + 1) // 4, np.arange(WEEKS)
+    is_middle = (ranks >= trimmed) & (ranks < known - trimmed)
+    means = np.where(is_middle, earlier, 0).sum(axis=-1) / np.maximum(is_middle.sum(axis=-1), 1)
+    return np.where(known[..., 0] > 0, means, np.nan), known[..., 0]
+
+
+def _days_before(values: Floats) -> Floats:
+    """Adds an axis with each day's earlier ones, the oldest first."""
+    padding = np.full((_DAYS, *values.shape[1:]), np.nan)
+    return sliding_window_view(np.concatenate([padding, values[:-1]]), _DAYS, axis=0)
+
+
+def _levels(history: Floats, typical: Floats) -> Floats:
+    """For each day, how the days before it stood to what is typical of their weekdays."""
+    observed = _days_before(history)
+    coming_week = sliding_window_view(typical[:-1], 7, axis=0)
+    usual = np.tile(coming_week, WEEKS)
+    is_known = np.isfinite(observed + usual)
+    had = np.where(is_known, observed, 0) @ _LEVEL_WEIGHTS
+    due = np.where(is_known, usual, 0) @ _LEVEL_WEIGHTS
+    levels: Floats = (had + 1e-3) / (due + 1e-3)
+    return np.where(due > 0, levels, 1)
+
+
+def swings_of(observed: Floats, expected: Floats, noise: Floats, days: Ints, length: int) -> Floats:
+    """By day and kind, how far earlier counts have been from the expected, beyond their noise.
+
+    The counts go by step and kind, and `days` has each step's day.
+    """
+    squares = (root(observed) - root(expected)) ** 2
+    excess = np.minimum(squares, 2.5**2 * noise + _WILDEST * expected) - noise
+    is_known = np.isfinite(excess)
+
+    def earlier(values: Floats) -> Floats:
+        by_day = np.zeros((length + _DAYS + 1, values.shape[1]))
+        np.add.at(by_day, days + _DAYS + 1, np.where(is_known, values, 0))
+        totals = by_day.cumsum(axis=0)
+        sums: Floats = totals[_DAYS - _LEFT_OUT :][:length] - totals[:length]
+        return sums
+
+    steps_of_day = np.bincount(days)[days, None]
+    known_days = earlier(np.ones_like(excess) / steps_of_day)
+    seen = np.maximum(earlier(excess), 0) / np.maximum(earlier(expected), 1)
+    assumed = _ASSUMED_FOR_DAYS / (_ASSUMED_FOR_DAYS + known_days)
+    swings: Floats = np.maximum(assumed * _ASSUMED_SWING + (1 - assumed) * seen, _LEAST_SWING)
+    return swings

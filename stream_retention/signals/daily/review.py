@@ -1,0 +1,226 @@
+"""The whole record through the detector. Each fall has one owner: a page, a section or the site."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from stream_retention.compiled.arrays import Floats
+from stream_retention.core.units import DAY, WEEK
+from stream_retention.events.dimensions import is_marked
+from stream_retention.signals.daily.episodes import Bar, Episode, Surroundings
+from stream_retention.signals.daily.expectation import WEEKS
+from stream_retention.signals.daily.rows import RowResult, expect_row, judge_row
+from stream_retention.signals.daily.series import WARM_UP, TrustedRecord, hour_edges
+from stream_retention.signals.daily.steps import hourly_shares
+from stream_retention.signals.daily.track import Stretch
+from stream_retention.signals.daily.wording import Dates
+from stream_retention.signals.scores import DIP, DROP, LASTING_RISE
+from stream_retention.sketch.settings import Settings
+from stream_retention.sketch.store.sections import sections_by
+from stream_retention.sketch.views.day_record import (
+    GROUP_ROWS,
+    RETURNING,
+    SHOWN_DAYS,
+    SITE_ROW,
+    is_fixed,
+)
+from stream_retention.sketch.views.readings import Reading
+
+# There are many pages and some sections, so each must show more than the site.
+SITE_BAR = Bar(height=5.5, errors=3.5, least_a_day=0)
+SECTION_BAR = Bar(height=8.0, errors=4.0, least_a_day=5)
+PAGE_BAR = Bar(height=11.0, errors=4.7, least_a_day=5)
+_NEARLY_ALL = 0.9  # A section that is so much of the site, or so much one page, is that again.
+_MOST_OF_IT, _CLEARLY = 0.7, 3.0  # of a change that a part explains; standard errors
+_DEEPER = 0.7  # the ratio of a part's change to its whole's, for it to be its own
+
+
+class Change(NamedTuple):
+    """An episode, and the row whose it is."""
+
+    name: str
+    episode: Episode
+
+
+def bar_of(name: str) -> Bar:
+    if name == SITE_ROW:
+        return SITE_BAR
+    return SECTION_BAR if is_marked(name) else PAGE_BAR
+
+
+class Review:
+    """What the detector says of all rows of a record."""
+
+    def __init__(self, record: TrustedRecord, settings: Settings) -> None:
+        self.record = record
+        self.dates = Dates(settings.zone, record.counted_until)
+        self.first_shown_day = max(record.record.length - SHOWN_DAYS, 0) if settings.is_live else 0
+        self._section_of = sections_by(settings.sections)
+        names, cells = record.record.days.names, record.record.days.cells
+        self._returning = dict(zip(names, cells[..., RETURNING].astype(float), strict=True))
+        site = judge_row(record, SITE_ROW, SITE_BAR, None)
+        self._site = self._surroundings(site)
+        self.judged = {SITE_ROW: site}
+        if site.standing or site.episodes:
+            for name in self._parts_to_judge():
+                self.judged[name] = judge_row(record, name, bar_of(name), self._site)
+        self._shown: dict[str, RowResult] = {}
+        self._share_so_far = self._known_shares()
+        self.changes = self._with_one_owner()
+
+    def result_of(self, name: str) -> RowResult:
+        if name in self.judged:
+            return self.judged[name]
+        if name not in self._shown:
+            falls = [each for each in self.judged[SITE_ROW].episodes if each.kind != LASTING_RISE]
+            self._shown[name] = expect_row(self.record, name, falls)
+        return self._shown[name]
+
+    def _surroundings(self, site: RowResult) -> Surroundings:
+        record = self.record
+        hours = record.record.hours.row(SITE_ROW)
+        assert hours is not None
+        observed_hours = np.where(record.is_hour_known, hours[..., RETURNING], np.nan)
+        expected = site.usual.counts[:, RETURNING]
+        return Surroundings(
+            observed=np.where(record.is_day_known, self._returning[SITE_ROW], np.nan),
+            expected=expected,
+            observed_hours=observed_hours,
+            expected_hours=expected[:, None] * hourly_shares(observed_hours),
+        )
+
+    def _parts_to_judge(self) -> Iterator[str]:
+        totals = {name: float(np.nansum(counts)) for name, counts in self._returning.items()}
+        largest_pages: dict[str, float] = {}
+        for name, total in totals.items():
+            if name and not is_marked(name):
+                section = self._section_of(name)
+                largest_pages[section] = max(largest_pages.get(section, 0), total)
+        for name, counts in self._returning.items():
+            if is_fixed(name) or totals[name] >= _NEARLY_ALL * totals[SITE_ROW]:
+                continue
+            if largest_pages.get(name, 0) >= _NEARLY_ALL * totals[name]:
+                continue
+            # A quick look, which spares the detector the many that never were large enough.
+            sampled = np.nan_to_num(counts) / self.record.record.weights
+            sampled[: np.argmax(sampled > 0) + WARM_UP] = 0
+            if np.convolve(sampled, np.ones(7)).max() >= 7 * bar_of(name).least_a_day:
+                yield name
+
+    def _known_shares(self) -> Floats:
+        """By day, the share of its expected visitors that its counts can hold. Today's is small."""
+        expected_hours = np.nan_to_num(self._site.expected_hours)
+        shares = np.where(self.record.is_day_known, 1.0, 0.0)
+        starts, ends = hour_edges(self.record.edges)
+        passed = np.clip((self.record.counted_until - starts[-1]) / (ends - starts + 1)[-1], 0, 1)
+        shares[-1] = expected_hours[-1] @ passed / max(expected_hours[-1].sum(), 1e-9)
+        return shares
+
+    def totals(self, name: str, episode: Episode) -> tuple[float, float]:
+        """A row's returning visitors on the days of an episode, and how many were expected."""
+        edges = self.record.edges
+        is_within = (edges[1:] > episode.since) & (edges[:-1] < (episode.ended or edges[-1]))
+        observed = self._returning[name]
+        expected = self.result_of(name).usual.counts[:, RETURNING] * self._share_so_far
+        is_counted = is_within & (self._share_so_far > 0) & np.isfinite(observed + expected)
+        return float(observed[is_counted].sum()), float(expected[is_counted].sum())
+
+    def breakdown(self, episode: Episode) -> Floats:
+        """For an episode of the site: those totals by `dimensions.BREAKDOWN`."""
+        return np.array([self.totals(name, episode) for name in GROUP_ROWS])
+
+    def weeks_known(self, end: int) -> int:
+        """How many weeks the site's expectation goes by, up to that time. 0 while it has none."""
+        days = self.record.edges[:-1] < end
+        expected = self.judged[SITE_ROW].usual.counts[days, RETURNING]
+        if not np.isfinite(expected[-7:]).any():
+            return 0
+        return -(-int(np.isfinite(expected[-7 * WEEKS :]).sum()) // 7)
+
+    def likely_start(self, name: str, end: int) -> int | None:
+        """From when a row's counts had been low, as of that time. None if the record cannot say."""
+        if name not in self.judged:
+            return None
+        _, _, standing = result = self.judged[name]
+        for episode in reversed(result.episodes):
+            if episode.kind in (DROP, DIP) and episode.since < end:
+                if episode.overlaps(end - WEEK, end):
+                    return episode.since
+                break
+        return standing.since if standing and end >= self.record.counted_until else None
+
+    def last_day(self) -> Stretch | None:
+        """The site's returning visitors in the last 24 hours that are over."""
+        _, ends = hour_edges(self.record.edges)
+        hours = np.flatnonzero(ends.ravel() <= self.record.known_until)[-24:]
+        observed = self._site.observed_hours.ravel()[hours]
+        expected = self._site.expected_hours.ravel()[hours]
+        if len(hours) < 24 or not np.isfinite(observed).all():
+            return None
+        usual, day = self.judged[SITE_ROW].usual, hours[-1] // 24
+        variance = usual.noise[day, RETURNING] + usual.swings[day, RETURNING] * expected.sum()
+        return Stretch(float(observed.sum()), float(expected.sum()), float(variance))
+
+    def _with_one_owner(self) -> list[Change]:
+        found = [
+            Change(name, episode)
+            for name, result in self.judged.items()
+            for episode in result.episodes
+        ]
+        of_wholes = [each for each in found if not self._is_a_parts(each)]
+        own = [each for each in of_wholes if not self._is_a_wholes(each, of_wholes)]
+        shown = self.record.edges[[self.first_shown_day, -1]].tolist()
+        changes = [x for x in own if x.episode.kind != DIP and x.episode.overlaps(*shown)]
+        return sorted(changes, key=lambda each: (each.episode.since, each.name))
+
+    def is_part_of(self, name: str, whole: str) -> bool:
+        if whole == SITE_ROW:
+            return name != SITE_ROW
+        return bool(name) and not is_marked(name) and self._section_of(name) == whole
+
+    def _is_a_parts(self, change: Change) -> bool:
+        """Whether one part has most of the change, and the rest clearly lacks it."""
+        parts = [name for name in self.judged if self.is_part_of(name, change.name)]
+        # As it stood when it was raised, so that it does not change its owner later.
+        episode = replace(change.episode, ended=change.episode.raised)
+        whole = self.totals(change.name, episode)
+        return any(_explains(self.totals(name, episode), whole) for name in parts)
+
+    def _is_a_wholes(self, change: Change, others: list[Change]) -> bool:
+        """Whether its section or the site had the same change then."""
+        own = change.episode
+        for name, whole in others:
+            has_begun = whole.since - 3 * DAY <= own.since or whole.since <= own.raised
+            if not (has_begun and self.is_part_of(change.name, name)):
+                continue
+            if own.since >= (whole.cleared or self.record.edges[-1]):
+                continue
+            if (own.kind == LASTING_RISE) != (whole.kind == LASTING_RISE):
+                continue
+            if own.kind != DROP or whole.kind not in (DROP, DIP):
+                return True
+            observed, expected = self.totals(change.name, own)
+            whole_observed, whole_expected = self.totals(name, own)
+            if observed * whole_expected > _DEEPER * whole_observed * expected:
+                return True
+        return False
+
+
+def review_of(reading: Reading, settings: Settings) -> Review | None:
+    if not reading.days or reading.end is None:
+        return None
+    return Review(TrustedRecord(reading.days, reading.end, reading.delay, settings), settings)
+
+
+def _explains(part: tuple[float, float], whole: tuple[float, float]) -> bool:
+    """Each is the observed and the expected. Visitors of a part may also visit the others."""
+    (own_observed, own_expected), (observed, expected) = part, whole
+    if observed == expected or (own_observed - own_expected) / (observed - expected) < _MOST_OF_IT:
+        return False
+    own_ratio = own_observed / max(own_expected, 1)
+    # The rest is a difference of two counts that were expected apart, so it is less certain.
+    rest = Stretch(max(observed - own_observed, 0), max(expected - own_expected, 0), variance=1.0)
+    is_unlike = abs(rest.errors_from(own_ratio)) >= _CLEARLY
+    return is_unlike and abs(rest.ratio - 1) < abs(own_ratio - 1) / 2

@@ -1,0 +1,97 @@
+"""Takes one row of the record through the detector."""
+
+from collections import OrderedDict
+from hashlib import blake2b
+from threading import Lock
+from typing import NamedTuple
+
+import numpy as np
+
+from stream_retention.compiled.arrays import Floats
+from stream_retention.signals.daily.episodes import Bar, Episode, FallFinder, Surroundings
+from stream_retention.signals.daily.expectation import Expectation, expect
+from stream_retention.signals.daily.rises import find_rises
+from stream_retention.signals.daily.series import Series, TrustedRecord
+from stream_retention.signals.daily.standing import Standing, standing_of
+from stream_retention.signals.daily.steps import may_step_by_hour
+from stream_retention.sketch.views.day_record import KINDS
+
+_MOST_REMEMBERED = 256
+
+
+class RowResult(NamedTuple):
+    """What the detector says of a row."""
+
+    episodes: list[Episode]
+    usual: Expectation  # for each of the record's days
+    standing: Standing | None
+
+
+# Most rows change once a day, and are asked for every few seconds.
+_remembered: OrderedDict[bytes, RowResult] = OrderedDict()
+_lock = Lock()
+
+
+def judge_row(record: TrustedRecord, name: str, bar: Bar, site: Surroundings | None) -> RowResult:
+    """`site` is None for the site itself."""
+    episodes, usual, standing = [], _unknown(record.record.length), None
+    for series in record.series_of(name):
+        own_site = site and Surroundings(*(column[series.days] for column in site))
+        result = _judge_remembered(series, bar, own_site)
+        for column, own in zip(usual, result.usual, strict=True):
+            column[series.days] = own
+        is_last = series.days.stop == record.record.length
+        end = int(series.edges[-1])
+        episodes += [each if is_last else each.cut_off_at(end) for each in result.episodes]
+        standing = result.standing
+    return RowResult(episodes, usual, standing)
+
+
+def expect_row(record: TrustedRecord, name: str, site_episodes: list[Episode]) -> RowResult:
+    """For a row that is only shown. In the site's episodes, it too keeps its earlier level."""
+    usual = _unknown(record.record.length)
+    for series in record.series_of(name):
+        history = series.history()
+        for episode in site_episodes:
+            is_within = series.edges[1:] > episode.since
+            if episode.cleared is not None:
+                is_within &= series.edges[:-1] < episode.level_resumes
+            history[is_within] = np.nan
+        for column, own in zip(usual, expect(history, series.weights), strict=True):
+            column[series.days] = own
+    return RowResult([], usual, None)
+
+
+def _unknown(days: int) -> Expectation:
+    return Expectation(*np.full((len(Expectation._fields), days, KINDS), np.nan))
+
+
+def _judge_remembered(series: Series, bar: Bar, site: Surroundings | None) -> RowResult:
+    key = _digest(series, bar, site)
+    with _lock:
+        if key in _remembered:
+            _remembered.move_to_end(key)
+            return _remembered[key]
+    course = FallFinder(series, bar, site).course()
+    episodes = [*course.episodes, *find_rises(series, bar, course.episodes)]
+    result = RowResult(episodes, course.usual, standing_of(course, bar))
+    with _lock:
+        _remembered[key] = result
+        if len(_remembered) > _MOST_REMEMBERED:
+            _remembered.popitem(last=False)
+    return result
+
+
+def _digest(series: Series, bar: Bar, site: Surroundings | None) -> bytes:
+    """Of all that the result depends on."""
+    inputs: list[Floats] = [np.array(bar), series.edges / 1, series.counts, series.weights]
+    if site:
+        inputs += [site.observed, site.expected]
+    if series.hours is not None and may_step_by_hour(series):
+        inputs.append(series.hours)
+        if site:
+            inputs += [site.observed_hours, site.expected_hours]
+    digest = blake2b(digest_size=16)
+    for values in inputs:
+        digest.update(repr(values.shape).encode() + values.tobytes())
+    return digest.digest()

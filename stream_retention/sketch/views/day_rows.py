@@ -1,0 +1,103 @@
+"""Which pages and sections have a row in the record by day."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from msgspec import structs
+
+from stream_retention.compiled.arrays import Bools, Codes, Floats, Ints
+from stream_retention.events.dimensions import is_marked
+from stream_retention.sketch.store.keys import SITE
+from stream_retention.sketch.views.day_record import FIXED_ROWS, SITE_ROW, DayRecord
+
+# Of the pages and of the sections: how many have days, and how many of those have hours too.
+# A service has that many of the largest lately, and as many of the largest in all its record.
+_WITH_DAYS = 50, 25
+_WITH_HOURS = 5, 5
+_LONGEST_NAME = 500
+NO_ROW = -1
+
+
+class RowNumbers(NamedTuple):
+    """Each item's rows, by its number, as kernels take them."""
+
+    days: Codes
+    hours: Codes
+
+
+class DayRows(NamedTuple):
+    """The names of a record's rows."""
+
+    names: list[str]
+    hourly: list[str]
+    is_cut: bool  # Whether some item or section has no row.
+
+    @classmethod
+    def largest(
+        cls,
+        names: Sequence[str],
+        sizes: Floats | Ints,
+        are_sections: Bools,
+        earlier: DayRecord | None = None,
+    ) -> "DayRows":
+        """The largest of these, and those of an `earlier` record. The site's name comes first."""
+        factor = 1 if earlier else 2
+        with_days = _largest(names, sizes, are_sections, factor, _WITH_DAYS)
+        with_hours = _largest(names, sizes, are_sections, factor, _WITH_HOURS)
+        if earlier:
+            totals = earlier.sizes()
+            own = [SITE_ROW, *totals]
+            own_sizes = np.array([0, *totals.values()])
+            own_sections = np.array(list(map(is_marked, own)))
+            with_days |= _largest(own, own_sizes, own_sections, 1, _WITH_DAYS)
+            with_hours |= _largest(own, own_sizes, own_sections, 1, _WITH_HOURS)
+        listed = sum(name in with_days for name in names)
+        return cls(
+            names=[*FIXED_ROWS, *sorted(with_days)],
+            hourly=[SITE_ROW, *sorted(with_hours)],
+            is_cut=listed < sum(map(bool, names)),
+        )
+
+    def numbers(self, items: Sequence[str]) -> RowNumbers:
+        """A free number has an empty name like the site, and no row."""
+
+        def rows_in(names: list[str]) -> Codes:
+            rows = {name: row for row, name in enumerate(names) if name}
+            numbers = np.array([rows.get(name, NO_ROW) for name in items], np.int32)
+            numbers[SITE] = names.index(SITE_ROW)
+            return numbers
+
+        return RowNumbers(days=rows_in(self.names), hours=rows_in(self.hourly))
+
+    def blank(self, first: int, length: int) -> DayRecord:
+        """A record to count these rows in."""
+        return DayRecord.blank(first, length, self.names, self.hourly)
+
+    def finished(self, record: DayRecord, weight: float) -> DayRecord:
+        """Scales up a record that was counted from a sample, and notes what it leaves out."""
+        record.days.cells[:] *= weight
+        record.hours.cells[:] *= weight
+        if self.is_cut:
+            record.days.unlisted[:] = np.nan
+        if self.is_cut or len(self.hourly) - 1 < len(self.names) - len(FIXED_ROWS):
+            record.hours.unlisted[:] = np.nan
+        return structs.replace(record, weights=record.weights * weight)
+
+
+def _largest(
+    names: Sequence[str],
+    sizes: Floats | Ints,
+    are_sections: Bools,
+    factor: int,
+    most: tuple[int, int],
+) -> set[str]:
+    """Equals at the limit are all left out, so that no order decides."""
+    chosen = set()
+    for is_member, limit in zip((~are_sections, are_sections), most, strict=True):
+        members = np.flatnonzero(is_member[SITE + 1 :]) + SITE + 1
+        own = sizes[members]
+        if len(members) > factor * limit:
+            members = members[own > np.partition(own, -factor * limit - 1)[-factor * limit - 1]]
+        chosen |= {names[number] for number in members.tolist()}
+    return {name for name in chosen if 0 < len(name) <= _LONGEST_NAME}
