@@ -1,5 +1,6 @@
 """The record by day of clicks that `engine.batch_count` has put in order."""
 
+import itertools
 from collections.abc import Sequence
 from datetime import tzinfo
 
@@ -37,7 +38,7 @@ def count_days(
     are_sections = np.fromiter(map(is_marked, window.names), np.bool_)
     sizes = window.counted.totals[:, VISITORS].astype(np.int64)
     rows = DayRows.largest(window.names, sizes, are_sections)
-    numbers = rows.numbers(newcomers.items)
+    numbers = rows.numbers(dict(zip(newcomers.items, itertools.count())), len(newcomers.items))
     end = day_of(window.end - 1, zone) + 1
     first = max(day_of(window.start, zone), end - MOST_DAYS_OF_A_BATCH)
     visitors = [sum(map(count_visitors, buckets)) for buckets in buckets_by_thread]

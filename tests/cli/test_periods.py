@@ -152,7 +152,7 @@ def test_a_tracker_keeps_past_weeks_whatever_the_batches_and_restarts(tmp_path):
     assert [dict(each.items) for each in past] == [
         dict(each.items) for each in whole._report().past
     ]
-    assert len(past) == 12 and (past[-1].end.timestamp() - T0) // DAY == 96
+    assert len(past) == 13 and (past[-1].end.timestamp() - T0) // DAY == 96
     for week in past:
         times = (week.start.timestamp(), week.end.timestamp())
         visitors = {

@@ -21,7 +21,8 @@ EVENTS = clicks_of(*clicks(days=19, visitors=4000))
 
 
 def restored(topic):
-    state = PartitionState(group_of(settings_with(), 1, LIMIT), 0, topic, ChangelogReader(PLACE))
+    group = group_of(settings_with(cohorts=0), 1, LIMIT)
+    state = PartitionState(group, 0, topic, ChangelogReader(PLACE))
     state.positions = {}
     return state
 

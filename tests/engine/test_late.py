@@ -53,10 +53,9 @@ def test_a_server_whose_logs_come_late_and_then_again(delay, tmp_path):
     assert snapshot.coverage == 1 and snapshot.events.counted == len(arriving)
     sections, arrivals = twin.found_in(as_json(tracker._report())["periods"][0])
     assert sections == twin.sections_between(events, end - 7 * DAY, end)
-    if delay < 6 * DAY:  # Else some were forgotten before their clicks came.
-        expected = twin.arrivals_between(twin.lives(events, 14 * DAY), end - 7 * DAY, end)
-        for name, counts in expected["entry"].items():
-            assert arrivals["entry"][name] == pytest.approx(counts, abs=1)
+    expected = twin.arrivals_between(twin.lives(events), end - 7 * DAY, end)
+    for name, counts in expected["entry"].items():
+        assert arrivals["entry"][name] == pytest.approx(counts, abs=1)
 
 
 def test_a_lagging_source_is_told_of_and_raises_no_alert_though_a_real_drop_does():

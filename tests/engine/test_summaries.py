@@ -2,6 +2,7 @@
 
 import json
 import random
+from dataclasses import replace
 from functools import reduce
 from operator import add
 
@@ -16,6 +17,7 @@ from stream_retention.outputs.reports.json_report import json_chunks
 from stream_retention.readers.records import RecordReader
 from stream_retention.results.refit import refit
 from stream_retention.rules.rules import Rules
+from stream_retention.sketch.views.day_record import add_records
 from stream_retention.sketch.views.readings import Reading
 from stream_retention.sketch.views.store_view import StoreView
 from stream_retention.state import container
@@ -53,7 +55,7 @@ def log_with_robots(seed):
 
 
 def as_json(reading, settings):
-    return json.loads(b"".join(json_chunks(refit(reading, settings))))
+    return json.loads(b"".join(json_chunks(refit(reading, settings), with_history=True)))
 
 
 def saved(sketch):
@@ -81,7 +83,8 @@ def summary_at(clicks, settings, end):
     sketch = AlignedSketch(settings, KEY)
     sketch.add(clicks)
     sketch = sketch.shown()
-    return sketch.begin_summary(StoreView(sketch.counts), end)(None)
+    summary = sketch.begin_summary(StoreView(sketch.counts), end)(None)
+    return replace(summary, days=add_records([sketch.days.closed, summary.days]))
 
 
 @pytest.mark.parametrize("seed", range(6))

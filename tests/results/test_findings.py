@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import chi2_contingency
 
 from stream_retention import Tracker
-from stream_retention.results.findings import _z_against_the_rest
+from stream_retention.results.shares import z_against_the_rest
 from tests.engine.test_newcomers import observe
 from tests.support.events import DAY, T0, browsing, web_record
 from tests.support.processes import run
@@ -42,6 +42,6 @@ def test_a_source_that_began_yesterday_is_not_held_to_have_lost_its_visitors():
 
 
 def test_the_test_is_the_g_test():
-    z = _z_against_the_rest(np.array([3.0, 40, 25]), np.array([90.0, 200, 150]))
+    z = z_against_the_rest(np.array([3.0, 40, 25]), np.array([90.0, 200, 150]))
     expected = chi2_contingency([[3, 87], [65, 285]], lambda_="log-likelihood").statistic
     assert z[0] == pytest.approx(-(expected**0.5))

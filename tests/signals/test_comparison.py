@@ -20,15 +20,14 @@ def expected_sums(events, end, is_cut_out):
             if 0 < age < length and not is_cut_out(age):
                 ages[item, visitor][side].append(age)
     sums = defaultdict(lambda: np.zeros((4, 8)))
-    counts = defaultdict(lambda: np.zeros((4, 9)))
+    counts = defaultdict(lambda: np.zeros((4, 6)))
     for (item, _), sides in ages.items():
-        counts[item][3, 8] += all(sides)
         for span, days in enumerate((1, 2, 4, 7)):
             inside = [sum(age <= days * DAY for age in side) for side in sides]
             firsts = [0 < count == len(side) for count, side in zip(inside, sides, strict=True)]
             strangers = np.array(inside) * (sum(map(len, sides)) == 1)
             returns = np.subtract(inside, firsts)
-            counts[item][span, :8] += (*returns, *strangers, *map(bool, inside), *firsts)
+            counts[item][span] += (*returns, *strangers, *map(bool, inside))
         for span, days in enumerate((1, 2, 4, 7)):
             now, before = (sum(age <= days * DAY for age in sorted(side)[:-1]) for side in sides)
             if days == 7:

@@ -70,15 +70,13 @@ def test_a_turnover_is_found_and_a_drop_or_an_outage_is_none():
     assert told(clicks(("outage", None, 15), days=24), days=8) == set()
 
 
-@pytest.mark.parametrize(
-    ("day", "ending"), [(8, r"shows yet how many are usual\.$"), (29, r"where .*\d are usual\.$")]
-)
-def test_a_turnover_of_a_whole_window_says_how_many_stayed(day, ending):
+@pytest.mark.parametrize("day", [14, 29])
+def test_a_turnover_of_a_whole_window_says_how_many_stayed(day):
     who, what, times = clicks(days=day + 7)
     who = np.where(times > START + day * DAY, who + 2**40, who)
     alerts = head_of(tracked((who, what, times)).snapshot())["alerts"]
     (summary,) = (x["summary"] for x in alerts if (x["signal"], x["item"]) == (TURNOVER, None))
-    assert "were among them" in summary and re.search(ending, summary)
+    assert re.search(r"At first 0 were recognised, where \d{3} were expected", summary)
 
 
 def test_a_cookie_that_is_no_longer_sent_back_is_a_turnover():

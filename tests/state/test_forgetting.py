@@ -14,10 +14,10 @@ HOUR = 3600
 
 
 class SavedSite:
-    """A site with windows of a week, whose first visitors never come again."""
+    """A site that remembers for two weeks, and whose first visitors never come again."""
 
     def __init__(self, path):
-        self.path, self.tracker, self.folder = path, Tracker(), StateFolder(path)
+        self.path, self.tracker, self.folder = path, Tracker(cohorts=0), StateFolder(path)
         self.tracker.observe_many(["early"], ["/"], [T0])
         self.early = self.tracker._sketch.key.hash_text(Text.of_strings(["early"])).tobytes()
 

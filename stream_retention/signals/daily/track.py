@@ -99,10 +99,13 @@ class Climb(NamedTuple):
 
 
 def climbs(scores: Floats, first: int, threshold: float, height: float = 0.0) -> Iterator[Climb]:
-    """From that step on, for each one that says something."""
+    """From that step on, for each one that says something. From 0, only those that move it."""
+    skips_calm = height == 0
     steps = first + np.flatnonzero(scores[first:])
     for step, score in zip(steps.tolist(), scores[steps].tolist(), strict=True):
         if height == 0:
+            if skips_calm and score < 0:
+                continue
             first = step
         height = min(max(height + score, 0), threshold)
         yield Climb(step, first, height)

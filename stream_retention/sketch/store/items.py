@@ -24,7 +24,7 @@ class Items:
         self.names = [""]  # Empty for the site and for free numbers.
         self.born: Ints = np.zeros(1, np.int64)  # the order in which items appeared
         self.name_bytes = 0
-        self._numbers: dict[str, int] = {}
+        self.by_name: dict[str, int] = {}
         self._free: list[int] = []
         self._births = 0
         # The numbers of the last vocabulary's names, so that each is looked up only once.
@@ -33,7 +33,7 @@ class Items:
 
     def __len__(self) -> int:
         """Sections are no items."""
-        return len(self._numbers) - self.section_count
+        return len(self.by_name) - self.section_count
 
     def tracked(self) -> Bools:
         """For each number, whether it is in use."""
@@ -49,7 +49,7 @@ class Items:
         unknown = np.empty_like(codes)
         unknown = unknown[: _list_unknown(codes, self._translation, unknown)]
         self._make_room(2 * len(unknown))
-        known = self._numbers.get
+        known = self.by_name.get
         names = map(vocabulary.__getitem__, unknown.tolist())
         self._translation[unknown] = [known(name) or self._add(name) for name in names]
         return self._translation.take(codes)
@@ -66,7 +66,7 @@ class Items:
             self.are_sections[number] = True
             self.section_count += 1
         elif section := self._section_of(name):
-            self.sections[number] = self._numbers.get(section) or self._add(section)
+            self.sections[number] = self.by_name.get(section) or self._add(section)
 
     def _add(self, name: str) -> int:
         if self._free:
@@ -75,7 +75,7 @@ class Items:
         else:
             number = len(self.names)
             self.names.append(name)
-        self._numbers[name] = number
+        self.by_name[name] = number
         self._births += 1
         self.born[number] = self._births
         self.name_bytes += size_of_name(name)
@@ -85,7 +85,7 @@ class Items:
     def free(self, numbers: Ints) -> None:
         for number in numbers.tolist():
             name, self.names[number] = self.names[number], ""
-            del self._numbers[name]
+            del self.by_name[name]
             self.name_bytes -= size_of_name(name)
             self._free.append(number)
         self.section_count -= int(self.are_sections[numbers].sum())
@@ -103,11 +103,11 @@ class Items:
         self.names = [name.decode() for name in names]
         self.born = state["born"]
         self._births = int(self.born.max())
-        self._numbers = {name: number for number, name in enumerate(self.names) if name}
+        self.by_name = {name: number for number, name in enumerate(self.names) if name}
         self._free = [n for n, name in enumerate(self.names) if not name and n != SITE]
-        self.name_bytes = sum(map(size_of_name, self._numbers))
+        self.name_bytes = sum(map(size_of_name, self.by_name))
         self._make_room(len(self.names))
-        for number in list(self._numbers.values()):
+        for number in list(self.by_name.values()):
             self._place(number)
 
 

@@ -210,6 +210,9 @@ class People(VisitorTable):
         leaving = leaving[~horizon.are_robots(leaving[:, 0].copy())]
         self.absent.renew(self._as_absentees(leaving), remembered_from)
         rows = rows[~has_left]
+        # Arrivals are told for the windows alone, so nothing needs the names any longer.
+        is_settled = rows[:, FIRST] < horizon.oldest
+        rows[is_settled, ARRIVAL:] = self.codes.without_names(rows[is_settled, ARRIVAL:])
         self.codes.thin(rows[:, ARRIVAL:], only_if_full=False)
         self.table.refill(rows)
 

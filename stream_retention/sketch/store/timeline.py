@@ -105,6 +105,15 @@ class Timeline:
                 break
             yield segment.between(start, end)
 
+    def count_between(self, start: int, end: int) -> int:
+        """The number of rows in that span. Only the segments at its edges are unpacked."""
+        first = bisect_left(self.segments, start, key=_LAST)
+        count = 0
+        for segment in self.segments[first : bisect_left(self.segments, end, key=_FIRST)]:
+            is_inside = start <= segment.first and segment.last < end
+            count += len(segment.steps) if is_inside else segment.between(start, end).size
+        return count
+
     def drop_before(self, time: int) -> None:
         gone = bisect_left(self.segments, time, key=_LAST)
         self.size -= sum(len(segment.steps) for segment in self.segments[:gone])

@@ -5,12 +5,13 @@ is read. Then it is counted once more and *closed*, and outlives its visits.
 """
 
 from collections.abc import Callable, Iterable
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from msgspec import structs
 
-from stream_retention.core.calendar import day_of, start_of
+from stream_retention.core.calendar import day_of, edges_of, start_of
 from stream_retention.core.units import DAY, HOUR
 from stream_retention.sketch.settings import Settings
 from stream_retention.sketch.store.counts import Counts
@@ -23,16 +24,17 @@ from stream_retention.sketch.views.day_record import KEPT_DAYS, DayRecord, add_r
 from stream_retention.sketch.views.day_rows import DayRows
 
 MOST_DAYS_OF_A_BATCH = 3660
-# With more visits, the open days before today are counted only once in each hour of event time.
+# With more visits, a scan is kept for an hour of event time, unless it is known to be outdated.
 MOST_VISITS_FOR_EACH_READING = 250_000
 
 
-class _EarlierDays(NamedTuple):
-    """The open days before today, as they were last counted."""
+class _OpenDays(NamedTuple):
+    """The open days as they were last counted."""
 
-    occasion: tuple[int, int, int]
+    occasion: tuple[int, int]  # the first of them, and the hour
     rows: DayRows
-    record: DayRecord
+    visits: list[int]  # by day, how many there were
+    records: list[DayRecord]  # one for each day
 
 
 class DayBook:
@@ -47,7 +49,7 @@ class DayBook:
         self.closed: DayRecord | None = None  # replaced and never changed
         self._first_open: int | None = None  # Until a day has ended, that of the first event.
         self._restarts: list[tuple[str, int]] = []
-        self._earlier: _EarlierDays | None = None
+        self._counted: _OpenDays | None = None
 
     def close_days(self) -> None:
         """Closes the days that no click can reach any more. Only the events may decide when."""
@@ -59,8 +61,8 @@ class DayBook:
         days = self._days_before(first_open)
         if days:
             rows = self._rows()
-            source = DayInput.of(counts.visits.counted, counts)
-            record = self._with_gaps(source.record_of(rows, days, counts.end, self._zone))
+            source = DayInput.of(counts.visits.counted, counts, rows)
+            record = self._with_gaps(source.record_of(days, counts.end, self._zone))
             self._add_closed(record, rows)
         if self._first_open is None or first_open > self._first_open:
             self._open_from(first_open)
@@ -106,22 +108,32 @@ class DayBook:
         days = self._days_before(today + 1)
         if not days:
             return lambda: None
-        source = DayInput.of(visits, self._counts)
-        occasion = (days.start, today, end // HOUR)
-        known = self._earlier
-        if known and (known.occasion != occasion or visits.size <= MOST_VISITS_FOR_EACH_READING):
-            known = None
-        rows = known.rows if known else self._rows()
+        occasion = (days.start, end // HOUR)
+        known = self._counted
+        if not known or known.occasion != occasion or visits.size <= MOST_VISITS_FOR_EACH_READING:
+            known = _OpenDays(occasion, self._rows(), visits=[], records=[])
+        source = DayInput.of(visits, self._counts, known.rows)
         gaps, restarts = self._coverage.reported_gaps, self._restarts
 
         def count() -> DayRecord | None:
-            earlier = known.record if known else source.record_of(rows, days[:-1], end, self._zone)
-            self._earlier = _EarlierDays(occasion, rows, earlier)
-            latest = source.record_of(rows, days[-1:], end, self._zone)
+            self._counted = self._counted_again(known, source, days, end)
+            *earlier, latest = self._counted.records
             latest = structs.replace(latest, gaps=gaps, restarts=restarts)
-            return add_records([earlier, latest], self._most_days)
+            return add_records([*earlier, latest], self._most_days)
 
         return count
+
+    def _counted_again(
+        self, known: _OpenDays, source: DayInput, days: range, end: int
+    ) -> _OpenDays:
+        """From the first changed day on, as a late click can turn a newcomer into a known one."""
+        spans = pairwise(edges_of(days.start, len(days), self._zone))
+        sizes = [source.visits.count_between(start, stop) for start, stop in spans]
+        same = 0
+        while same < len(known.visits) - 1 and known.visits[same] == sizes[same]:
+            same += 1
+        new = [source.record_of(range(day, day + 1), end, self._zone) for day in days[same:]]
+        return known._replace(visits=sizes, records=known.records[:same] + new)
 
     def state(self) -> State:
         return {

@@ -62,28 +62,30 @@ class DayInput(NamedTuple):
     """What a count by day reads. Visits are shared and the rest is copied, so intake can go on."""
 
     visits: Timeline
-    items: list[str]
+    rows: DayRows
+    numbers: RowNumbers
     facts: Ints  # a table of visitors
     level: int  # of the sample
 
     @classmethod
-    def of(cls, visits: Timeline, counts: Counts) -> "DayInput":
-        people, rows = counts.people, counts.people.table.rows
+    def of(cls, visits: Timeline, counts: Counts, rows: DayRows) -> "DayInput":
+        people, table = counts.people, counts.people.table.rows
         # Who was left out of the sample within the memory's span would look new.
         level = people.level_from(counts.oldest - people.span)
         return cls(
             visits=visits.copy(),
-            items=list(counts.items.names),
+            rows=rows,
+            numbers=rows.numbers(counts.items.by_name, len(counts.items.names)),
             facts=visitor_facts(
-                rows[:, 0], rows[:, FIRST], rows[:, SECOND], rows[:, ARRIVAL:], people.codes
+                table[:, 0], table[:, FIRST], table[:, SECOND], table[:, ARRIVAL:], people.codes
             ),
             level=max(level, int(counts.sampling.valid_from(counts.oldest).max())),
         )
 
-    def record_of(self, rows: DayRows, days: range, end: int, zone: tzinfo) -> DayRecord:
+    def record_of(self, days: range, end: int, zone: tzinfo) -> DayRecord:
         """The record of these days, from the visits before `end`."""
-        record = rows.blank(days.start, len(days))
-        tallies = Tallies.of(record, rows.numbers(self.items), zone)
+        record = self.rows.blank(days.start, len(days))
+        tallies = Tallies.of(record, self.numbers, zone)
         seen = Table(0)
         for day in range(len(days)):
             start, stop = tallies.edges[day : day + 2].tolist()
@@ -92,7 +94,7 @@ class DayInput(NamedTuple):
                 seen.used += _count_day(visits, day, self.level, self.facts, seen.rows, tallies)
             seen.rows[:] = 0
             seen.used = 0
-        return rows.finished(record, 2.0**self.level)
+        return self.rows.finished(record, 2.0**self.level)
 
 
 @kernel

@@ -1,6 +1,6 @@
 """Which pages and sections have a row in the record by day."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -52,21 +52,22 @@ class DayRows(NamedTuple):
             own_sections = np.array(list(map(is_marked, own)))
             with_days |= _largest(own, own_sizes, own_sections, 1, _WITH_DAYS)
             with_hours |= _largest(own, own_sizes, own_sections, 1, _WITH_HOURS)
-        listed = sum(name in with_days for name in names)
         return cls(
             names=[*FIXED_ROWS, *sorted(with_days)],
             hourly=[SITE_ROW, *sorted(with_hours)],
-            is_cut=listed < sum(map(bool, names)),
+            is_cut=not with_days.issuperset(filter(None, names)),
         )
 
-    def numbers(self, items: Sequence[str]) -> RowNumbers:
-        """A free number has an empty name like the site, and no row."""
+    def numbers(self, numbers: Mapping[str, int], size: int) -> RowNumbers:
+        """`numbers` has the items' and sections' by name, all below `size`."""
 
         def rows_in(names: list[str]) -> Codes:
-            rows = {name: row for row, name in enumerate(names) if name}
-            numbers = np.array([rows.get(name, NO_ROW) for name in items], np.int32)
-            numbers[SITE] = names.index(SITE_ROW)
-            return numbers
+            rows = np.full(size, NO_ROW, np.int32)
+            for row, name in enumerate(names):
+                if name in numbers:
+                    rows[numbers[name]] = row
+            rows[SITE] = names.index(SITE_ROW)
+            return rows
 
         return RowNumbers(days=rows_in(self.names), hours=rows_in(self.hourly))
 
