@@ -18,7 +18,8 @@ SITE = ["simulate", "--items", 3, "--end", "2026-03-03T00:00:00Z"]
 
 
 def test_the_seed_decides_the_events_and_both_formats_hold_them():
-    first, again, other = (run(*SITE, "--seed", seed).stdout for seed in (1, 1, 2))
+    first, other = (run(*SITE, "--seed", seed).stdout for seed in (1, 2))
+    again = run(*SITE, "--seed", 1, env={}).stdout  # in another process
     assert first == again != other
     log = run(*SITE, "--seed", 1, "--format", "combined").stdout
     assert histograms(analyze("-", stdin=log.encode())) == histograms(

@@ -14,6 +14,8 @@ import urllib.request
 from prometheus_client.parser import text_string_to_metric_families
 
 COMMAND = [sys.executable, "-m", "stream_retention"]
+# These take over signals, leave threads behind or start processes themselves.
+_NEED_A_PROCESS = {"serve", "demo", "compile", "--kafka"}
 _opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
@@ -46,13 +48,23 @@ def get(url, headers=None):
 
 
 def run(*arguments, stdin=None, env=None):
-    result = subprocess.run(
-        [*COMMAND, *map(str, arguments)],
-        input=stdin or b"",
-        capture_output=True,
-        env=os.environ | (env or {}),
-        timeout=200,
-    )
+    """Runs a command to its end, in the test's own process where that makes no difference.
+
+    With `env`, even an empty one, it gets a new process.
+    """
+    arguments, stdin = [*map(str, arguments)], stdin or b""
+    if env is None and ("--help" in arguments or _NEED_A_PROCESS.isdisjoint(arguments)):
+        from tests.support import in_process  # Benchmarks use this module, and need none of it.
+
+        result = in_process.call(arguments, stdin)
+    else:
+        result = subprocess.run(
+            [*COMMAND, *arguments],
+            input=stdin,
+            capture_output=True,
+            env=os.environ | (env or {}),
+            timeout=200,
+        )
     result.stdout, result.stderr = result.stdout.decode(), result.stderr.decode()
     assert "Traceback" not in result.stderr, result.stderr
     return result
@@ -117,7 +129,9 @@ class Service:
         return text if status == 200 else ""
 
     def metric(self, *key):
-        return samples(self.scrape()).get(key)
+        """Tests ask many times a second, and parsing a whole scrape would keep a core busy."""
+        lines = [line for line in self.scrape().split("\n") if key[0] in line]
+        return samples("\n".join(lines)).get(key)
 
     def wait_metric(self, name, value):
         self.wait(lambda: self.metric(name) == value, f"{name} = {value}")
