@@ -5,18 +5,35 @@ BENCHMARKS ?= analyze formats intake resting
 LONG_BENCHMARKS := goaccess intake_limits nested_intake observe fitting scrape growth group middleware \
 	memory pauses intervals accuracy forecast counting alerts everyday findings page soak
 
-.PHONY: demo test coverage lint lint-js bench bench-long bytecode checked-kernels dashboards screenshot
+# Bytecode is kept, or each test process would compile all tests anew.
+PYTEST := PYTHONDONTWRITEBYTECODE= $(BIN)/pytest
+
+.PHONY: demo check quick-tests test coverage lint lint-js bench bench-long bytecode checked-kernels \
+	servers dashboards screenshot
 
 demo: .venv/installed
 	$(BIN)/stream-retention demo --listen $(LISTEN)
 
-test: .venv/installed-test bytecode
-	$(MAKE) --jobs 2 --output-sync lint checked-kernels
-	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
+check: .venv/installed-test
+	$(MAKE) --jobs 2 --output-sync lint quick-tests
+
+quick-tests: .venv/installed-test
+	$(PYTEST) -p tests.support.quick --quiet -rfE --numprocesses 2 --dist worksteal
+
+# Three processes fill two cores, as many tests wait for a server.
+test: .venv/installed-test
+	$(MAKE) --jobs 3 --output-sync checked-kernels servers lint
+	$(PYTEST) --numprocesses 3 --dist loadfile --no-loadscope-reorder
 
 # Compiled once here, and not by each of the processes that the tests start together.
-checked-kernels: .venv/installed-test
+checked-kernels: .venv/checked-kernels
+
+.venv/checked-kernels: .venv/installed-test $(shell find stream_retention -name '*.py') | bytecode
 	NUMBA_BOUNDSCHECK=1 $(BIN)/stream-retention compile
+	@touch $@
+
+servers: .venv/installed-test
+	$(BIN)/python -m tests.support.servers
 
 # Processes that the tests start are measured too, but for those that they kill or confine.
 coverage: .venv/installed-test

@@ -1,3 +1,4 @@
+import gc
 import itertools
 import os
 import tempfile
@@ -23,14 +24,35 @@ for variable in [name for name in os.environ if name.startswith("STREAM_RETENTIO
 
 # So every test also checks each index in a kernel. `test_install` runs them as users do.
 os.environ.setdefault("NUMBA_BOUNDSCHECK", "1")
+# As in the command: the idle threads of BLAS would take time from the other test processes.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Tests make events by the hundred thousand, which frequent collections would revisit.
+gc.set_threshold(100_000)
 
-# Begun late, one of these would leave the other test process idle at the end.
-LONGEST_FILES = ("test_install", "test_group", "test_kafka", "test_recovery", "test_servers")
+# Begun late, one of these would leave the other test processes idle at the end.
+LONGEST_FILES = (
+    "test_install",
+    "test_group",
+    "test_limits",
+    "test_kafka_faults",
+    "test_recovery",
+    "test_against_reference",
+    "test_servers",
+    "test_kafka",
+    "test_chain",
+    "test_tutorial",
+    "test_following",
+)
 
 
 def pytest_collection_modifyitems(items):
     places = {name: place for place, name in enumerate(LONGEST_FILES)}
     items.sort(key=lambda item: places.get(item.path.stem, len(places)))
+
+
+def pytest_collection_finish():
+    gc.collect()
+    gc.freeze()  # What is imported by now stays, so no collection need look at it again.
 
 
 @pytest.fixture

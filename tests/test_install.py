@@ -8,7 +8,7 @@ import venv
 import pytest
 
 from tests.support.availability import ROOT
-from tests.support.processes import get, run
+from tests.support.processes import get, run, wait_for
 
 
 @pytest.fixture(scope="module")
@@ -29,13 +29,17 @@ def git_url(folder):
     return f"git+{ROOT.as_uri()}"
 
 
+@pytest.mark.timeout(600)
 @pytest.mark.parametrize("source", [wheel, git_url])
 def test_an_installed_package_runs_the_demo(source, environment, start, tmp_path):
     pip = [environment / "bin/pip", "--quiet"]
     subprocess.run([*pip, "uninstall", "--yes", "stream-retention"], check=True)
     subprocess.run([*pip, "install", "--no-compile", source(tmp_path / "dist")], check=True)
     command, unchecked = environment / "bin/stream-retention", {"NUMBA_BOUNDSCHECK": "0"}
-    demo = start("demo", command=[command], cwd=tmp_path, env=unchecked).ready()
+    demo = start("demo", command=[command], cwd=tmp_path, env=unchecked)
+    # It compiles every kernel first, on cores that it shares with the other tests.
+    wait_for(lambda: demo.process.poll() is not None or demo.status("/readyz") == 200, "it", 360)
+    demo.ready()
     assert 0 < demo.metric("q", "/", "7d") < 1
     assert "function render()" in get(demo.url)[1]
     demo.stop()

@@ -45,7 +45,7 @@ def test_the_demos_source_follows_the_clock(monkeypatch):
     random, start, clock = np.random.default_rng(0), T0 * SECOND, [T0 * SECOND + 2 * DAY + HOUR]
     monkeypatch.setattr(simulated, "now", lambda: clock[0])
     clicks = traffic(make_site(random, 1, 20_000), random, start)
-    source = simulated.SimulatedSource(clicks, ["/"], HashKey(1, 2), np.zeros_like)
+    source = simulated.SimulatedSource(clicks, ["/"], HashKey(1, 2), lambda _: {})
     history = []
     while not source.status().is_caught_up:
         history += source.poll().clicks.times.tolist()

@@ -45,6 +45,7 @@ def test_any_batches_disorder_and_window_moves(delayed_clicks, windows, batches)
     assert (tracker.snapshot().events.counted, tracker.snapshot().events.late) == (len(events), 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2))
 def test_long_runs_that_resize_prune_and_reuse_item_numbers(seed):
     generator, count = np.random.default_rng(seed), 200_000
@@ -68,6 +69,7 @@ def test_long_runs_that_resize_prune_and_reuse_item_numbers(seed):
     assert tracker._report().footprint.items < len(set(items.tolist()))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(5))
 def test_even_late_events_count_the_same_in_any_batches(seed):
     generator = random.Random(seed)

@@ -23,6 +23,7 @@ click = st.tuples(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=200)
 @given(
     st.lists(st.lists(click, min_size=1, max_size=12), min_size=1, max_size=8),

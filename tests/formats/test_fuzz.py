@@ -34,6 +34,7 @@ def mangled(seeds, count, generator=None):
         yield line[generator.choice([0, 0, 0, 0, 9, 30]) :].strip() or "x"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["scanners", "others"])
 def test_mangled_lines_never_disturb_their_neighbours(kind):
     others = [wrap(line) for wrap in (str, *WRAPPERS.values()) for _, line in BY_ADDRESS + BY_ID]

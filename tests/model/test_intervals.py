@@ -46,6 +46,7 @@ def test_cover_for_the_plain_model():
     assert 0.93 <= covered(drawn(100, 0.8, 0, "lsd"), "q", 0.8) <= 0.97
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("q", "pi"), [(0.7, 0.0), (0.9, 0.5)])
 def test_cover_the_simulators_truth_through_the_whole_sketch(q, pi):
     tracker = Tracker("7d")

@@ -102,6 +102,7 @@ FLOODS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", FLOODS)
 def test_a_flood_stays_under_the_memory_limit_and_leaves_small_items_exact(kind):
     limit, site = 8 << 20, simulated(3, days=3, items=20, visitors=200)
@@ -152,6 +153,7 @@ def test_sampling_for_memory_recovers():
     assert feed(tracker, stream, 3 * DAY, 12 * DAY).items["/"].sampling_rate == 1
 
 
+@pytest.mark.slow
 def test_a_site_that_never_fits_has_steady_unbiased_totals():
     stream = simulated(6, days=35, items=100, visitors=1000)
     limited, exact = Tracker(max_memory="8MiB"), Tracker(max_visitors=10**8)
@@ -178,6 +180,7 @@ def test_an_item_whose_sample_is_empty_does_not_come_back_as_exact():
     assert tracker.snapshot().items["/a"].sampling_rate == 1 / 2
 
 
+@pytest.mark.slow
 def test_batches_snapshots_and_restarts_change_no_sample(tmp_path):
     floods = (
         flood(30_000, T0 + DAY, T0 + 2 * DAY, "/"),

@@ -105,6 +105,7 @@ def follow(folder, counting, generator, saved):
             return saved
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 def test_rotated_logs_of_several_servers(seed, tmp_path, monkeypatch):
     log, counting = Log(seed), Counting()
@@ -136,6 +137,7 @@ def test_a_growing_log_whose_reads_end_on_the_wrong_dates(seed, tmp_path):
     log.assert_same(counting)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 def test_partitions_fetched_in_any_pieces(seed):
     log, counting = Log(seed), Counting()

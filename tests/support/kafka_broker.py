@@ -9,6 +9,7 @@ import time
 from base64 import urlsafe_b64encode
 from pathlib import Path
 
+import confluent_kafka
 import trustme
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import padding, rsa
@@ -19,6 +20,8 @@ from tests.support.processes import free_port, wait_for
 
 VERSION = "4.3.1"
 USER, PASSWORD, KEY_PASSWORD = "reader", "sasl-s3cret-4711", "key-s3cret-0815"
+# For a short life on a busy machine: one quick compiler, and no threads for the collector.
+_FRUGAL = ["-Xms256m", "-Xmx768m", "-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC"]
 _POM = f"""<project xmlns="http://maven.apache.org/POM/4.0.0">
   <modelVersion>4.0.0</modelVersion>
   <groupId>test</groupId><artifactId>broker</artifactId><version>1</version>
@@ -34,26 +37,26 @@ _POM = f"""<project xmlns="http://maven.apache.org/POM/4.0.0">
 </project>"""
 
 
-def _jars():
+def jars():
     if not shutil.which("java"):
         unavailable("Kafka needs Java 17 or newer, and there is no `java` on the PATH")
-    with fetching(f"kafka-{VERSION}") as jars:
-        if not jars.exists():
-            _fetch(jars)
-    return jars
+    with fetching(f"kafka-{VERSION}") as folder:
+        if not folder.exists():
+            _fetch(folder)
+    return folder
 
 
-def _fetch(jars):
+def _fetch(folder):
     if not shutil.which("mvn"):
         unavailable("Kafka is fetched with Maven, and there is no `mvn` on the PATH")
-    with tempfile.TemporaryDirectory(dir=jars.parent) as work:
+    with tempfile.TemporaryDirectory(dir=folder.parent) as work:
         Path(work, "pom.xml").write_text(_POM)
         command = ["mvn", "-q", "-B", "dependency:copy-dependencies", "-DoutputDirectory=jars"]
         command.append(f"-Dmaven.repo.local={work}/repository")
         result = subprocess.run(command, cwd=work, capture_output=True, text=True)
         if result.returncode:
             unavailable(f"Maven could not fetch Kafka {VERSION}: {result.stdout[-500:]}")
-        Path(work, "jars").rename(jars)
+        Path(work, "jars").rename(folder)
 
 
 def _key_pem(certificate, encryption):
@@ -70,7 +73,7 @@ def _base64(data):
 class Broker:
     def __init__(self, folder):
         self.folder = folder
-        self._java = ["java", "-Xmx768m", "-XX:TieredStopAtLevel=1", "-cp", f"{_jars()}/*"]
+        self._java = ["java", *_FRUGAL, "-cp", f"{jars()}/*"]
         self._java.append(f"-Dorg.apache.kafka.sasl.oauthbearer.allowed.urls=file:{folder}/jwks")
         self._ports = {name: free_port() for name in ("PLAINTEXT", "SSL", "SASL_SSL", "CONTROLLER")}
         self.address, self.tls_address, self.sasl_address, _ = (
@@ -130,6 +133,7 @@ advertised.listeners={listeners}
 listener.security.protocol.map=PLAINTEXT:PLAINTEXT,SSL:SSL,SASL_SSL:SASL_SSL,CONTROLLER:PLAINTEXT
 log.dirs={self.folder}/data
 log.retention.ms=-1
+log.cleaner.dedupe.buffer.size=8388608
 auto.create.topics.enable=false
 offsets.topic.replication.factor=1
 offsets.topic.num.partitions=1
@@ -198,6 +202,10 @@ super.users=User:ANONYMOUS
 
     def send(self, topic, records, partition=None, **settings):
         """`records` are (key, value) pairs of bytes."""
+        records = list(records)
+        if len(records) > 1000 and not settings:
+            self._send_many(topic, records, partition)
+            return
         producer, remaining = self.producer(**settings), iter(records)
         while batch := list(itertools.islice(remaining, 20_000)):
             sent = [producer.send(topic, value, key, partition=partition) for key, value in batch]
@@ -205,3 +213,24 @@ super.users=User:ANONYMOUS
             for future in sent:
                 future.get(60)
         producer.close(10)
+
+    def _send_many(self, topic, records, partition):
+        """Far quicker than kafka-python, and set to choose partitions as that does."""
+        producer = confluent_kafka.Producer(
+            {
+                "bootstrap.servers": self.address,
+                "partitioner": "murmur2_random",
+                "sticky.partitioning.linger.ms": 0,
+                "linger.ms": 20,
+                "batch.size": 1 << 17,
+                "max.in.flight": 1,  # So a retry changes no order.
+                "queue.buffering.max.messages": len(records),
+            }
+        )
+        producer.list_topics(topic, 60)
+        errors = []
+        place = {} if partition is None else {"partition": partition}
+        for key, value in records:
+            producer.produce(topic, value, key, on_delivery=lambda e, _: errors.append(e), **place)
+        producer.flush(120)
+        assert len(errors) == len(records) and not any(errors), set(map(str, errors))

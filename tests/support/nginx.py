@@ -11,6 +11,10 @@ from tests.support.processes import free_port, get, wait_for
 _TEMPORARY = ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
 
 
+def program():
+    return debian.program("nginx", ["nginx"])
+
+
 class Nginx:
     def __init__(self, process, url):
         self.process, self.url = process, url
@@ -39,7 +43,7 @@ def running(folder, snippets, syslog="", http="", server="", pages='return 200 "
                 location / {{ {pages} }}
             }}
         }}""")
-    command = [debian.program("nginx", ["nginx"]), "-p", folder, "-c", "nginx.conf", "-e", "errors"]
+    command = [program(), "-p", folder, "-c", "nginx.conf", "-e", "errors"]
     process = subprocess.Popen(command)
     try:
         wait_for(lambda: process.poll() is not None or get(f"http://{address}/up")[0], "nginx")

@@ -15,6 +15,10 @@ def program(name):
     return debian.program(name, ["prometheus", "promtool"])  # Later Debians split the second off.
 
 
+def alertmanager_program():
+    return debian.program("prometheus-alertmanager", ["prometheus-alertmanager"])
+
+
 def lint(scrape):
     """What `promtool check metrics` objects to."""
     command = [program("promtool"), "check", "metrics"]
@@ -43,7 +47,7 @@ def _server(command, log_path):
 def alertmanager(config, folder):
     """Gives its address. It has no cluster port."""
     (folder / "alertmanager.yml").write_text(config)
-    command = [debian.program("prometheus-alertmanager", ["prometheus-alertmanager"])]
+    command = [alertmanager_program()]
     if isinstance(command[0], Path):  # Unpacked, it would not find its templates in /usr/share.
         script = 'mount --bind "$0" /usr/share && exec "$@"'
         command = ["unshare", "-rm", "sh", "-c", script, command[0].parents[1] / "share", *command]

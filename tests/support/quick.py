@@ -11,10 +11,18 @@ import pytest
 
 # Their tests would be skipped anyway. Left out at once, they do not prepare their input first.
 FIXTURES_THAT_START_ONE = {"start", "broker"}
+# These count as marked `slow`.
+ALSO_SLOW = {
+    "test_sampled_shares_merge_without_bias",
+    "test_the_real_sets_agree",
+    "test_readings_at_random_moments_move_no_later_result",
+    "test_on_real_data_it_beats_the_baselines_and_its_ranges_hold",
+}
 
 
 def _is_left_out(item):
-    return item.get_closest_marker("slow") or FIXTURES_THAT_START_ONE & {*item.fixturenames}
+    is_slow = item.get_closest_marker("slow") or item.originalname in ALSO_SLOW
+    return is_slow or FIXTURES_THAT_START_ONE.intersection(item.fixturenames)
 
 
 def pytest_collection_modifyitems(config, items):
@@ -31,6 +39,8 @@ def _no_processes():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(subprocess.Popen, "_execute_child", _skip)
         patch.setattr(BaseProcess, "start", _skip)
+        # Playwright starts its driver inside an event loop, which a skip would leave running.
+        patch.setattr("tests.support.browser.sync_playwright", _skip)
         for name in ("fork", "forkpty", "posix_spawn", "posix_spawnp", "system"):
             patch.setattr(os, name, _skip)
         yield
