@@ -15,6 +15,7 @@ steps = st.sampled_from([0, 0, 1, 1, 2, 5, 6, 9, 10, 11, 11, 30, 31, 100, 250])
 clicks = st.tuples(st.sampled_from("abcd"), st.sampled_from(["/x", "/y", "/z"]), steps)
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(
     st.lists(st.tuples(clicks, st.integers(0, LATENESS)), min_size=1, max_size=120),

@@ -109,6 +109,7 @@ def test_any_histogram_gives_nested_likelihoods(histogram):
         assert heights["lsd"] - 1e-4 <= heights["nbd"] <= heights["nbd-otb"] <= 0
 
 
+@pytest.mark.slow
 def test_the_test_of_no_one_timers_keeps_its_level_and_has_power():
     p_values = np.array([fit(drawn(seed, 1000, 0, 0.8, 0)).pi_p_value for seed in range(3000)])
     assert 0.035 < np.mean(p_values < 0.05) < 0.062  # Without the boundary it would be 0.025.

@@ -148,6 +148,7 @@ def test_without_ok_there_are_no_parameters(histogram, status):
     assert known == {"status", "visitors", "visits", "repeat_visitors", "histogram"}
 
 
+@pytest.mark.slow
 @settings(max_examples=500)
 @given(st.dictionaries(any_size | st.integers(1, 3), any_size, min_size=1, max_size=4))
 def test_extreme_histograms_give_finite_figures_that_keep_the_mean(histogram):

@@ -42,6 +42,7 @@ def feed(tracker, stream, start, end):
     return tracker.snapshot()
 
 
+@pytest.mark.slow
 def test_through_a_spike_each_histogram_is_exactly_that_of_its_sample():
     spike = flood(30_000, T0 + 3 * DAY, T0 + 3 * DAY + 6 * HOUR, "/")
     stream = merged(simulated(0, days=14, items=2, visitors=1500), spike)

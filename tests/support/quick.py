@@ -13,6 +13,7 @@ import pytest
 FIXTURES_THAT_START_ONE = {"start", "broker"}
 # These count as marked `slow`.
 ALSO_SLOW = {
+    "test_an_alert_comes_once_goes_once_and_survives_restarts",
     "test_sampled_shares_merge_without_bias",
     "test_the_real_sets_agree",
     "test_readings_at_random_moments_move_no_later_result",
