@@ -18,7 +18,8 @@ SITE = ["simulate", "--items", 3, "--end", "2026-03-03T00:00:00Z"]
 
 
 def test_the_seed_decides_the_events_and_both_formats_hold_them():
-    first, again, other = (run(*SITE, "--seed", seed).stdout for seed in (1, 1, 2))
+    first, other = (run(*SITE, "--seed", seed).stdout for seed in (1, 2))
+    again = run(*SITE, "--seed", 1, env={}).stdout  # in another process
     assert first == again != other
     log = run(*SITE, "--seed", 1, "--format", "combined").stdout
     assert histograms(analyze("-", stdin=log.encode())) == histograms(
@@ -44,7 +45,7 @@ def test_the_demos_source_follows_the_clock(monkeypatch):
     random, start, clock = np.random.default_rng(0), T0 * SECOND, [T0 * SECOND + 2 * DAY + HOUR]
     monkeypatch.setattr(simulated, "now", lambda: clock[0])
     clicks = traffic(make_site(random, 1, 20_000), random, start)
-    source = simulated.SimulatedSource(clicks, ["/"], HashKey(1, 2), np.zeros_like)
+    source = simulated.SimulatedSource(clicks, ["/"], HashKey(1, 2), lambda _: {})
     history = []
     while not source.status().is_caught_up:
         history += source.poll().clicks.times.tolist()
