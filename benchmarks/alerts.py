@@ -6,10 +6,12 @@ Simulated sites of 100 items go through the whole sketch and are judged each hou
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
 
+from benchmarks import large_site
 from benchmarks.measuring import Targets
 from benchmarks.noisy_site import KEY, ONE_TIMER_NOISE, START, hours, make_items
 from stream_retention import Tracker
@@ -147,9 +149,24 @@ def other_incidents(targets: Targets, pool: ProcessPoolExecutor, visitors: int) 
     targets.check(f"{visitors} visitors: {figure}", "both, and none", is_met)
 
 
+def by_the_hour(targets: Targets, pool: ProcessPoolExecutor) -> None:
+    for day_swing in (0, 0.08):
+        print(f"       a large site whose hours swing by 6%, and whose days by {day_swing:.0%}")
+        runs = pool.map(large_site.timings, range(2), repeat(day_swing), repeat(6))
+        raised, cleared, errors = np.array([each for run in runs for each in run]).T
+        figure = f"{len(raised)} losses raised in {raised.min():.1f} to {raised.max():.1f} h"
+        targets.check(f"{figure}, dated within {errors.max():.1f} h", "4 h", raised.max() <= 4)
+        figure = f"cleared {cleared.min():.1f} to {cleared.max():.1f} h after the repair"
+        targets.check(figure, "12 h", cleared.min() >= 0 and cleared.max() <= 12)
+        years = list(pool.map(large_site.false_alerts, range(10, 14), repeat(day_swing)))
+        figure = f"{sum(years)} false alerts in {len(years)} years"
+        targets.check(figure, "under one a year", sum(years) < len(years))
+
+
 def main() -> None:
     targets = Targets()
     with ProcessPoolExecutor() as pool:
+        by_the_hour(targets, pool)
         false_alerts(targets, pool)
         drops(targets, pool)
         for visitors in (200, 1000):

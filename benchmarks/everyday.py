@@ -1,14 +1,17 @@
-"""Alerts of loss on real traffic, and around everyday events that look like a loss."""
+"""Alerts of loss on real clicks, with and without staged ones, and around everyday events."""
 
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from itertools import product
 
 import numpy as np
 
+from benchmarks import real_losses
 from benchmarks.alerts import PLAIN, Onsets, watch
 from benchmarks.measuring import Targets
 from benchmarks.noisy_site import START, hours, make_items
-from benchmarks.real_clicks import clicks_of, looks
+from benchmarks.real_clicks import SETS, looks
+from benchmarks.real_losses import HALVING, RESET
 from stream_retention.core.units import DAY, HOUR, WEEK
 from stream_retention.events.clicks import Clicks
 from stream_retention.signals.scores import DROP, EVERYDAY, SIGNALS, SITE_NAME, TURNOVER
@@ -16,6 +19,8 @@ from stream_retention.simulator.incidents import Incident
 
 RUNS, ITEMS, VISITORS, FIRST_DAY, DAYS = 20, 12, 500, 15, 32
 LOSSES = DROP, TURNOVER
+_HOURS_BETWEEN_LOOKS = {"articles": 1, "retail": 6}
+_LEAST_CAUGHT = {"articles": 0.85, "retail": 0.55}
 
 
 def _one_run(kind: str, item: int | None, seed: int) -> tuple[int, Onsets]:
@@ -46,52 +51,53 @@ def simulated(targets: Targets, pool: ProcessPoolExecutor) -> None:
 
 
 def _totals(onsets: Onsets, signals: tuple[str, ...]) -> tuple[int, int]:
-    """Of items, and of the site."""
+    """Of pages and sections, and of the site."""
     site = sum(len(onsets.get((signal, SITE_NAME), ())) for signal in signals)
     return sum(len(times) for (each, _), times in onsets.items() if each in signals) - site, site
 
 
-def _real(name: str, window: str, step: int) -> Onsets:
-    return watch(looks(clicks_of(name), step), window)[0]
+def _unchanged(name: str) -> Onsets:
+    return watch(looks(real_losses.with_sections(name), _HOURS_BETWEEN_LOOKS[name]))[0]
 
 
-def _staged_in_articles(signal: str, week: int) -> bool:
-    """Whether the site's alert comes within a week, where the real clicks are changed so."""
-    clicks, random = clicks_of("articles"), np.random.default_rng(week)
-    start = int(clicks.times[0]) + week * WEEK + int(random.uniform(0, WEEK))
-    is_later = clicks.times >= start
-    if signal == TURNOVER:
-        clicks.visitors[clicks.times >= start + clicks.visitors % 1000 * (3 * DAY // 1000)] ^= (
-            1 << 40
-        )
-    else:  # Half of the days on which known people came are taken out.
-        is_known = np.isin(clicks.visitors, clicks.visitors[~is_later])
-        coins = (clicks.visitors >> clicks.times // DAY % 60) & 1
-        clicks = clicks.select(~(is_later & is_known & (coins == 1)))
-    clicks = clicks.select(clicks.times < start + WEEK)
-    return bool(watch(looks(clicks, 3), since=start)[0].get((signal, SITE_NAME)))
-
-
-def real(targets: Targets, pool: ProcessPoolExecutor) -> None:
+def unchanged(targets: Targets, pool: ProcessPoolExecutor) -> None:
     """Nobody knows which of their changes are real, so these are alerts and not false ones."""
-    runs = [("articles", "7d", 1), ("retail", "7d", 6), ("retail", "28d", 6)]
-    found = list(pool.map(_real, *zip(*runs, strict=True)))
-    for (name, window, _), onsets in zip(runs, found, strict=True):
+    for name, onsets in zip(SETS, pool.map(_unchanged, SETS), strict=True):
         totals = {each: _totals(onsets, (each,)) for each in (*SIGNALS, *EVERYDAY, PLAIN)}
-        print(f"       {name}, {window}, for items and the site: {totals}")
-    items, site = _totals(found[0], LOSSES)
-    figure = f"the article site has {items} item and {site} site alerts of loss"
-    targets.check(figure, "2 of each at most", max(items, site) <= 2)
-    for signal in LOSSES:
-        caught = list(pool.map(partial(_staged_in_articles, signal), range(7, 27, 2)))
-        print(f"       {signal} staged in the article site: {sum(caught)} of {len(caught)} caught")
+        print(f"       {name}, for parts and the site: {totals}")
+        parts, site = _totals(onsets, LOSSES)
+        figure = f"{name}: alerts of loss: {site} of the site, {parts} of pages and sections"
+        targets.check(figure, "at most 1, and 2", site <= 1 and parts <= 2)
+    ratio = real_losses.newcomers_against_the_true("articles")
+    targets.check(f"articles: {ratio:.2f} times the true newcomers", "1.3", ratio <= 1.3)
+
+
+def staged(targets: Targets, pool: ProcessPoolExecutor) -> None:
+    runs = list(product(SETS, real_losses.STAGINGS))
+    found = pool.map(real_losses.outcomes, *zip(*runs, strict=True))
+    for (name, kind), outcomes in zip(runs, found, strict=True):
+        caught = [each for each in outcomes if each.delay <= (3 if kind == RESET else 7)]
+        share = len(caught) / len(outcomes)
+        median = np.median([each.delay for each in caught] or np.nan)
+        figure = f"{name}, {kind}: an alert in {len(caught)} of {len(outcomes)}, in {median} days"
+        if kind == HALVING:
+            targets.check(figure, f"{_LEAST_CAUGHT[name]:.0%}", share >= _LEAST_CAUGHT[name])
+            dated = sum(each.dating_error <= 2 for each in caught)
+            targets.check(f"  {dated} dated within 2 days", "75%", dated >= 0.75 * len(caught))
+        elif kind == RESET:
+            losses = sum(each.is_called_a_loss for each in outcomes)
+            is_met = share >= 0.95 and not losses
+            targets.check(f"{figure}; {losses} called a loss", "95% in 3 days, and none", is_met)
+        else:
+            print(f"       {figure}")
 
 
 def main() -> None:
     targets = Targets()
     with ProcessPoolExecutor() as pool:
         simulated(targets, pool)
-        real(targets, pool)
+        unchanged(targets, pool)
+        staged(targets, pool)
     targets.finish()
 
 

@@ -55,7 +55,7 @@ class Days:
         record = self._review.record
         columns = {
             "date": [date_of(record.record.first + place) for place in self._places.tolist()],
-            "complete": record.is_day_known[self._places].tolist(),
+            "complete": record.is_day_complete[self._places].tolist(),
             **self.columns(SITE_ROW),
         }
         rows = zip(*columns.values(), strict=True)

@@ -11,7 +11,7 @@ import numpy as np
 
 from stream_retention.core.units import to_datetime
 from stream_retention.events.clicks import EventTotals
-from stream_retention.events.dimensions import MARK
+from stream_retention.events.dimensions import MARK, is_marked
 from stream_retention.model.fitting import Figures, fit_all
 from stream_retention.model.heaviest import decided_by_one
 from stream_retention.model.histograms import Histograms
@@ -28,7 +28,6 @@ from stream_retention.signals.verdicts import judge_signals
 from stream_retention.sketch.settings import Settings
 from stream_retention.sketch.store.census import BrowserCheck
 from stream_retention.sketch.store.keys import SITE
-from stream_retention.sketch.store.sections import is_section
 from stream_retention.sketch.store.window import PREVIOUS, RETURNED, WindowCounts
 from stream_retention.sketch.views.history import unpacked
 from stream_retention.sketch.views.readings import Reading, WindowReading
@@ -149,7 +148,7 @@ def _snapshot(
     figures |= _observed_return(window.counted, figures)
     names = window.names
     by_name = np.array(sorted(range(SITE + 1, len(names)), key=names.__getitem__), np.int64)
-    are_sections = np.fromiter(map(is_section, names), np.bool_, len(names))[by_name]
+    are_sections = np.fromiter(map(is_marked, names), np.bool_, len(names))[by_name]
     families = {
         "site": np.array([SITE]),
         "items": by_name[~are_sections],

@@ -10,7 +10,7 @@ import numpy as np
 
 from stream_retention.compiled.arrays import Floats, Ints
 from stream_retention.events.clicks import EventTotals
-from stream_retention.events.dimensions import MARK, shown
+from stream_retention.events.dimensions import MARK, is_marked, shown
 from stream_retention.model.fitting import Figures
 from stream_retention.model.histograms import Histograms
 from stream_retention.model.result import Fit, plain_column
@@ -20,7 +20,6 @@ from stream_retention.results.findings import Finding, findings_of
 from stream_retention.results.incidents import Incident
 from stream_retention.results.newcomers import Arrival, Cohort, arrivals_of
 from stream_retention.signals.verdicts import Verdicts
-from stream_retention.sketch.store.sections import is_section
 from stream_retention.sketch.views.arrivals import Arrivals
 
 
@@ -109,7 +108,7 @@ class ItemTable(Mapping[str, ItemStats]):
     def places_in_alert(self) -> Ints:
         """The places of the items that have an alert or an everyday change."""
         names = [*self.verdicts.alerts, *(each.name for each in self.verdicts.changes)]
-        places = self.places_of([shown(x) for x in names if is_section(x) == bool(self.mark)])
+        places = self.places_of([shown(x) for x in names if is_marked(x) == bool(self.mark)])
         return places[places >= 0]
 
     def places_of(self, names: list[str]) -> Ints:

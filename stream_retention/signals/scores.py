@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_retention.compiled.arrays import Bools, Floats, Ints
-from stream_retention.events.dimensions import shown
-from stream_retention.sketch.store.sections import is_section
+from stream_retention.events.dimensions import is_marked, shown
 
 DROP, SURGE, OUTLIER, MISFIT, TURNOVER = SIGNALS = (
     "retention_drop",
@@ -124,4 +123,4 @@ def subject(name: str) -> str:
 
 
 def scope_of(name: str) -> str:
-    return "site" if name == SITE_NAME else "section" if is_section(name) else "item"
+    return "site" if name == SITE_NAME else "section" if is_marked(name) else "item"

@@ -3,6 +3,7 @@
 import numpy as np
 
 from stream_retention.compiled.arrays import Floats, Ints
+from stream_retention.events.dimensions import is_marked
 from stream_retention.model.fitting import OK, Figures
 from stream_retention.model.heaviest import WithoutHeaviest, without_heaviest
 from stream_retention.model.histograms import Histograms
@@ -17,7 +18,7 @@ from stream_retention.signals.scores import (
     subject,
 )
 from stream_retention.sketch.store.keys import SITE
-from stream_retention.sketch.store.sections import SectionOf, is_section
+from stream_retention.sketch.store.sections import SectionOf
 
 OF_ROBOTS = 1  # the second test of a misfit
 _LOOKS = 15.0
@@ -35,7 +36,7 @@ def judge_shapes(
     is_judged = (figures["status"] == OK) & (figures["repeat_visitors"] >= _LEAST_REPEATERS)
     is_judged[SITE] = False  # It mixes unlike pages, and is not expected to fit.
     rows = np.flatnonzero(is_judged)
-    are_sections = np.array([is_section(names[row]) for row in rows.tolist()], np.bool_)
+    are_sections = np.array([is_marked(names[row]) for row in rows.tolist()], np.bool_)
     of_pages, of_sections = (
         _judge_rows(names, sample, figures, limit, rows[x]) for x in (~are_sections, are_sections)
     )

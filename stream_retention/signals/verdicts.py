@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_retention.compiled.arrays import Bools, Floats, Ints
+from stream_retention.events.dimensions import is_marked
 from stream_retention.model.fitting import Figures
 from stream_retention.model.result import limit_of
 from stream_retention.signals.daily.review import Review
@@ -38,7 +39,7 @@ from stream_retention.signals.usual import Levels
 from stream_retention.signals.window_pair import WindowPair, open_spans
 from stream_retention.sketch.settings import Settings
 from stream_retention.sketch.store.keys import SITE
-from stream_retention.sketch.store.sections import SectionOf, is_section, sections_by
+from stream_retention.sketch.store.sections import SectionOf, sections_by
 from stream_retention.sketch.views.comparison import Comparison
 from stream_retention.sketch.views.incomparable import EVERYTHING
 from stream_retention.sketch.views.readings import SignalInput, WindowReading
@@ -220,7 +221,7 @@ def _fits(names: list[str], figures: Figures, comparison: Comparison) -> tuple[F
 
 def _kin(comparison: Comparison, section_of: SectionOf) -> tuple[Bools, Ints]:
     names = comparison.names
-    rows = {name: row for row, name in enumerate(names) if is_section(name)}
+    rows = {name: row for row, name in enumerate(names) if is_marked(name)}
     parents = [rows.get(section_of(x), SITE) if x and x not in rows else SITE for x in names]
     return np.array([name in rows for name in names]), np.array(parents)
 

@@ -5,9 +5,10 @@ from collections import Counter
 from collections.abc import Callable, Mapping
 
 from stream_retention.engine.sketch import Sketch
+from stream_retention.events.dimensions import is_marked
 from stream_retention.sketch.settings import Settings
 from stream_retention.sketch.store.keys import SITE
-from stream_retention.sketch.store.sections import SectionOf, is_section, sections_by
+from stream_retention.sketch.store.sections import SectionOf, sections_by
 from stream_retention.sketch.store.window import PAIRS
 from stream_retention.sketch.views.incomparable import EVERYTHING
 from stream_retention.state.meaning import changed_rules, meaning_of
@@ -48,7 +49,7 @@ def _spoiled(
     new_section, items = sections_by(sketch.settings.sections), sketch.counts.items
     sizes = dict(zip(items.names, sketch.counts.longest.totals[:, PAIRS].tolist(), strict=False))
     names, moved = set(), Counter[str]()
-    for name in (each for each in items.names if each and not is_section(each)):
+    for name in (each for each in items.names if each and not is_marked(each)):
         comes_or_goes = is_filtered(name) or was_in(name) != is_in(name)
         if comes_or_goes or is_renamed(name):
             names.add(name)

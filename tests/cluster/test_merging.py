@@ -99,6 +99,7 @@ def test_missing_shares_are_lost_coverage_and_no_drop():
     assert part.site.q == approx(whole.site.q, abs=3 * part.site.q_stderr)
 
 
+@pytest.mark.slow
 def test_sampled_shares_merge_without_bias():
     """The cap lies where partitions of one item differ in their levels."""
     events = clicks_of(*clicks(days=6, items=150, visitors=4000))

@@ -8,7 +8,7 @@ from pytest import approx
 
 from stream_retention.engine.batch_count import count_batch
 from stream_retention.events.clicks import Clicks, Tally
-from stream_retention.sketch.store.sections import is_section
+from stream_retention.events.dimensions import is_marked
 from stream_retention.sketch.views.readings import Reading
 from tests.support.events import DAY, T0
 from tests.support.reference_sketch import expected_window
@@ -39,7 +39,7 @@ def histograms(window):
     return {
         name or None: dict(zip(r[start:end], f[start:end], strict=True))
         for name, start, end in zip(window.names, offsets, offsets[1:], strict=False)
-        if not is_section(name)
+        if not is_marked(name)
     }
 
 

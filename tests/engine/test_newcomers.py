@@ -89,6 +89,7 @@ def test_a_group_agrees():
     twin.assert_live(as_json(partitions.report()), EVENTS, 4)
 
 
+@pytest.mark.slow
 def test_the_real_sets_agree():
     with gzip.open(path := real_data("deskdrop-2016.csv.gz"), "rt") as file:
         events = [(x["visitor"], x["item"], int(x["time"])) for x in csv.DictReader(file)]

@@ -65,6 +65,7 @@ def saved(sketch):
 
 @pytest.mark.parametrize("limits", [{}, {"max_visitors": 100}])
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_readings_at_random_moments_move_no_later_result(seed, limits):
     generator, settings = np.random.default_rng(seed), settings_with(windows=WINDOWS, **limits)
     clicks = in_rough_order(log_with_robots(seed), generator)

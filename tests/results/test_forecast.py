@@ -65,6 +65,7 @@ def test_nothing_later_changes_a_forecast():
         (retail.FILE, [*retail.FIELDS, "--period", "28d"], 0.065),
     ],
 )
+@pytest.mark.slow
 def test_on_real_data_it_beats_the_baselines_and_its_ranges_hold(file, flags, most):
     tried = overall(analyze(real_data(file), *flags)["backtest"])
     others = (tried[f"{name}_error"] for name in ("model", "repeat_share", "last_return"))

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from stream_retention import Tracker
-from stream_retention.sketch.store.sections import is_section
+from stream_retention.events.dimensions import is_marked
 from stream_retention.sketch.views import comparison
 from tests.support.events import DAY, HOUR, T0, simulated_events
 from tests.support.reference_sketch import visits_of
@@ -57,7 +57,7 @@ def test_the_sums_are_those_of_the_definition(pairs_in_a_pass, monkeypatch):
     rows = {
         name or None: row
         for row, name in enumerate(found.names)
-        if row != comparison.REST and not is_section(name)
+        if row != comparison.REST and not is_marked(name)
     }
     assert rows.keys() == expected.keys()
     for name, row in rows.items():

@@ -153,6 +153,7 @@ def test_a_site_that_closes_at_night_is_judged():
     assert (alerts(tracker), tracker.snapshot().silenced) == ({"/docs": [DROP]}, {})
 
 
+@pytest.mark.slow
 def test_an_alert_comes_once_goes_once_and_survives_restarts(tmp_path):
     columns = clicks((DROP, 1, 15), days=32, items=3, visitors=400)
     tracker, history, held_without_firing = Tracker(), [], 0

@@ -11,18 +11,10 @@ import pytest
 
 # Their tests would be skipped anyway. Left out at once, they do not prepare their input first.
 FIXTURES_THAT_START_ONE = {"start", "broker"}
-# These count as marked `slow`.
-ALSO_SLOW = {
-    "test_an_alert_comes_once_goes_once_and_survives_restarts",
-    "test_sampled_shares_merge_without_bias",
-    "test_the_real_sets_agree",
-    "test_readings_at_random_moments_move_no_later_result",
-    "test_on_real_data_it_beats_the_baselines_and_its_ranges_hold",
-}
 
 
 def _is_left_out(item):
-    is_slow = item.get_closest_marker("slow") or item.originalname in ALSO_SLOW
+    is_slow = item.get_closest_marker("slow")
     return is_slow or FIXTURES_THAT_START_ONE.intersection(item.fixturenames)
 
 

@@ -5,11 +5,13 @@ from math import log
 import numpy as np
 
 from stream_retention.compiled.arrays import Bools, Floats
+from stream_retention.core.units import WEEK
 from stream_retention.signals.daily.expectation import Expectation, root
 from stream_retention.signals.daily.track import Stretch
 from stream_retention.sketch.views.day_record import NEW, REGULARS, RETURNING
 
 CLEAR_ODDS = log(3)
+_LONG_MEMORY = 6 * WEEK
 _DEEPEST_DIP = 0.6  # A deeper fall of newcomers says no more.
 _CLEARLY = 3.0  # standard errors
 # Strangers have taken the missing people's place if they fill this share of the hole.
@@ -17,17 +19,20 @@ _LEAST_FILLED, _MOST_FILLED = 0.5, 2.0
 _REGULARS_LEFT, _NEARLY_NONE = 1 / 3, 0.12
 
 
-def odds_for_a_dip(returning: Stretch, newcomers: Stretch, second_timers: float) -> float:
+def odds_for_a_dip(
+    returning: Stretch, newcomers: Stretch, second_timers: float, known_for: int
+) -> float:
     """The log-likelihood ratio of the newcomers' count, in a dip against a loss.
 
     In a dip they fall as the returning do. In a loss only the rare regulars among them fall, whom
     nobody has seen yet. Those are about as many as the visitors who come for the second time (Good
-    and Turing's estimate), so where all newcomers may be such, they have no say.
+    and Turing's estimate), so where all newcomers may be such, they have no say. That estimate
+    runs low while visitors are known for only a short time, and is raised in proportion.
     """
     if not newcomers.expected:
         return 0.0
     fall = min(max(1 - returning.ratio, 0), _DEEPEST_DIP)
-    regulars = min(second_timers / newcomers.expected, 1)
+    regulars = min(second_timers / newcomers.expected * max(_LONG_MEMORY / known_for, 1), 1)
     in_a_dip, in_a_loss = 1 - fall, 1 - regulars * fall
     # Beyond either, they speak no louder than halfway there again.
     reach = (in_a_loss - in_a_dip) / 2

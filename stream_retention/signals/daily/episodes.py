@@ -99,6 +99,7 @@ class _Tracks:
     def __init__(
         self, series: Series, steps: Steps, usual: Expectation, site: Surroundings | None
     ) -> None:
+        self._series = series
         self.steps = steps
         self.usual = usual
         without_peaks = np.fmin(usual.counts, _ABOVE_TYPICAL * usual.typical)
@@ -119,7 +120,8 @@ class _Tracks:
         days = self.steps.days[(self.steps.starts >= start) & (self.steps.starts < end)]
         usual = np.nansum(self.usual.counts[np.unique(days)], axis=0)
         second_timers = newcomers.expected * usual[SECOND_TIMERS] / max(usual[NEW], 1e-9)
-        return causes.odds_for_a_dip(returning, newcomers, second_timers)
+        known_for = self._series.known_for(start)
+        return causes.odds_for_a_dip(returning, newcomers, second_timers, known_for)
 
 
 def _beside_the_others(own: Track, site: Surroundings) -> Track:

@@ -15,7 +15,9 @@ _LEVEL_WEIGHTS = np.where(_AGES > _LEFT_OUT, 0.5 ** (_AGES / 7), 0)
 # A swing is a variance of √(observed / expected), beyond counting noise. 0.06² is 12% a day.
 _ASSUMED_SWING, _ASSUMED_FOR_DAYS = 0.06**2, 5
 _LEAST_SWING = 0.015**2
-_WILDEST = 0.25**2  # One day adds no more than this to the swing, beside 2.5 errors of counting.
+_WILDEST = 0.4**2  # One day adds no more than this to the swing, beside three errors of counting.
+# Squares are cut off at so many standard errors, which keeps that share of a normal variance.
+_ORDINARY_ERRORS, _SHARE_KEPT, _ROUNDS = 1.0, 0.516, 3
 _Z = 1.96
 
 
@@ -25,12 +27,13 @@ class Expectation(NamedTuple):
     counts: Floats
     typical: Floats  # the weekday's, before the recent level is allowed for
     noise: Floats  # the variance of a count's root, from counting alone
-    swings: Floats
+    swings: Floats  # of ordinary days, which the alarm goes by
+    overall_swings: Floats
 
     def range_of(self, kind: int) -> tuple[Floats, Floats]:
         """What 19 in 20 days stay within."""
         expected = self.counts[:, kind]
-        return usual_range(expected, self.noise[:, kind] + self.swings[:, kind] * expected)
+        return usual_range(expected, self.noise[:, kind] + self.overall_swings[:, kind] * expected)
 
     def frozen_at(self, day: int) -> "Expectation":
         """With the week that begins on that day in place of all later ones."""
@@ -56,8 +59,10 @@ def expect(history: Floats, weights: Floats) -> Expectation:
     typical, weeks = typical_of_weekday(np.pad(history, ((0, 7), (0, 0)), constant_values=np.nan))
     counts = typical[:-7] * _levels(history, typical)
     noise = weights[:, None] / 4 * (1 + 1 / np.maximum(weeks[:-7], 1))
-    swings = swings_of(history, counts, noise, np.arange(len(counts)), len(counts))
-    return Expectation(counts=counts, typical=typical[:-7], noise=noise, swings=swings)
+    swings, overall = swings_of(history, counts, noise, np.arange(len(counts)), len(counts))
+    return Expectation(
+        counts=counts, typical=typical[:-7], noise=noise, swings=swings, overall_swings=overall
+    )
 
 
 def typical_of_weekday(history: Floats) -> tuple[Floats, Ints]:
@@ -88,25 +93,35 @@ def _levels(history: Floats, typical: Floats) -> Floats:
     return np.where(due > 0, levels, 1)
 
 
-def swings_of(observed: Floats, expected: Floats, noise: Floats, days: Ints, length: int) -> Floats:
+def swings_of(
+    observed: Floats, expected: Floats, noise: Floats, days: Ints, length: int
+) -> tuple[Floats, Floats]:
     """By day and kind, how far earlier counts have been from the expected, beyond their noise.
 
+    The first is of ordinary days, as Huber's scale gives it. The second has the odd days too.
     The counts go by step and kind, and `days` has each step's day.
     """
     squares = (root(observed) - root(expected)) ** 2
-    excess = np.minimum(squares, 2.5**2 * noise + _WILDEST * expected) - noise
-    is_known = np.isfinite(excess)
+    is_known = np.isfinite(squares)
+    first_steps = days.searchsorted(np.arange(length))
 
     def earlier(values: Floats) -> Floats:
-        by_day = np.zeros((length + _DAYS + 1, values.shape[1]))
-        np.add.at(by_day, days + _DAYS + 1, np.where(is_known, values, 0))
-        totals = by_day.cumsum(axis=0)
+        by_day = np.add.reduceat(np.where(is_known, values, 0), first_steps)
+        totals = np.pad(by_day, ((_DAYS + 1, 0), (0, 0))).cumsum(axis=0)
         sums: Floats = totals[_DAYS - _LEFT_OUT :][:length] - totals[:length]
         return sums
 
-    steps_of_day = np.bincount(days)[days, None]
-    known_days = earlier(np.ones_like(excess) / steps_of_day)
-    seen = np.maximum(earlier(excess), 0) / np.maximum(earlier(expected), 1)
+    known_days = earlier(1 / np.bincount(days)[days, None])
     assumed = _ASSUMED_FOR_DAYS / (_ASSUMED_FOR_DAYS + known_days)
-    swings: Floats = np.maximum(assumed * _ASSUMED_SWING + (1 - assumed) * seen, _LEAST_SWING)
-    return swings
+    due = np.maximum(earlier(expected), 1)
+
+    def swings_from(squares: Floats) -> Floats:
+        seen = np.maximum(earlier(squares - noise), 0) / due
+        swings: Floats = assumed * _ASSUMED_SWING + (1 - assumed) * seen
+        return np.maximum(swings, _LEAST_SWING)
+
+    ordinary = overall = swings_from(np.minimum(squares, 9 * noise + _WILDEST * expected))
+    for _ in range(_ROUNDS):
+        most = _ORDINARY_ERRORS**2 * (noise + ordinary[days] * expected)
+        ordinary = swings_from(np.minimum(squares, most) / _SHARE_KEPT)
+    return ordinary, overall

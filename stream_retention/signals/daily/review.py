@@ -29,7 +29,7 @@ from stream_retention.sketch.views.day_record import (
 from stream_retention.sketch.views.readings import Reading
 
 # There are many pages and some sections, so each must show more than the site.
-SITE_BAR = Bar(height=5.5, errors=3.5, least_a_day=0)
+SITE_BAR = Bar(height=5.0, errors=3.5, least_a_day=0)
 SECTION_BAR = Bar(height=8.0, errors=4.0, least_a_day=5)
 PAGE_BAR = Bar(height=11.0, errors=4.7, least_a_day=5)
 _NEARLY_ALL = 0.9  # A section that is so much of the site, or so much one page, is that again.
@@ -67,7 +67,6 @@ class Review:
             for name in self._parts_to_judge():
                 self.judged[name] = judge_row(record, name, bar_of(name), self._site)
         self._shown: dict[str, RowResult] = {}
-        self._share_so_far = self._known_shares()
         self.changes = self._with_one_owner()
 
     def result_of(self, name: str) -> RowResult:
@@ -85,8 +84,8 @@ class Review:
         observed_hours = np.where(record.is_hour_known, hours[..., RETURNING], np.nan)
         expected = site.usual.counts[:, RETURNING]
         return Surroundings(
-            observed=np.where(record.is_day_known, self._returning[SITE_ROW], np.nan),
-            expected=expected,
+            observed=np.where(record.is_day_judged, self._returning[SITE_ROW], np.nan),
+            expected=np.where(record.is_day_judged, expected * record.shares, np.nan),
             observed_hours=observed_hours,
             expected_hours=expected[:, None] * hourly_shares(observed_hours),
         )
@@ -109,22 +108,14 @@ class Review:
             if np.convolve(sampled, np.ones(7)).max() >= 7 * bar_of(name).least_a_day:
                 yield name
 
-    def _known_shares(self) -> Floats:
-        """By day, the share of its expected visitors that its counts can hold. Today's is small."""
-        expected_hours = np.nan_to_num(self._site.expected_hours)
-        shares = np.where(self.record.is_day_known, 1.0, 0.0)
-        starts, ends = hour_edges(self.record.edges)
-        passed = np.clip((self.record.counted_until - starts[-1]) / (ends - starts + 1)[-1], 0, 1)
-        shares[-1] = expected_hours[-1] @ passed / max(expected_hours[-1].sum(), 1e-9)
-        return shares
-
     def totals(self, name: str, episode: Episode) -> tuple[float, float]:
         """A row's returning visitors on the days of an episode, and how many were expected."""
         edges = self.record.edges
         is_within = (edges[1:] > episode.since) & (edges[:-1] < (episode.ended or edges[-1]))
         observed = self._returning[name]
-        expected = self.result_of(name).usual.counts[:, RETURNING] * self._share_so_far
-        is_counted = is_within & (self._share_so_far > 0) & np.isfinite(observed + expected)
+        expected = self.result_of(name).usual.counts[:, RETURNING] * self.record.shares
+        is_within[:-1] &= self.record.is_day_judged[:-1]
+        is_counted = is_within & np.isfinite(observed + expected)
         return float(observed[is_counted].sum()), float(expected[is_counted].sum())
 
     def breakdown(self, episode: Episode) -> Floats:
@@ -160,7 +151,9 @@ class Review:
         if len(hours) < 24 or not np.isfinite(observed).all():
             return None
         usual, day = self.judged[SITE_ROW].usual, hours[-1] // 24
-        variance = usual.noise[day, RETURNING] + usual.swings[day, RETURNING] * expected.sum()
+        variance = (
+            usual.noise[day, RETURNING] + usual.overall_swings[day, RETURNING] * expected.sum()
+        )
         return Stretch(float(observed.sum()), float(expected.sum()), float(variance))
 
     def _with_one_owner(self) -> list[Change]:

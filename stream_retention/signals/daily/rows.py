@@ -1,6 +1,7 @@
 """Takes one row of the record through the detector."""
 
 from collections import OrderedDict
+from dataclasses import replace
 from hashlib import blake2b
 from threading import Lock
 from typing import NamedTuple
@@ -42,7 +43,10 @@ def judge_row(record: TrustedRecord, name: str, bar: Bar, site: Surroundings | N
             column[series.days] = own
         is_last = series.days.stop == record.record.length
         end = int(series.edges[-1])
-        episodes += [each if is_last else each.cut_off_at(end) for each in result.episodes]
+        for episode in result.episodes:
+            if episode.raised in series.edges and not may_step_by_hour(series):
+                episode = replace(episode, raised=record.when_judged(episode.raised))
+            episodes.append(episode if is_last else episode.cut_off_at(end))
         standing = result.standing
     return RowResult(episodes, usual, standing)
 
@@ -84,7 +88,13 @@ def _judge_remembered(series: Series, bar: Bar, site: Surroundings | None) -> Ro
 
 def _digest(series: Series, bar: Bar, site: Surroundings | None) -> bytes:
     """Of all that the result depends on."""
-    inputs: list[Floats] = [np.array(bar), series.edges / 1, series.counts, series.weights]
+    inputs: list[Floats] = [
+        np.array([*bar, series.memory]),
+        series.edges / 1,
+        series.counts,
+        series.weights,
+    ]
+    inputs.append(series.shares[np.isfinite(series.counts[:, 0])])
     if site:
         inputs += [site.observed, site.expected]
     if series.hours is not None and may_step_by_hour(series):

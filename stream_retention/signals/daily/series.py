@@ -10,12 +10,13 @@ from stream_retention.compiled.arrays import Bools, Floats, Ints
 from stream_retention.core.calendar import edges_of
 from stream_retention.core.units import HOUR
 from stream_retention.signals.daily.expectation import typical_of_weekday
-from stream_retention.sketch.settings import Settings
+from stream_retention.sketch.settings import UNLIMITED, Settings
 from stream_retention.sketch.views.day_record import HOURS, NEW, RETURNING, SITE_ROW, DayRecord
 from stream_retention.sketch.views.incomparable import EVERYTHING
 
 _VISITORS_MISSED = 16  # A silence in which so many were due is an outage, or a day of closing.
 _MOST_MISSING = 0.1  # of a day's visitors
+_RIPE = 0.9  # A day is judged once it has had the hours that usually bring this share.
 LONGEST_PAUSE = 28  # days. After a longer one, the earlier ones are nothing to go by.
 WARM_UP = 7  # days. In its first ones, a record takes most regulars for newcomers.
 
@@ -28,6 +29,12 @@ class Series(NamedTuple):
     counts: Floats  # by day and kind
     hours: Floats | None  # by day, hour and hourly kind
     weights: Floats
+    shares: Floats  # of each day's usual visitors that its counts can hold. Only today's is not 1.
+    memory: int  # for how long visitors are remembered
+
+    def known_for(self, time: int) -> int:
+        """How far back a visitor may have come, and still be known at that time."""
+        return min(time - int(self.edges[0]), self.memory)
 
     def history(self) -> Floats:
         """A copy of the counts, without the first days."""
@@ -43,6 +50,7 @@ class TrustedRecord:
         """It has the clicks before `end`, but for `delay` back more are still to be expected."""
         self.record = record
         self.counted_until = end
+        self._memory = settings.memory_span if settings.is_live else UNLIMITED
         self.known_until = end - max(delay, settings.lateness)
         self.edges: Ints = np.array(edges_of(record.first, record.length, settings.zone))
         starts, ends = hour_edges(self.edges)
@@ -55,12 +63,22 @@ class TrustedRecord:
 
         due = usual / record.weights[:, None]
         is_missing = _outages((visitors == 0) & is_over, due, settings.max_silence)
-        for start, end in record.gaps.tolist():
-            is_missing |= (starts < end) & (ends > start)
+        for gap_start, gap_end in record.gaps.tolist():
+            is_missing |= (starts < gap_end) & (ends > gap_start)
         self.is_hour_known: Bools = is_over & ~is_missing
         shares = (usual + 1e-6) / (usual + 1e-6).sum(axis=1, keepdims=True)
         is_whole = (shares * is_missing).sum(axis=1) <= _MOST_MISSING
-        self.is_day_known: Bools = is_over[:, -1] & is_whole
+        self.is_day_complete: Bools = is_over[:, -1] & is_whole
+
+        passed = np.clip((end - starts) / np.maximum(ends - starts, 1), 0, 1)
+        self.shares: Floats = np.where(ends[:, -1] <= end, 1, (shares * passed).sum(axis=1))
+        ripe_hours = (shares.cumsum(axis=1) < _RIPE).sum(axis=1)
+        self._ripe_at = ends[np.arange(record.length), ripe_hours]
+        self.is_day_judged: Bools = (self._ripe_at <= self.known_until) & is_whole
+
+    def when_judged(self, day_end: int) -> int:
+        """The evening's hour at which the day that ends then could be judged."""
+        return int(self._ripe_at[self.edges.searchsorted(day_end) - 1])
 
     def series_of(self, name: str) -> Iterator[Series]:
         """One for each run of days that can be compared with each other."""
@@ -70,7 +88,7 @@ class TrustedRecord:
         if hours is not None:
             hours[~self.is_hour_known] = np.nan
         firsts = self._first_days(name, counts[:, NEW] + counts[:, RETURNING] > 0)
-        counts[~self.is_day_known] = np.nan
+        counts[~self.is_day_judged] = np.nan
         for first, end in pairwise([*firsts, len(counts)]):
             days = slice(first, end)
             yield Series(
@@ -79,6 +97,8 @@ class TrustedRecord:
                 counts=counts[days],
                 hours=None if hours is None else hours[days],
                 weights=self.record.weights[days],
+                shares=self.shares[days],
+                memory=self._memory,
             )
 
     def _first_days(self, name: str, has_visitors: Bools) -> list[int]:

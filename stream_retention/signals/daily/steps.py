@@ -32,7 +32,7 @@ class Steps(NamedTuple):
             starts=series.edges[:-1],
             ends=series.edges[1:],
             observed=series.counts,
-            shares=np.ones_like(series.counts),
+            shares=np.ones_like(series.counts) * series.shares[:, None],
             slopes=np.zeros(len(series.counts)),
         )
 

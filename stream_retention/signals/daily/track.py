@@ -52,10 +52,11 @@ class Track(NamedTuple):
         day_swings = usual.swings[days, kind]
         step_swings = np.zeros(len(days))
         if steps.first_hours is not None:
-            swings = swings_of(
+            swings, _ = swings_of(
                 observed[:, None], expected[:, None], noise[:, None], days, len(usual.counts)
-            )[days, 0]
-            step_swings = np.maximum(swings - day_swings, 0) + (_SUMMER_TIME * steps.slopes) ** 2
+            )
+            step_swings = np.maximum(swings[days, 0] - day_swings, 0)
+            step_swings += (_SUMMER_TIME * steps.slopes) ** 2
         return cls(steps, observed, expected, noise, day_swings, step_swings)
 
     def scores(self, direction: int) -> Floats:

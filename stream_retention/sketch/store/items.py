@@ -7,8 +7,9 @@ import numpy as np
 from stream_retention.compiled.arrays import Bools, Codes, Ints
 from stream_retention.compiled.jit import kernel
 from stream_retention.compiled.text import Text
+from stream_retention.events.dimensions import is_marked
 from stream_retention.sketch.store.keys import SITE, State, grown
-from stream_retention.sketch.store.sections import SectionOf, is_section
+from stream_retention.sketch.store.sections import SectionOf
 
 _UNKNOWN = -1
 
@@ -62,7 +63,7 @@ class Items:
     def _place(self, number: int) -> None:
         """Finds or makes its section."""
         name = self.names[number]
-        if is_section(name):
+        if is_marked(name):
             self.are_sections[number] = True
             self.section_count += 1
         elif section := self._section_of(name):

@@ -11,10 +11,6 @@ SectionOf = Callable[[str], str]  # gives a marked name, or "" for none
 _FIRST_SEGMENT = re.compile(r"((?:[\w-]+(?:\.[\w-]+)+|localhost)?(?:/#!?)?)/([^/?#]*)")
 
 
-def is_section(name: str) -> bool:
-    return name[:1] == MARK
-
-
 def sections_by(rules: Sequence[str]) -> SectionOf:
     parsed = [ItemRule.parse(rule) for rule in rules]
 
