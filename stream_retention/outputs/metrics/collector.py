@@ -9,6 +9,7 @@ from prometheus_client.registry import Collector
 from stream_retention.app.tracker import Tracker
 from stream_retention.core.defaults import TOP
 from stream_retention.model.result import whole_number
+from stream_retention.outputs.metrics.day_families import day_families
 from stream_retention.outputs.metrics.exported import Chooser
 from stream_retention.outputs.metrics.families import health_families, model_families
 from stream_retention.outputs.metrics.newcomer_families import newcomer_families
@@ -33,6 +34,7 @@ class TopItems:
                 self._families = [
                     *model_families(report, scopes),
                     *signal_families(report, scopes, self._chooser),
+                    *day_families(report),
                     *newcomer_families(report, self._chooser),
                 ]
                 self._report = report

@@ -4,7 +4,9 @@ from collections.abc import Iterator, Sequence
 
 from prometheus_client.core import Metric
 
+from stream_retention.core.units import SECOND
 from stream_retention.events.dimensions import shown
+from stream_retention.outputs.metrics.alert_text import alert_text
 from stream_retention.outputs.metrics.exported import Chooser, Scope
 from stream_retention.outputs.metrics.families import labelled_gauge
 from stream_retention.results.refit import Report
@@ -41,13 +43,7 @@ def signal_families(report: Report, scopes: Sequence[Scope], chooser: Chooser) -
         )
         help_text = f"Share lost in a fall of traffic that is no loss of loyalty{whose}"
         yield labelled_gauge(f"{prefix}traffic_fall_ratio", help_text, [*labels, "kind"], falls)
-    sentences = (
-        ([shown(x.name), window, x.kind, chooser.steady((window, x.name, x.kind), x.sentence)], 1)
-        for window, verdicts in watched
-        for x in verdicts.explained_alerts
-    )
-    labels = ["item", "window", "signal", "summary"]
-    yield labelled_gauge("alert_info", "Each alert that is on, in a sentence", labels, sentences)
+    yield from _alert_families(report, chooser)
     silences = (
         ([window, signal, reason], float(verdicts.silenced.get(signal) == reason))
         for window, verdicts in watched
@@ -60,3 +56,21 @@ def signal_families(report: Report, scopes: Sequence[Scope], chooser: Chooser) -
         ["window", "signal", "reason"],
         silences,
     )
+
+
+def _alert_families(report: Report, chooser: Chooser) -> Iterator[Metric]:
+    """Of the alerts that are on. A section is an item here, and the site has none."""
+    sentences, starts = [], []
+    for snapshot in report.snapshots:
+        window = str(snapshot.window)
+        for alert in snapshot.items.verdicts.explained_alerts:
+            own = [shown(alert.name), window, alert.kind]
+            text = alert_text(alert, report.incidents)
+            sentences.append(([*own, chooser.steady((window, alert.name, alert.kind), text)], 1))
+            if alert.since is not None:
+                starts.append((own, alert.since // SECOND))
+    labels = ["item", "window", "signal"]
+    help_text = "Each alert that is on, in a sentence"
+    yield labelled_gauge("alert_info", help_text, [*labels, "summary"], sentences)
+    help_text = "When the change began that an alert is about"
+    yield labelled_gauge("alert_start_timestamp_seconds", help_text, labels, starts)
