@@ -60,6 +60,7 @@ services:
     command: --config.file=/etc/alertmanager/alertmanager.yml --storage.path=/alertmanager --cluster.listen-address=
     volumes:
       - ../prometheus/alertmanager.yml:/etc/alertmanager/alertmanager.yml:ro
+      - ../prometheus/slack.tmpl:/etc/alertmanager/slack.tmpl:ro
     ports: ["127.0.0.1:9093:9093"]
 
   grafana:

@@ -1,15 +1,29 @@
-# An example. Merge its inhibit rule into your own configuration.
+# An example. Merge what you need of it into your own configuration.
 route:
-  receiver: team
+  receiver: team  # or: slack
   group_by: [job, alertname]
   group_wait: 30s
   group_interval: 5m
   repeat_interval: 24h
 
+templates: [slack.tmpl]  # beside this file
+
 receivers:
   - name: team
     webhook_configs:
       - url: http://127.0.0.1:9000/alerts
+  - name: slack
+    slack_configs:
+      - api_url_file: /etc/alertmanager/slack-url  # holds the address of an incoming webhook
+        send_resolved: true
+        # Keep all four. Alertmanager's own text is empty, and its title and fallback would pass
+        # a page's name to Slack as markup.
+        title: '{{ template "stream_retention.slack.title" . }}'
+        title_link: '{{ template "stream_retention.slack.link" . }}'
+        text: '{{ template "stream_retention.slack.text" . }}'
+        fallback: '{{ template "stream_retention.slack.fallback" . }}'
+        # Not the text, or the stars in names like /docs/* would make it bold.
+        mrkdwn_in: [pretext]
 
 inhibit_rules:
   # While the input is in doubt, so is any change in retention. Two health alerts leave it sound.

@@ -1,4 +1,6 @@
 # Whether the retention figures can be believed. The bars suit a site with a visit every few minutes.
+# `runbook_url` leads to the service's own copy of the runbook, unless the external label
+# `retention_runbook` gives another address. See scrape.yml.
 groups:
   - name: stream-retention.health
     interval: 15s
@@ -10,7 +12,14 @@ groups:
         annotations:
           summary: >-
             Prometheus has not reached {{ or $labels.instance $labels.job }} for 5 minutes.
+          # A service that is down cannot show its runbook, so the first steps stand here.
+          description: >-
+            See whether the service runs, and read its log, which names what refuses a start.
+            If it runs, check the scrape job and --listen: by default it listens only on loopback.
           runbook: docs/runbook.md#retentiontargetabsent
+          runbook_url: >-
+            {{ or $externalLabels.retention_runbook
+            (printf "http://%s/docs/runbook.md" (or $labels.instance "127.0.0.1:10095")) }}#retentiontargetabsent
 
       - alert: RetentionSourceDown
         expr: stream_retention_source_up == 0
@@ -20,6 +29,9 @@ groups:
           summary: >-
             {{ $labels.instance }} has not been able to read its topic or files for 5 minutes.
           runbook: docs/runbook.md#retentionsourcedown
+          runbook_url: >-
+            {{ or $externalLabels.retention_runbook
+            (printf "http://%s/docs/runbook.md" $labels.instance) }}#retentionsourcedown
 
       - alert: RetentionInputStalled
         expr: time() - stream_retention_last_event_timestamp_seconds > 3600
@@ -29,6 +41,9 @@ groups:
           summary: >-
             The newest event at {{ $labels.instance }} is {{ $value | humanizeDuration }} old.
           runbook: docs/runbook.md#retentioninputstalled
+          runbook_url: >-
+            {{ or $externalLabels.retention_runbook
+            (printf "http://%s/docs/runbook.md" $labels.instance) }}#retentioninputstalled
 
       - alert: RetentionLag
         expr: sum by (job, instance) (stream_retention_consumer_lag) > 100000
@@ -38,6 +53,9 @@ groups:
           summary: >-
             {{ $labels.instance }} is {{ $value | humanize }} records behind its topic.
           runbook: docs/runbook.md#retentionlag
+          runbook_url: >-
+            {{ or $externalLabels.retention_runbook
+            (printf "http://%s/docs/runbook.md" $labels.instance) }}#retentionlag
 
       - alert: RetentionFileLag
         expr: stream_retention_file_lag_bytes > 100 * 1024 ^ 2
@@ -47,6 +65,9 @@ groups:
           summary: >-
             {{ $labels.instance }} is {{ $value | humanize1024 }}B behind its files.
           runbook: docs/runbook.md#retentionfilelag
+          runbook_url: >-
+            {{ or $externalLabels.retention_runbook
+            (printf "http://%s/docs/runbook.md" $labels.instance) }}#retentionfilelag
 
       - alert: RetentionRejectedLines
         expr: |
@@ -58,6 +79,10 @@ groups:
           summary: >-
             {{ printf "%.0f" $value }}% of the events cannot be read or have a wrong time.
           runbook: docs/runbook.md#retentionrejectedlines
+          runbook_url: >-
+            {{ with $externalLabels.retention_runbook }}{{ . }}{{ else }}{{ range printf
+            "job:stream_retention_instance:top1{job=%q}" $labels.job | query
+            }}http://{{ .Labels.instance }}/docs/runbook.md{{ end }}{{ end }}#retentionrejectedlines
 
       - alert: RetentionVisitorsCollapsing
         expr: 100 * stream_retention_top_visitor_ratio > 20
@@ -67,6 +92,9 @@ groups:
           summary: >-
             One visitor made {{ printf "%.0f" $value }}% of the recent events at {{ $labels.instance }}.
           runbook: docs/runbook.md#retentionvisitorscollapsing
+          runbook_url: >-
+            {{ or $externalLabels.retention_runbook
+            (printf "http://%s/docs/runbook.md" $labels.instance) }}#retentionvisitorscollapsing
 
       - alert: RetentionMemoryCap
         expr: |
@@ -79,6 +107,9 @@ groups:
             The counts at {{ $labels.instance }} took {{ printf "%.0f" $value }}% of --max-memory.
             At 85% visitors are sampled.
           runbook: docs/runbook.md#retentionmemorycap
+          runbook_url: >-
+            {{ or $externalLabels.retention_runbook
+            (printf "http://%s/docs/runbook.md" $labels.instance) }}#retentionmemorycap
 
       - alert: RetentionBrowserCheckOff
         expr: stream_retention_browser_check{status="over_limit"} == 1
@@ -89,6 +120,9 @@ groups:
             {{ $labels.instance }} had too many visitors to remember their signs of a browser,
             so robots that pose as browsers count as people.
           runbook: docs/runbook.md#retentionbrowsercheckoff
+          runbook_url: >-
+            {{ or $externalLabels.retention_runbook
+            (printf "http://%s/docs/runbook.md" $labels.instance) }}#retentionbrowsercheckoff
 
       - alert: RetentionCheckpointOld
         expr: |
@@ -102,6 +136,9 @@ groups:
           summary: >-
             {{ $labels.instance }} has saved no checkpoint for {{ $value | humanizeDuration }}.
           runbook: docs/runbook.md#retentioncheckpointold
+          runbook_url: >-
+            {{ or $externalLabels.retention_runbook
+            (printf "http://%s/docs/runbook.md" $labels.instance) }}#retentioncheckpointold
 
       # The last two are for a group. A single process has no such metrics.
       - alert: RetentionPartitionsMissing
@@ -112,6 +149,9 @@ groups:
           summary: >-
             {{ $labels.instance }} has no current counts for {{ $value }} of its partitions.
           runbook: docs/runbook.md#retentionpartitionsmissing
+          runbook_url: >-
+            {{ or $externalLabels.retention_runbook
+            (printf "http://%s/docs/runbook.md" $labels.instance) }}#retentionpartitionsmissing
 
       - alert: RetentionVisitorsSplit
         expr: 100 * stream_retention_split_visitors_ratio > 2
@@ -121,3 +161,6 @@ groups:
           summary: >-
             {{ printf "%.0f" $value }}% of the returning visitors are in several partitions.
           runbook: docs/runbook.md#retentionvisitorssplit
+          runbook_url: >-
+            {{ or $externalLabels.retention_runbook
+            (printf "http://%s/docs/runbook.md" $labels.instance) }}#retentionvisitorssplit

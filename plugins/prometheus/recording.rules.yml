@@ -3,6 +3,12 @@ groups:
   - name: stream-retention.recording
     interval: 15s
     rules:
+      # One instance of each job, for the links of alerts that name none. A live one comes first.
+      - record: job:stream_retention_instance:top1
+        expr: |
+          topk by (job) (1, max by (job, instance) (stream_retention_build_info))
+          or on (job)
+          topk by (job) (1, max by (job, instance) (last_over_time(stream_retention_build_info[1h])))
       # The effect of each signal that is on. Looking back bridges a restart of the service.
       # A section stands here as an item, with a name like /docs/*.
       - record: job_item:stream_retention_alert_effect:max

@@ -11,6 +11,7 @@ from zlib import crc32
 from prometheus_client import CollectorRegistry, ProcessCollector, make_wsgi_app
 
 from stream_retention.app.service import Published, Publisher
+from stream_retention.outputs.http.manual import is_of_the_manual, manual_page
 from stream_retention.outputs.metrics.rising_totals import RisingTotals
 from stream_retention.outputs.metrics.service_collector import ServiceCollector
 from stream_retention.outputs.page import page_with
@@ -75,6 +76,8 @@ class Routes:
         elif path == "/" and not environ.get("HTTP_ACCEPT", "").startswith("text/plain"):
             start_response("200 OK", [("Content-Type", _HTML), *headers])
             body = [page_with(None)]
+        elif is_of_the_manual(path):
+            body = manual_page(environ, start_response)
         elif path == "/page.json":
             tag, body = self._page_data.of(self._service.published)
             if environ.get("HTTP_IF_NONE_MATCH") == tag:
@@ -106,6 +109,8 @@ class Routes:
 
 def starting(environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
     """Answers while kernels compile and the state loads."""
+    if is_of_the_manual(environ["PATH_INFO"]):
+        return manual_page(environ, start_response)
     if answer := {"/": (_HTML, page_with(None)), "/page.json": (_JSON, b"null")}.get(
         environ["PATH_INFO"]
     ):

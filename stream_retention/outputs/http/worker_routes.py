@@ -8,6 +8,7 @@ from prometheus_client.core import Metric
 from prometheus_client.registry import Collector
 
 from stream_retention.cluster.roles.worker import Worker
+from stream_retention.outputs.http.manual import is_of_the_manual, manual_page
 from stream_retention.outputs.metrics.families import counter, gauge, labelled_gauge
 from stream_retention.outputs.reports.controls import escaped_lines
 
@@ -36,6 +37,8 @@ class WorkerRoutes(Collector):
         if path == "/metrics":
             metrics: Iterable[bytes] = self._metrics(environ, start_response)
             return metrics
+        if is_of_the_manual(path):
+            return manual_page(environ, start_response)
         status, text = "404 Not Found", "the page and the fits are served by --role merge"
         if path in ("/healthz", "/readyz"):
             problem = self._worker.problem()

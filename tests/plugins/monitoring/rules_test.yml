@@ -12,6 +12,7 @@ tests:
       - {series: 'stream_retention_site_signal_effect{job="j", window="7d", signal="audience_turnover"}', values: 0.5x9}
       - {series: 'stream_retention_alert_info{job="j", item="/\"b\"/*", window="7d", signal="audience_turnover", summary="Of {{ 1 }}."}', values: _x4 1x4}
       - {series: 'stream_retention_alert_info{job="j", window="7d", signal="audience_turnover", summary="Of the site."}', values: _x4 1x4}
+      - {series: 'stream_retention_build_info{job="j", instance="host:1"}', values: 1x40}
     alert_rule_test:
       - {eval_time: 3m, alertname: RetentionAudienceTurnover}
       - {eval_time: 3m, alertname: RetentionSiteAudienceTurnover}
@@ -20,17 +21,19 @@ tests:
         exp_alerts:
           - exp_labels: {job: j, item: '/"b"/*', window: 7d, signal: audience_turnover, severity: warning, kind: retention, service: stream-retention}
             exp_annotations:
-              summary: '/"b"/* has 60% fewer known visitors, though its traffic held.'
+              summary: 'Known visitors of /"b"/* look new: 60% fewer than usual were recognised.'
               description: "Of {{ 1 }}."
               runbook: docs/runbook.md#retentionaudienceturnover
+              runbook_url: http://host:1/docs/runbook.md#retentionaudienceturnover
       - eval_time: 8m
         alertname: RetentionSiteAudienceTurnover
         exp_alerts:
-          - exp_labels: {job: j, window: 7d, signal: audience_turnover, severity: critical, kind: retention, service: stream-retention}
+          - exp_labels: {job: j, window: 7d, signal: audience_turnover, severity: warning, kind: retention, service: stream-retention}
             exp_annotations:
-              summary: "The site has 50% fewer known visitors, though its traffic held."
+              summary: "The site's known visitors look new: 50% fewer than usual were recognised."
               description: "Of the site."
               runbook: docs/runbook.md#retentionsiteaudienceturnover
+              runbook_url: http://host:1/docs/runbook.md#retentionsiteaudienceturnover
 
   - interval: 1m
     input_series:
@@ -38,6 +41,7 @@ tests:
       - {series: 'stream_retention_signal_effect{job="j", item="/bad", window="7d", signal="retention_drop"}', values: 0.52x9 stale _x6 0.52x10}
       - {series: 'stream_retention_alert{job="j", item="/good", window="7d", signal="retention_drop"}', values: 0x30}
       - {series: 'stream_retention_signal_effect{job="j", item="/good", window="7d", signal="retention_drop"}', values: 0.52x30}
+      - {series: 'stream_retention_build_info{job="j", instance="host:1"}', values: 1x9 stale}
     alert_rule_test:
       - {eval_time: 3m, alertname: RetentionDrop}
       - {eval_time: 25m, alertname: RetentionDrop}
@@ -46,9 +50,10 @@ tests:
         exp_alerts:
           - exp_labels: {job: j, item: /bad, window: 7d, signal: retention_drop, severity: warning, kind: retention, service: stream-retention}
             exp_annotations:
-              summary: "Return visits to /bad are 52% lower than 7d earlier."
+              summary: "Return visits to /bad are down by 52%."
               description: ""
               runbook: docs/runbook.md#retentiondrop
+              runbook_url: http://host:1/docs/runbook.md#retentiondrop
 
   - interval: 1m
     input_series:
@@ -56,17 +61,19 @@ tests:
       - {series: 'stream_retention_site_signal_effect{job="bad", window="7d", signal="retention_drop"}', values: 0.4x9 stale _x6 0.4x10}
       - {series: 'stream_retention_site_alert{job="good", window="7d", signal="retention_drop"}', values: 0x30}
       - {series: 'stream_retention_site_signal_effect{job="good", window="7d", signal="retention_drop"}', values: 0.4x30}
+      - {series: 'stream_retention_build_info{job="bad", instance="host:1"}', values: 1x9 stale}
     alert_rule_test:
       - {eval_time: 3m, alertname: RetentionSiteDrop}
       - {eval_time: 25m, alertname: RetentionSiteDrop}
       - eval_time: 15m
         alertname: RetentionSiteDrop
         exp_alerts:
-          - exp_labels: {job: bad, window: 7d, signal: retention_drop, severity: critical, kind: retention, service: stream-retention}
+          - exp_labels: {job: bad, window: 7d, signal: retention_drop, severity: warning, kind: retention, service: stream-retention}
             exp_annotations:
-              summary: "Return visits across the site are 40% lower than 7d earlier."
+              summary: "The site's returning visitors are 40% below the usual."
               description: ""
               runbook: docs/runbook.md#retentionsitedrop
+              runbook_url: http://host:1/docs/runbook.md#retentionsitedrop
 
   - interval: 1m
     input_series:
@@ -74,6 +81,7 @@ tests:
       - {series: 'stream_retention_signal_effect{job="j", item="/bad", window="7d", signal="one_time_surge"}', values: 8.5x9 stale _x6 8.5x10}
       - {series: 'stream_retention_alert{job="j", item="/good", window="7d", signal="one_time_surge"}', values: 0x30}
       - {series: 'stream_retention_signal_effect{job="j", item="/good", window="7d", signal="one_time_surge"}', values: 8.5x30}
+      - {series: 'stream_retention_build_info{job="j", instance="host:1"}', values: 1x9 stale}
     alert_rule_test:
       - {eval_time: 3m, alertname: RetentionOneTimeSurge}
       - {eval_time: 25m, alertname: RetentionOneTimeSurge}
@@ -85,6 +93,7 @@ tests:
               summary: "/bad has 850% more one-time visitors than 7d earlier."
               description: ""
               runbook: docs/runbook.md#retentiononetimesurge
+              runbook_url: http://host:1/docs/runbook.md#retentiononetimesurge
 
   - interval: 1m
     input_series:
@@ -92,6 +101,7 @@ tests:
       - {series: 'stream_retention_site_signal_effect{job="bad", window="7d", signal="one_time_surge"}', values: 3x9 stale _x6 3x10}
       - {series: 'stream_retention_site_alert{job="good", window="7d", signal="one_time_surge"}', values: 0x30}
       - {series: 'stream_retention_site_signal_effect{job="good", window="7d", signal="one_time_surge"}', values: 3x30}
+      - {series: 'stream_retention_build_info{job="bad", instance="host:1"}', values: 1x9 stale}
     alert_rule_test:
       - {eval_time: 3m, alertname: RetentionSiteOneTimeSurge}
       - {eval_time: 25m, alertname: RetentionSiteOneTimeSurge}
@@ -103,6 +113,7 @@ tests:
               summary: "The site has 300% more one-time visitors than 7d earlier."
               description: ""
               runbook: docs/runbook.md#retentionsiteonetimesurge
+              runbook_url: http://host:1/docs/runbook.md#retentionsiteonetimesurge
 
   - interval: 1m
     input_series:
@@ -110,6 +121,7 @@ tests:
       - {series: 'stream_retention_signal_effect{job="j", item="/bad", window="7d", signal="one_time_outlier"}', values: 0.45x9 stale _x6 0.45x10}
       - {series: 'stream_retention_alert{job="j", item="/good", window="7d", signal="one_time_outlier"}', values: 0x30}
       - {series: 'stream_retention_signal_effect{job="j", item="/good", window="7d", signal="one_time_outlier"}', values: 0.45x30}
+      - {series: 'stream_retention_build_info{job="j", instance="host:1"}', values: 1x9 stale}
     alert_rule_test:
       - {eval_time: 3m, alertname: RetentionOneTimeOutlier}
       - {eval_time: 25m, alertname: RetentionOneTimeOutlier}
@@ -121,6 +133,7 @@ tests:
               summary: "The one-time share of /bad is 45 points above that of the typical item."
               description: ""
               runbook: docs/runbook.md#retentiononetimeoutlier
+              runbook_url: http://host:1/docs/runbook.md#retentiononetimeoutlier
 
   - interval: 1m
     input_series:
@@ -128,6 +141,7 @@ tests:
       - {series: 'stream_retention_signal_effect{job="j", item="/bad", window="7d", signal="model_misfit"}', values: 0.3x9 stale _x6 0.3x10}
       - {series: 'stream_retention_alert{job="j", item="/good", window="7d", signal="model_misfit"}', values: 0x30}
       - {series: 'stream_retention_signal_effect{job="j", item="/good", window="7d", signal="model_misfit"}', values: 0.3x30}
+      - {series: 'stream_retention_build_info{job="j", instance="host:1"}', values: 1x9 stale}
     alert_rule_test:
       - {eval_time: 3m, alertname: RetentionModelMisfit}
       - {eval_time: 25m, alertname: RetentionModelMisfit}
@@ -139,6 +153,7 @@ tests:
               summary: "The model misses about 30% of the repeat use of /bad. Its q and pi may mislead."
               description: ""
               runbook: docs/runbook.md#retentionmodelmisfit
+              runbook_url: http://host:1/docs/runbook.md#retentionmodelmisfit
 
   - interval: 1m
     input_series:
@@ -153,7 +168,9 @@ tests:
           - exp_labels: {job: stream-retention, instance: bad, severity: critical, kind: health, service: stream-retention}
             exp_annotations:
               summary: "Prometheus has not reached bad for 5 minutes."
+              description: "See whether the service runs, and read its log, which names what refuses a start. If it runs, check the scrape job and --listen: by default it listens only on loopback."
               runbook: docs/runbook.md#retentiontargetabsent
+              runbook_url: http://bad/docs/runbook.md#retentiontargetabsent
 
   - interval: 1m
     input_series:
@@ -166,7 +183,9 @@ tests:
           - exp_labels: {job: stream-retention, severity: critical, kind: health, service: stream-retention}
             exp_annotations:
               summary: "Prometheus has not reached stream-retention for 5 minutes."
+              description: "See whether the service runs, and read its log, which names what refuses a start. If it runs, check the scrape job and --listen: by default it listens only on loopback."
               runbook: docs/runbook.md#retentiontargetabsent
+              runbook_url: http://127.0.0.1:10095/docs/runbook.md#retentiontargetabsent
 
   - interval: 1m
     input_series:
@@ -181,6 +200,7 @@ tests:
             exp_annotations:
               summary: "bad has not been able to read its topic or files for 5 minutes."
               runbook: docs/runbook.md#retentionsourcedown
+              runbook_url: http://bad/docs/runbook.md#retentionsourcedown
 
   - interval: 1m
     input_series:
@@ -195,6 +215,7 @@ tests:
             exp_annotations:
               summary: "The newest event at bad is 1h 10m 0s old."
               runbook: docs/runbook.md#retentioninputstalled
+              runbook_url: http://bad/docs/runbook.md#retentioninputstalled
 
   - interval: 1m
     input_series:
@@ -211,6 +232,7 @@ tests:
             exp_annotations:
               summary: "bad is 120k records behind its topic."
               runbook: docs/runbook.md#retentionlag
+              runbook_url: http://bad/docs/runbook.md#retentionlag
 
   - interval: 1m
     input_series:
@@ -225,6 +247,7 @@ tests:
             exp_annotations:
               summary: "bad is 200MiB behind its files."
               runbook: docs/runbook.md#retentionfilelag
+              runbook_url: http://bad/docs/runbook.md#retentionfilelag
 
   - interval: 1m
     input_series:
@@ -234,6 +257,7 @@ tests:
       - {series: 'stream_retention_events_read_total{job="good"}', values: 0+100x40}
       - {series: 'stream_retention_events_dropped_total{job="good", reason="static"}', values: 0+80x40}
       - {series: 'stream_retention_events_dropped_total{job="good", reason="malformed"}', values: 0+2x40}
+      - {series: 'stream_retention_build_info{job="bad", instance="host:1"}', values: 1x40}
     alert_rule_test:
       - {eval_time: 10m, alertname: RetentionRejectedLines}
       - eval_time: 35m
@@ -243,6 +267,7 @@ tests:
             exp_annotations:
               summary: "30% of the events cannot be read or have a wrong time."
               runbook: docs/runbook.md#retentionrejectedlines
+              runbook_url: http://host:1/docs/runbook.md#retentionrejectedlines
 
   - interval: 1m
     input_series:
@@ -257,6 +282,7 @@ tests:
             exp_annotations:
               summary: "One visitor made 90% of the recent events at bad."
               runbook: docs/runbook.md#retentionvisitorscollapsing
+              runbook_url: http://bad/docs/runbook.md#retentionvisitorscollapsing
 
   - interval: 1m
     input_series:
@@ -273,6 +299,7 @@ tests:
             exp_annotations:
               summary: "The counts at bad took 84% of --max-memory. At 85% visitors are sampled."
               runbook: docs/runbook.md#retentionmemorycap
+              runbook_url: http://bad/docs/runbook.md#retentionmemorycap
 
   - interval: 1m
     input_series:
@@ -288,6 +315,7 @@ tests:
             exp_annotations:
               summary: "bad had too many visitors to remember their signs of a browser, so robots that pose as browsers count as people."
               runbook: docs/runbook.md#retentionbrowsercheckoff
+              runbook_url: http://bad/docs/runbook.md#retentionbrowsercheckoff
       - {eval_time: 15m, alertname: RetentionBrowserCheckOff}
 
   - interval: 1m
@@ -303,6 +331,7 @@ tests:
             exp_annotations:
               summary: "bad has saved no checkpoint for 25m 0s."
               runbook: docs/runbook.md#retentioncheckpointold
+              runbook_url: http://bad/docs/runbook.md#retentioncheckpointold
 
   - interval: 1m
     input_series:
@@ -319,6 +348,7 @@ tests:
             exp_annotations:
               summary: "bad has saved no checkpoint for 25m 0s."
               runbook: docs/runbook.md#retentioncheckpointold
+              runbook_url: http://bad/docs/runbook.md#retentioncheckpointold
 
   - interval: 1m
     input_series:
@@ -338,6 +368,7 @@ tests:
             exp_annotations:
               summary: "bad has no current counts for 4 of its partitions."
               runbook: docs/runbook.md#retentionpartitionsmissing
+              runbook_url: http://bad/docs/runbook.md#retentionpartitionsmissing
       - eval_time: 8m
         alertname: RetentionVisitorsSplit
         exp_alerts:
@@ -345,3 +376,4 @@ tests:
             exp_annotations:
               summary: "90% of the returning visitors are in several partitions."
               runbook: docs/runbook.md#retentionvisitorssplit
+              runbook_url: http://bad/docs/runbook.md#retentionvisitorssplit

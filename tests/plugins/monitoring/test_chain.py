@@ -87,11 +87,7 @@ def test_the_staged_drop_arrives_for_its_item_and_no_other(chain):
         (each["labels"]["alertname"], each["labels"].get("item")) for each in chain.received
     } == {("RetentionDrop", "/docs")}
     summary = chain.received[0]["annotations"]["summary"]
-    assert (
-        30
-        < int(re.fullmatch(r"Return visits to /docs are (\d+)% lower than 7d earlier.", summary)[1])
-        < 85
-    )
+    assert 30 < int(re.fullmatch(r"Return visits to /docs are down by (\d+)%.", summary)[1]) < 85
     description = chain.received[0]["annotations"]["description"]
     assert re.match(r"/docs had [\d,]+ return visits in the last .*newcomers", description)
     assert len(chain.query("ALERTS")) == 1  # Nor is any health alert pending.
