@@ -4,6 +4,7 @@ from grafana_foundation_sdk.builders.dashboard import Dashboard
 
 from .figures import add_headline, add_history, queries_by_label
 from .frame import ITEM, ITEMS_SIGNALS, annotation, frame
+from .incidents import incident_marks
 from .panels import SHARE, bars, lines, metric
 
 
@@ -13,6 +14,7 @@ def item() -> Dashboard:
     board.annotation(
         annotation("Alerts", f"{metric('alert', ITEMS_SIGNALS, 'signal')} == 1", "{{signal}}", "")
     )
+    board.annotation(incident_marks(ITEMS_SIGNALS))
     add_headline(board, "", ITEM)
     add_history(board, "", ITEM)
     board.with_panel(

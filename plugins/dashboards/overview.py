@@ -9,6 +9,7 @@ from stream_retention.results.figure import Unit
 
 from .figures import add_headline, add_history, columns_of, query
 from .frame import JOB, WINDOW, annotation, frame, uid
+from .incidents import DATE_AND_TIME, incident_marks, returning_visitors, starts_of
 from .panels import SHARE, grid, metric, rows, settings
 
 _TO_ITEM = {
@@ -87,6 +88,8 @@ def overview() -> Dashboard:
     about = "Which pages keep their visitors."
     board = frame("overview", "Retention: site", about, ["job", "window"], "14d")
     board.annotation(annotation("Alerts", _in_alert("alert"), "{{signal}}", "{{item}}"))
+    board.annotation(incident_marks(JOB))
+    board.with_panel(returning_visitors())
     add_headline(board, "site_", WINDOW)
     silent = metric("signal_silenced", JOB, "signal, reason")
     link = settings({"links": [_TO_ITEM]})
@@ -102,14 +105,19 @@ def overview() -> Dashboard:
     board.with_panel(
         rows(
             "Alerts",
-            "Signals that are on now. Evidence is in standard errors beyond chance; an alert "
-            "starts at 3. No row means no alert only for what is watched.",
-            {"Effect": _in_alert("signal_effect"), "Evidence": _in_alert("signal_evidence")},
+            "Signals that are on now, and when each change began. Evidence is in standard errors "
+            "beyond chance. No row means no alert only for what is watched.",
+            {
+                "Effect": _in_alert("signal_effect"),
+                "Evidence": _in_alert("signal_evidence"),
+                "Since": starts_of("alert", JOB),
+            },
             (14, 6),
         )
         .decimals(1)
         .override_by_name("item", link)
         .override_by_name("Effect", shares)
+        .override_by_name("Since", settings({"unit": DATE_AND_TIME}))
     )
     board.with_panel(
         rows(

@@ -75,13 +75,16 @@ def lines(title: str, about: str, queries: Queries, unit: str = "short") -> time
 def with_interval(title: str, about: str, name: str, selector: str) -> timeseries.Panel:
     ends = {"Estimate": "", "95% low": "_low", "95% high": "_high"}
     queries = {legend: metric(name + suffix, selector) for legend, suffix in ends.items()}
-    band = {"custom.fillBelowTo": "95% low", "custom.fillOpacity": 20, "custom.lineWidth": 0}
+    return with_band(lines(title, about, queries, SHARE).max(1), "95% low", "95% high")
+
+
+def with_band(panel: timeseries.Panel, low: str, high: str) -> timeseries.Panel:
+    """Draws the two lines with these legends as one band."""
+    band = {"custom.fillBelowTo": low, "custom.fillOpacity": 20, "custom.lineWidth": 0}
     return (
-        lines(title, about, queries, SHARE)
-        .max(1)
-        .color_scheme(FieldColor().mode(FieldColorModeId.FIXED).fixed_color("blue"))
-        .override_by_name("95% high", settings(band))
-        .override_by_name("95% low", settings({"custom.lineWidth": 0}))
+        panel.color_scheme(FieldColor().mode(FieldColorModeId.FIXED).fixed_color("blue"))
+        .override_by_name(high, settings(band))
+        .override_by_name(low, settings({"custom.lineWidth": 0}))
     )
 
 
