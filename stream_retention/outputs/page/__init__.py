@@ -9,7 +9,8 @@ from stream_retention.outputs.page.page_data import page_data
 from stream_retention.results.refit import Report
 
 _SCRIPTS = (
-    "elements wording data figures charts summary listing overview item newcomers fit main"
+    "elements wording data figures charts day_chart days summary listing overview item newcomers "
+    "fit main"
 ).split()
 
 
@@ -37,7 +38,7 @@ def _parts() -> tuple[bytes, bytes]:
     return before, after
 
 
-def page_with(report: Report | None, zone: str = "UTC") -> bytes:
+def page_with(report: Report | None, zone: str | None = None) -> bytes:
     """Without a report, the page fetches it from the service, again and again."""
     data = page_data(report, None, zone).replace(b"<", b"\\u003c") if report else b"null"
     return data.join(_parts())

@@ -1,11 +1,13 @@
 // Charts in SVG. Each stands beside a table or a sentence with the same figures.
 
-const MARGIN = { left: 46, right: 14, top: 12, bottom: 40 };
+const MARGIN = { left: 46, right: 14, top: 12, bottom: 40, untitled: 22 };
 
 // On a phone the chart is drawn narrower, so that its text keeps its size.
-function plot(label, height, xTitle, yTicks, yText) {
-  const width = Math.min(530, document.documentElement.clientWidth - 70);
-  const [left, right, bottom] = [MARGIN.left, width - MARGIN.right, height - MARGIN.bottom];
+const usualWidth = () => Math.min(530, document.documentElement.clientWidth - 70);
+
+function plot(label, height, xTitle, yTicks, yText, width = usualWidth()) {
+  const [left, right] = [MARGIN.left, width - MARGIN.right];
+  const bottom = height - (xTitle ? MARGIN.bottom : MARGIN.untitled);
   const x = (share) => left + share * (right - left);
   const y = (share) => bottom - share * (bottom - MARGIN.top);
   const root = svg("svg", { class: "chart", viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": label },
@@ -24,8 +26,11 @@ function plot(label, height, xTitle, yTicks, yText) {
 const line = (kind, positions) => svg("polyline", { class: kind, points: positions.join(" ") });
 
 function legend(entries) {
-  const sample = (kind) =>
-    kind === "wash" ? svg("rect", { class: kind, width: 24, height: 10 }) : line(kind, ["0,5", "24,5"]);
+  const sample = (kind) => {
+    if (kind === "main" || kind === "second") return line(kind, ["0,5", "24,5"]);
+    if (kind === "partial") return svg("circle", { class: kind, cx: 12, cy: 5, r: 3 });
+    return svg("rect", { class: kind, width: 24, height: 10 });
+  };
   return html("div", { class: "legend" }, entries.map(([kind, text]) =>
     html("span", {}, svg("svg", { "aria-hidden": true }, sample(kind)), text)));
 }

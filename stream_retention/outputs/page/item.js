@@ -166,11 +166,12 @@ function itemPage(view, scope, name) {
   const alerts = toldOf(view, "alerts", scope, name);
   const back = html("a", { href: addressOf({ page: "overview" }, view), "data-key": "back" }, "All items");
   const title = heading(name === null ? report.words.whole_site : html("bdi", {}, shortened(name, 400)), faint(back, ` · ${dates(view)}`));
-  if (!stats) return [title, warning("This report has no figures for it in this period."), historySections(view, scope, name)];
+  const days = daySection(view, scope, name);
+  if (!stats) return [title, warning("This report has no figures for it in this period."), days, historySections(view, scope, name)];
   return [
     title,
     unfinishedWarning(view),
-    alerts.map(({ signal, summary }) => warning(html("b", {}, `Alert, ${noteOf(signal)}: `), summary)),
+    alerts.map((alert) => warning(html("b", {}, `Alert, ${noteOf(alert.signal)}`, alert.since && ` ${sinceWhen(alert)}`, ": "), alert.summary)),
     toldOf(view, "changes", scope, name).map(({ summary }) => paragraph(summary)),
     stats.status !== "ok" && warning(WHY_NO_FIT[stats.status]),
     stats.decided_by_one ? warning("One visitor decides these estimates: without that visitor they would be far off. ",
@@ -179,6 +180,7 @@ function itemPage(view, scope, name) {
     stats.sampling_rate < 1 && faint(`Counts are scaled up from a sample of ${percent(stats.sampling_rate, 1)} of the visitors.`),
     headline(view, stats, scope),
     faint(watchSentence(view, stats)),
+    days,
     alerts.map(lossSection),
     pair(frequencySection(stats), usageSection(stats)),
     historySections(view, scope, name),

@@ -1,4 +1,4 @@
-// The first page: the findings, the tables, the map, alerts, and what was read.
+// The first page: the findings, the days, the tables, the map, alerts, and what was read.
 
 const MOST_DOTS = 400;
 const FIRST_GROUPS = 5;
@@ -44,6 +44,7 @@ function overviewPage(view) {
   return [
     heading("Which pages keep their visitors?", faint(`${dates(view)} · ${plural(view.summary.items, "item")}`)),
     story(view),
+    daySection(view, "site", null, true),
     unfinishedWarning(view),
     adviceSection(),
     headline(view, view.site, "site"),

@@ -9,6 +9,7 @@ from msgspec.json import encode
 
 from stream_retention.compiled.arrays import Floats, Ints
 from stream_retention.events.dimensions import ARRIVALS
+from stream_retention.outputs.page.day_data import days_of, incident_record
 from stream_retention.outputs.reports import wording
 from stream_retention.outputs.reports.columns import (
     FEWEST_COMPARED,
@@ -120,8 +121,8 @@ def _view(snapshot: Snapshot, most: int, names: dict[str, int]) -> dict[str, Any
     }
 
 
-def page_data(report: Report, live: dict[str, Any] | None, zone: str = "UTC") -> bytes:
-    """All that the page shows, as JSON. NaN becomes null."""
+def page_data(report: Report, live: dict[str, Any] | None, zone: str | None = None) -> bytes:
+    """All that the page shows, as JSON. NaN becomes null. `zone` defaults to that of the days."""
     names: dict[str, int] = {}
     most_past = min(_MOST_ITEMS, _MOST_ROWS // max(len(report.past), 1))
     views = [_view(each, _MOST_ITEMS, names) for each in report.snapshots if each.end]
@@ -129,7 +130,7 @@ def page_data(report: Report, live: dict[str, Any] | None, zone: str = "UTC") ->
     tried = backtest(report.past)
     data = {
         "live": live,
-        "zone": zone,
+        "zone": zone or report.settings.timezone,
         "figures": {"item": _declarations(ITEM_FIGURES), "arrival": _declarations(ARRIVAL_FIGURES)},
         "dimensions": _dimensions(),
         "fewest_compared": FEWEST_COMPARED,
@@ -144,6 +145,8 @@ def page_data(report: Report, live: dict[str, Any] | None, zone: str = "UTC") ->
         "backtest": tried,
         "weighted": overall(tried),
         "findings": report.findings,
+        "days": days_of(report),
+        "incidents": [incident_record(each) for each in report.incidents],
         "cohorts": report.snapshots[0].cohorts,
         "names": list(names),
     }

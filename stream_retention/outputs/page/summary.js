@@ -35,7 +35,8 @@ function toldList(list, view, context) {
   const entry = (told) => {
     const kind = told.signal ?? told.kind;
     return html("li", {}, linkTo(told.scope, told.item, view, `${context}:${kind}`), " ",
-      html("span", { class: told.signal ? "tag bad" : "tag" }, noteOf(kind)), html("br", {}), told.summary);
+      html("span", { class: told.signal ? "tag bad" : "tag" }, noteOf(kind)), " ",
+      html("span", { class: "faint" }, sinceWhen(told)), html("br", {}), told.summary);
   };
   return [
     html("ul", {}, ranked.slice(0, MOST_ALERTS).map(entry)),

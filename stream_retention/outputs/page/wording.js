@@ -29,6 +29,32 @@ function dates(view, withYear = true) {
   return new Intl.DateTimeFormat("en-GB", { ...parts, timeZone: report.zone }).formatRange(start, end);
 }
 
+// A `date` is like "2026-03-07". It is a day of the report's zone already.
+const dayName = (date, parts) =>
+  new Date(date).toLocaleDateString("en-GB", { day: "numeric", month: "short", ...parts, timeZone: "UTC" });
+
+// A moment's date and hour in the report's zone.
+function localParts(time) {
+  const fields = { year: "numeric", month: "2-digit", day: "2-digit", hour: "2-digit", hourCycle: "h23" };
+  const parts = new Intl.DateTimeFormat("en-GB", { ...fields, timeZone: report.zone }).formatToParts(new Date(time));
+  const { year, month, day, hour } = Object.fromEntries(parts.map(({ type, value }) => [type, value]));
+  return { date: `${year}-${month}-${day}`, hour: Number(hour) };
+}
+
+// Its day, and its time too unless that is midnight.
+function moment(time) {
+  const { date, hour } = localParts(time);
+  const clock = new Date(time).toLocaleTimeString("en-GB", { timeStyle: "short", timeZone: report.zone });
+  return dayName(date, { year: "numeric" }) + (hour ? `, ${clock}` : "");
+}
+
+// For an alert or an everyday change. Only an incident's start is known to the hour.
+function sinceWhen({ signal, scope, item, since }) {
+  if (!since) return null;
+  const isIncident = report.incidents.some((each) => isOf(scope, item)(each) && each.signal === signal && each.since === since);
+  return isIncident ? `since ${moment(since)}` : `since about ${dayName(localParts(since).date, { year: "numeric" })}`;
+}
+
 const periodName = (view) => `${dates(view)}${view.complete ? "" : " (unfinished)"}`;
 
 const noteOf = (kind) => report.words.notes[kind];

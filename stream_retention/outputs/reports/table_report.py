@@ -1,6 +1,6 @@
 """The report for a reader who has never heard of q."""
 
-from datetime import UTC, tzinfo
+from datetime import tzinfo
 from typing import TextIO
 
 from rich.console import Console
@@ -8,6 +8,7 @@ from rich.table import Table
 from rich.text import Text
 
 from stream_retention.outputs.reports.columns import is_watched
+from stream_retention.outputs.reports.incident_list import print_other_incidents
 from stream_retention.outputs.reports.item_table import item_table, legend
 from stream_retention.outputs.reports.json_report import summary
 from stream_retention.outputs.reports.left_out import describe_events, describe_robots
@@ -18,12 +19,13 @@ from stream_retention.results.refit import Report
 from stream_retention.results.snapshot import Snapshot
 
 
-def write_table(report: Report, file: TextIO, top: int, zone: tzinfo = UTC) -> None:
-    """Periods and cohorts are labelled with their time in `zone`."""
+def write_table(report: Report, file: TextIO, top: int, zone: tzinfo | None = None) -> None:
+    """Times are written in `zone`, which by default is that of the report's days."""
+    zone = zone or report.settings.zone
     console = console_for(file)
     snapshots = [snapshot for snapshot in report.periods if snapshot.end]
     if snapshots:
-        _print_findings(console, report)
+        _print_findings(console, report, zone)
     console.print(describe_events(report.events))
     if robots := describe_robots(report.events, report.browser_check):
         console.print(robots, soft_wrap=True)
@@ -36,11 +38,12 @@ def write_table(report: Report, file: TextIO, top: int, zone: tzinfo = UTC) -> N
     console.print("", legend(snapshots))
 
 
-def _print_findings(console: Console, report: Report) -> None:
+def _print_findings(console: Console, report: Report, zone: tzinfo) -> None:
     findings = Table.grid(padding=(0, 1))
     for each in report.findings:
         findings.add_row("-", Text(printable(f"{each.sentence} {each.look_at}", 1000)))
     console.print(findings if findings.row_count else NO_FINDINGS)
+    print_other_incidents(console, report, zone)
     judged = [each for each in report.periods if each.complete and is_watched(each)]
     console.print(describe_watch(judged[-1] if judged else report.snapshots[0]), end="\n\n")
 

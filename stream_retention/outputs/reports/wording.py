@@ -1,7 +1,9 @@
 """Words that the table and the page share."""
 
 from stream_retention.results.catalogue import ARRIVAL_FIGURES
+from stream_retention.results.incidents import Incident
 from stream_retention.results.snapshot import Snapshot
+from stream_retention.signals.daily.episodes import NEW_NORMAL
 from stream_retention.signals.scores import DROP, GAP, NEW_RULES, UNFILLED
 
 WHOLE_SITE = "Whole site"
@@ -35,6 +37,20 @@ _SILENCES = {
     GAP: "the data has a gap",
     NEW_RULES: "the rules have changed within the last two periods",
 }
+
+
+def describe_outcome(incident: Incident) -> str:
+    """Like "310 visits lost, back to the usual"."""
+    if incident.ended is None:
+        outcome = "still going on"
+    elif incident.outcome == NEW_NORMAL:
+        outcome = "now the usual level"
+    else:
+        outcome = "back to the usual"
+    if not incident.visits_lost:
+        return outcome
+    how = "lost" if incident.visits_lost > 0 else "gained"
+    return f"{abs(incident.visits_lost):,} visits {how}, {outcome}"
 
 
 def describe_watch(snapshot: Snapshot) -> str:
