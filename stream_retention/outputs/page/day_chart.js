@@ -88,7 +88,7 @@ function dayChart(days, own, others, othersLegend) {
     add(dateTicks(days, width).map(([place, text]) => xTick((place + 0.5) / days.length, text)), bands, shades, counted, partial, tips, bars),
     legend([
       ["main", "Came"],
-      bands.length > 0 && ["wash", "Expected on 19 in 20 days"],
+      bands.length > 0 && ["wash", "Expected range"],
       partial.length > 0 && ["partial", "Unfinished or missing day"],
       has(shades, "down") && ["incident down", "Incident"],
       has(shades, "up") && ["incident up", "Lasting rise"],

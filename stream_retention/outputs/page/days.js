@@ -78,10 +78,14 @@ function daySection(view, scope, name, isOverview = false) {
   const showsAll = !isLong || (showsAllDays ?? dayChartWidth() >= 2 * days.length);
   const lastWhole = days.findLast((day) => day.isComplete);
   const hasExpectation = days.some((day) => day.expected != null);
+  const shown = showsAll ? days : days.slice(-RECENT_DAYS);
   return html("section", { class: "days" },
     html("div", { class: "tools" }, html("h2", {}, "Returning visitors by day"), isLong && spanButton(showsAll, days.length)),
-    dayChart(showsAll ? days : days.slice(-RECENT_DAYS), own, others, isSite ? "Incident of a page or section" : "Incident of the whole site"),
+    dayChart(shown, own, others, isSite ? "Incident of a page or section" : "Incident of the whole site"),
     !hasExpectation && paragraph(NO_EXPECTATION),
-    faint(lastWhole && `${daySentence(lastWhole)} `, `A returning visitor first came on an earlier day. Days are in ${report.zone}.`),
+    faint(lastWhole && `${daySentence(lastWhole)} `, "A returning visitor first came on an earlier day. ",
+      hasExpectation && "19 in 20 days stay within the range. ",
+      hasExpectation && shown[0].expected == null && "In the first weeks, many regulars still look new. ",
+      `Days are in ${report.zone}.`),
     list);
 }

@@ -8,7 +8,7 @@ function targetOf({ scope, name }) {
   return { page: "newcomers" };
 }
 
-const MOODS = { better: "up", worse: "down", retention_drop: "down", audience_turnover: "down" };
+const MOODS = { better: "up", worse: "down", retention_drop: "down", audience_turnover: "down", retention_rise: "up" };
 
 function findingEntry(finding, view) {
   const { scope, name, kind } = finding;

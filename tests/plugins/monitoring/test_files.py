@@ -28,7 +28,7 @@ def promtool(*arguments):
 
 
 def test_the_rules_pass_their_cases():
-    promtool("test", "rules", CASES)
+    promtool("test", "rules", CASES, CASES.with_name("links_test.yml"))
     assert promtool("check", "config", PLUGINS / "prometheus/scrape.yml").count("rules found") == 3
 
 

@@ -1,0 +1,40 @@
+"""Every incident can be seen in a terminal."""
+
+import io
+from dataclasses import replace
+from datetime import timedelta
+
+from stream_retention.outputs.reports.table_report import write_table
+from tests.support.staged_loss import clicks, tracker_of
+
+
+def table_of(report):
+    write_table(report, file := io.StringIO(), top=0)
+    return " ".join(file.getvalue().split())
+
+
+def test_those_that_the_findings_leave_out_are_listed():
+    report = tracker_of(clicks(45, away=range(30, 35)))._report()
+    assert table_of(report).startswith("- Returning visitors were ")
+    assert "Other incidents" not in table_of(report)
+
+    (first,) = report.incidents
+    since = first.since.replace(month=3, day=20, hour=0)
+    others = [
+        replace(
+            first,
+            scope="item",
+            item=f"/{n}\x1b",
+            since=since,
+            ended=since + timedelta(days=n) if n else None,
+            outcome="new_normal" if n else None,
+            visits_lost=10 + n,
+            summary=f"Of page {n}.",
+        )
+        for n in range(9)
+    ]
+    snapshot = replace(report.snapshots[0], incidents=[first, *others])
+    text = table_of(replace(report, snapshots=[snapshot]))
+    assert [(f"Of page {n}." in text) + (f"/{n}\\x1b" in text) for n in range(9)] == [1] * 9
+    assert "2026-03-20 /1\\x1b fewer return visits: 11 visits lost, now the usual level" in text
+    assert "2026-03-20 to 2026-03-21 /2\\x1b" in text
