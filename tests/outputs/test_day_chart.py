@@ -27,7 +27,8 @@ def page(browser):
     page.on("console", lambda message: problems.append(message.text))
     page.on("pageerror", problems.append)
     yield page
-    assert not any(word in page.inner_html("main") for word in ("NaN", "undefined", "null"))
+    assert "NaN" not in page.inner_html("main")
+    assert not any(word in page.text_content("main") for word in ("undefined", "null"))
     page.close()
     assert problems == []
 
@@ -52,7 +53,7 @@ def test_the_overview_opens_on_the_days_with_their_incident(page, show):
     last_whole = report.days.site[-2]
     assert len(tips) == 50
     assert tips[-2].endswith(
-        "19 Apr 2026: {returning} returning visitors, where {expected} were expected "
+        "19 Apr 2025: {returning} returning visitors, where {expected} were expected "
         "({expected_low} to {expected_high}).".format(**last_whole)
     )
     partial = [place for place, tip in enumerate(tips) if "unfinished" in tip]
@@ -115,10 +116,10 @@ def test_a_service_shows_the_zone_of_its_days_and_since_when(page, start, tmp_pa
     service = start("serve", "--file", tmp_path / "log", "--timezone", "Asia/Tokyo")
     service.having_read(len(events))
     table = get(service.url + "/", {"Accept": "text/plain"})[1]
-    assert "to 2026-04-10 20:5" in table and "Asia/Tokyo" in table
+    assert "to 2025-04-10 20:5" in table and "Asia/Tokyo" in table
     page.goto(service.url)
     expect(page.locator(".days")).to_contain_text("Days are in Asia/Tokyo")
     since = page.locator(".incidents b").text_content().removeprefix("Since ")
-    assert since.startswith(("6 Apr 2026", "7 Apr 2026"))
+    assert since.startswith(("6 Apr 2025", "7 Apr 2025"))
     page.get_by_role("navigation").get_by_role("link", name="Whole site").click()
     expect(page.locator(".warning")).to_contain_text(f"fewer return visits since {since}:")

@@ -13,13 +13,19 @@ def table_of(report):
     return " ".join(file.getvalue().split())
 
 
+def test_one_that_ended_before_the_window_is_listed():
+    text = table_of(tracker_of(clicks(45, away=range(30, 35)))._report())
+    assert text.startswith("Nothing stands out from chance in this period. Incidents: 2025-0")
+    assert "Whole site fewer return visits:" in text and "back to the usual" in text
+
+
 def test_those_that_the_findings_leave_out_are_listed():
-    report = tracker_of(clicks(45, away=range(30, 35)))._report()
-    assert table_of(report).startswith("- Returning visitors were ")
+    report = tracker_of(clicks(40, away=range(35, 40)))._report()
+    assert table_of(report).startswith("- Returning visitors have been ")
     assert "Other incidents" not in table_of(report)
 
     (first,) = report.incidents
-    since = first.since.replace(month=3, day=20, hour=0)
+    since = first.since.replace(month=4, day=5, hour=0)
     others = [
         replace(
             first,
@@ -36,5 +42,5 @@ def test_those_that_the_findings_leave_out_are_listed():
     snapshot = replace(report.snapshots[0], incidents=[first, *others])
     text = table_of(replace(report, snapshots=[snapshot]))
     assert [(f"Of page {n}." in text) + (f"/{n}\\x1b" in text) for n in range(9)] == [1] * 9
-    assert "2026-03-20 /1\\x1b fewer return visits: 11 visits lost, now the usual level" in text
-    assert "2026-03-20 to 2026-03-21 /2\\x1b" in text
+    assert "2025-04-05 /1\\x1b fewer return visits: 11 visits lost, now the usual level" in text
+    assert "2025-04-05 to 2025-04-06 /2\\x1b" in text

@@ -63,8 +63,8 @@ def test_an_incident_that_has_ended_is_not_exported():
 
 
 def test_a_rise_has_a_start_and_no_alert():
-    events = clicks(56)
-    more = [(f"more-{who}", *rest) for who, *rest in events if who[0] == "r" and rest[1] > day(40)]
+    events = clicks(70)
+    more = [(f"more-{who}", *rest) for who, *rest in events if who[0] == "r" and rest[1] > day(56)]
     text = scraper(tracker_of(sorted(events + more, key=lambda event: event[2])))()
     assert ("", "site", "retention_rise") in named(text, "incident_start_timestamp_seconds")
     assert not [key for key in named(text, "alert_info") if "retention_rise" in key]

@@ -6,7 +6,7 @@ from random import Random
 from stream_retention import Tracker
 from tests.support.events import DAY, HOUR, web_record
 
-FIRST_DAY = int(datetime(2026, 3, 2, tzinfo=UTC).timestamp())
+FIRST_DAY = int(datetime(2025, 3, 2, tzinfo=UTC).timestamp())
 PAGES = ("/docs/a", "/docs/b", "/blog/a", "/blog/b")
 
 

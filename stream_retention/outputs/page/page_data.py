@@ -34,7 +34,6 @@ _MOST_GROUPS = 50
 _NOT_FOR_THE_PAGE = ("help", "metric", "panel", "in_page_data")
 _WORDS = {
     "unfinished": wording.UNFINISHED,
-    "nothing": wording.NO_FINDINGS,
     "whole_site": wording.WHOLE_SITE,
     "newcomers_by": wording.NEWCOMERS_BY,
     "notes": wording.NOTES,
@@ -135,7 +134,7 @@ def page_data(report: Report, live: dict[str, Any] | None, zone: str | None = No
         "dimensions": _dimensions(),
         "fewest_compared": FEWEST_COMPARED,
         "poor_fit_below": POOR_FIT_BELOW,
-        "words": _WORDS,
+        "words": _WORDS | {"nothing": wording.describe_no_findings(report.incidents)},
         "events": events_of(report),
         "reasons": DROPPED,
         "robots": describe_robots(report.events, report.browser_check),

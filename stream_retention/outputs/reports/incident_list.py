@@ -27,7 +27,8 @@ def print_other_incidents(console: Console, report: Report, zone: tzinfo) -> Non
             Text(printable(incident.item or WHOLE_SITE)),
             f"{NOTES[incident.signal]}: {describe_outcome(incident)}",
         )
-    console.print("\nOther incidents:", lines, "")
+    title = "Incidents" if len(others) == len(report.incidents) else "Other incidents"
+    console.print(f"\n{title}:", lines, "")
 
 
 def _days_of(incident: Incident, zone: tzinfo) -> str:

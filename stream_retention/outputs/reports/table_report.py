@@ -14,7 +14,11 @@ from stream_retention.outputs.reports.json_report import summary
 from stream_retention.outputs.reports.left_out import describe_events, describe_robots
 from stream_retention.outputs.reports.newcomer_tables import print_arrivals, print_cohorts
 from stream_retention.outputs.reports.terminal import console_for, local_time, printable
-from stream_retention.outputs.reports.wording import NO_FINDINGS, UNFINISHED, describe_watch
+from stream_retention.outputs.reports.wording import (
+    UNFINISHED,
+    describe_no_findings,
+    describe_watch,
+)
 from stream_retention.results.refit import Report
 from stream_retention.results.snapshot import Snapshot
 
@@ -42,7 +46,7 @@ def _print_findings(console: Console, report: Report, zone: tzinfo) -> None:
     findings = Table.grid(padding=(0, 1))
     for each in report.findings:
         findings.add_row("-", Text(printable(f"{each.sentence} {each.look_at}", 1000)))
-    console.print(findings if findings.row_count else NO_FINDINGS)
+    console.print(findings if findings.row_count else describe_no_findings(report.incidents))
     print_other_incidents(console, report, zone)
     judged = [each for each in report.periods if each.complete and is_watched(each)]
     console.print(describe_watch(judged[-1] if judged else report.snapshots[0]), end="\n\n")

@@ -1,5 +1,7 @@
 """Words that the table and the page share."""
 
+from collections.abc import Sequence
+
 from stream_retention.results.catalogue import ARRIVAL_FIGURES
 from stream_retention.results.incidents import Incident
 from stream_retention.results.snapshot import Snapshot
@@ -37,6 +39,11 @@ _SILENCES = {
     GAP: "the data has a gap",
     NEW_RULES: "the rules have changed within the last two periods",
 }
+
+
+def describe_no_findings(incidents: Sequence[Incident]) -> str:
+    """A period with no findings may come after incidents."""
+    return "Nothing stands out from chance in this period." if incidents else NO_FINDINGS
 
 
 def describe_outcome(incident: Incident) -> str:
