@@ -124,7 +124,10 @@ def test_every_query_of_a_dashboard_returns_data(chain, name):
                 "query_range", query=expression, start=now - 10, end=now, step=1
             )["result"]
         # This site has no everyday fall, and its short memory no finished cell of a cohort.
-        assert series or re.search("traffic_fall|cohort_return", expression), expression
+        # It is too young for an incident. test_slack.py asks for those.
+        assert series or re.search("traffic_fall|cohort_return|incident_start", expression), (
+            expression
+        )
         for label in re.findall(
             r"{{(\w+)}}", target.get("legendFormat", target.get("titleFormat"))
         ):

@@ -122,7 +122,9 @@ def test_the_overview_opens_on_returning_visitors_and_marks_the_start(chain):
     board = json.loads((chain.folder / "grafana/overview.json").read_text())
 
     def only_series(target):
-        (series,) = chain.query(target["expr"].replace("$job", "stream-retention"))
+        # To Prometheus, the site is the item with no name.
+        expression = target["expr"].replace("$job", "stream-retention").replace("${item:raw}", "")
+        (series,) = chain.query(expression)
         return series
 
     first = board["panels"][0]
@@ -130,8 +132,11 @@ def test_the_overview_opens_on_returning_visitors_and_marks_the_start(chain):
     lines = {target["legendFormat"]: only_series(target)[1] for target in first["targets"]}
     assert lines["Came"] < lines["Low"] < lines["Expected"] < lines["High"]
 
-    (marks,) = (each for each in board["annotations"]["list"] if each.get("useValueForTime"))
-    labels, milliseconds = only_series(marks)
+    item_board = json.loads((chain.folder / "grafana/item.json").read_text())
+    annotations = board["annotations"]["list"] + item_board["annotations"]["list"]
+    of_all, of_one = (only_series(each) for each in annotations if each.get("useValueForTime"))
+    assert of_one == of_all
+    labels, milliseconds = of_all
     assert labels == {"item": "the site", "signal": "retention_drop"}
     assert milliseconds / 1000 == pytest.approx(day(35), abs=DAY)
     # The table joins its columns on their labels.
