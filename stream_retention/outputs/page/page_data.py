@@ -9,6 +9,7 @@ from msgspec.json import encode
 
 from stream_retention.compiled.arrays import Floats, Ints
 from stream_retention.events.dimensions import ARRIVALS
+from stream_retention.outputs.page.day_data import days_of, incident_record
 from stream_retention.outputs.reports import wording
 from stream_retention.outputs.reports.columns import (
     FEWEST_COMPARED,
@@ -33,7 +34,6 @@ _MOST_GROUPS = 50
 _NOT_FOR_THE_PAGE = ("help", "metric", "panel", "in_page_data")
 _WORDS = {
     "unfinished": wording.UNFINISHED,
-    "nothing": wording.NO_FINDINGS,
     "whole_site": wording.WHOLE_SITE,
     "newcomers_by": wording.NEWCOMERS_BY,
     "notes": wording.NOTES,
@@ -120,8 +120,8 @@ def _view(snapshot: Snapshot, most: int, names: dict[str, int]) -> dict[str, Any
     }
 
 
-def page_data(report: Report, live: dict[str, Any] | None, zone: str = "UTC") -> bytes:
-    """All that the page shows, as JSON. NaN becomes null."""
+def page_data(report: Report, live: dict[str, Any] | None, zone: str | None = None) -> bytes:
+    """All that the page shows, as JSON. NaN becomes null. `zone` defaults to that of the days."""
     names: dict[str, int] = {}
     most_past = min(_MOST_ITEMS, _MOST_ROWS // max(len(report.past), 1))
     views = [_view(each, _MOST_ITEMS, names) for each in report.snapshots if each.end]
@@ -129,12 +129,12 @@ def page_data(report: Report, live: dict[str, Any] | None, zone: str = "UTC") ->
     tried = backtest(report.past)
     data = {
         "live": live,
-        "zone": zone,
+        "zone": zone or report.settings.timezone,
         "figures": {"item": _declarations(ITEM_FIGURES), "arrival": _declarations(ARRIVAL_FIGURES)},
         "dimensions": _dimensions(),
         "fewest_compared": FEWEST_COMPARED,
         "poor_fit_below": POOR_FIT_BELOW,
-        "words": _WORDS,
+        "words": _WORDS | {"nothing": wording.describe_no_findings(report.incidents)},
         "events": events_of(report),
         "reasons": DROPPED,
         "robots": describe_robots(report.events, report.browser_check),
@@ -144,6 +144,8 @@ def page_data(report: Report, live: dict[str, Any] | None, zone: str = "UTC") ->
         "backtest": tried,
         "weighted": overall(tried),
         "findings": report.findings,
+        "days": days_of(report),
+        "incidents": [incident_record(each) for each in report.incidents],
         "cohorts": report.snapshots[0].cohorts,
         "names": list(names),
     }

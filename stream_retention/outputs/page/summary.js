@@ -8,7 +8,7 @@ function targetOf({ scope, name }) {
   return { page: "newcomers" };
 }
 
-const MOODS = { better: "up", worse: "down", retention_drop: "down", audience_turnover: "down" };
+const MOODS = { better: "up", worse: "down", retention_drop: "down", audience_turnover: "down", retention_rise: "up" };
 
 function findingEntry(finding, view) {
   const { scope, name, kind } = finding;
@@ -35,7 +35,8 @@ function toldList(list, view, context) {
   const entry = (told) => {
     const kind = told.signal ?? told.kind;
     return html("li", {}, linkTo(told.scope, told.item, view, `${context}:${kind}`), " ",
-      html("span", { class: told.signal ? "tag bad" : "tag" }, noteOf(kind)), html("br", {}), told.summary);
+      html("span", { class: told.signal ? "tag bad" : "tag" }, noteOf(kind)), " ",
+      html("span", { class: "faint" }, sinceWhen(told)), html("br", {}), told.summary);
   };
   return [
     html("ul", {}, ranked.slice(0, MOST_ALERTS).map(entry)),
