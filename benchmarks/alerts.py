@@ -20,14 +20,14 @@ from stream_retention.engine.sketch import Sketch
 from stream_retention.events.clicks import Clicks
 from stream_retention.results.refit import refit
 from stream_retention.signals.scores import DROP, OUTLIER, SITE_NAME, SURGE, TURNOVER
-from stream_retention.simulator.incidents import Incident
+from stream_retention.simulator.incidents import StagedEvent
 
 PLAIN, CHANGES = "plain thresholds", (DROP, SURGE, TURNOVER)
 ITEMS, HIT, FILLED = 100, 10, START + 15 * DAY
 NAMES = [SITE_NAME, *(f"/{place}" for place in range(ITEMS))]
 
 Onsets = dict[tuple[str, str], list[int]]  # by signal and item
-Results = list[tuple[list[Incident], Onsets]]
+Results = list[tuple[list[StagedEvent], Onsets]]
 
 
 class Trial(NamedTuple):
@@ -75,10 +75,10 @@ def watch(
     return onsets, judged
 
 
-def run(trial: Trial) -> tuple[list[Incident], Onsets]:
+def run(trial: Trial) -> tuple[list[StagedEvent], Onsets]:
     random = np.random.default_rng([trial.seed, trial.visitors, len(trial.kind), trial.hit or 0])
     places = [None] if trial.hit is None else range(trial.hit)
-    incidents = [Incident(trial.kind, x, FILLED + int(random.uniform(0, WEEK))) for x in places]
+    incidents = [StagedEvent(trial.kind, x, FILLED + int(random.uniform(0, WEEK))) for x in places]
     site = make_items(random, ITEMS, trial.visitors)
     return incidents, watch(hours(site, random, 15 + 7 * trial.weeks, incidents, trial.noise))[0]
 
@@ -91,7 +91,7 @@ def count(results: Results, signal: str, names: Sequence[str] = NAMES) -> int:
 def delays(results: Results, signal: str) -> np.ndarray:
     """In hours, and infinite for a miss."""
 
-    def delay(incident: Incident, onsets: Onsets) -> float:
+    def delay(incident: StagedEvent, onsets: Onsets) -> float:
         name = SITE_NAME if incident.item is None else f"/{incident.item}"
         later = (time - incident.start for time in onsets.get((signal, name), ()))
         return min((each / HOUR for each in later if each > 0), default=np.inf)

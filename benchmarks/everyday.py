@@ -15,7 +15,7 @@ from benchmarks.real_losses import HALVING, RESET
 from stream_retention.core.units import DAY, HOUR, WEEK
 from stream_retention.events.clicks import Clicks
 from stream_retention.signals.scores import DROP, EVERYDAY, SIGNALS, SITE_NAME, TURNOVER
-from stream_retention.simulator.incidents import Incident
+from stream_retention.simulator.incidents import StagedEvent
 
 RUNS, ITEMS, VISITORS, FIRST_DAY, DAYS = 20, 12, 500, 15, 32
 LOSSES = DROP, TURNOVER
@@ -27,7 +27,9 @@ def _one_run(kind: str, item: int | None, seed: int) -> tuple[int, Onsets]:
     random = np.random.default_rng([3000 + seed, len(kind)])
     start = START + FIRST_DAY * DAY + int(random.uniform(0, WEEK))
     site = make_items(random, ITEMS, VISITORS)
-    clicks = Clicks.join([x for _, x in hours(site, random, DAYS, [Incident(kind, item, start)])])
+    clicks = Clicks.join(
+        [x for _, x in hours(site, random, DAYS, [StagedEvent(kind, item, start)])]
+    )
     return start, watch(looks(clicks, 3), since=START + 14 * DAY)[0]
 
 

@@ -9,7 +9,7 @@ from stream_retention.compiled.hashing import HashKey
 from stream_retention.compiled.rows import Rows
 from stream_retention.core.units import DAY, HOUR
 from stream_retention.events.clicks import Clicks
-from stream_retention.simulator.incidents import Incident, Staging
+from stream_retention.simulator.incidents import StagedEvent, Staging
 from stream_retention.simulator.rhythm import exposure, moments
 from stream_retention.simulator.site import Item
 from stream_retention.simulator.traffic import traffic
@@ -66,7 +66,7 @@ def hours(
     site: Sequence[Item],
     random: np.random.Generator,
     days: int,
-    incidents: Sequence[Incident] = (),
+    incidents: Sequence[StagedEvent] = (),
     noise: float = ONE_TIMER_NOISE,
 ) -> Iterator[tuple[int, Clicks]]:
     """Each hour's end and its clicks."""

@@ -1,7 +1,7 @@
 """The few things that a period's data supports beyond chance, each with what to look at."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import erfc, sqrt
 
 import numpy as np
@@ -59,12 +59,12 @@ def findings_of(
     verdicts: Verdicts, arrivals: Arrivals | None, incidents: Sequence[Incident]
 ) -> list[Finding]:
     """Losses come first, then newcomers, and then the other changes."""
-    of_incidents = {(each.signal, each.scope, each.item) for each in incidents}
-    alerts = [
-        each
+    by_subject = {
+        (each.kind, scope_of(each.name), shown(each.name) or None): each
         for each in sorted(verdicts.explained_alerts, key=lambda each: -each.evidence)
-        if (each.kind, scope_of(each.name), shown(each.name) or None) not in of_incidents
-    ]
+    }
+    incidents = [_with_its_alert(each, by_subject) for each in reversed(incidents)]
+    alerts = list(by_subject.values())
     incidents = sorted(incidents, key=lambda each: (each.scope != "site", -abs(each.visits_lost)))
     rises = [each for each in incidents if each.signal == LASTING_RISE]
     falls = [each for each in incidents if each.signal != LASTING_RISE]
@@ -84,6 +84,16 @@ def findings_of(
         *map(_finding_of, changes),
     )
     return list(ranked[:MOST])
+
+
+def _with_its_alert(
+    incident: Incident, alerts: dict[tuple[str, str, str | None], Explanation]
+) -> Incident:
+    """Takes its alert out of `alerts`. For a page or a section, only that knows among whom."""
+    alert = alerts.pop((incident.signal, incident.scope, incident.item), None)
+    if not alert or incident.lies_with or incident.signal != DROP:
+        return incident
+    return replace(incident, summary=f"{incident.summary} {where_it_lies(alert.breakdown)}".strip())
 
 
 def _of_incident(incident: Incident) -> Finding:

@@ -66,7 +66,7 @@ class Explanation(NamedTuple):
     evidence: float
     sentence: str
     since: int | None  # for a change
-    began: str  # a sentence with that time
+    began: str  # a sentence with that time, unless `sentence` has it
     breakdown: Floats | None  # return visits now and before, by `dimensions.BREAKDOWN`
 
 
@@ -131,15 +131,16 @@ class Verdicts:
             for row in np.flatnonzero(scores.fires).tolist():
                 test = int(scores.tests[row])
                 since = None if np.isnan(scores.since[row]) else int(scores.since[row])
-                began = f"It began about {self.dates.day(since)}." if self.dates and since else ""
+                sentence = scores.sentence(row, test)
+                day = self.dates.day(since) if self.dates and since is not None else ""
                 yield Explanation(
                     name=scores.names[row],
                     kind=kind,
                     effect=float(scores.effect[row]),
                     evidence=float(scores.evidence[row]),
-                    sentence=scores.sentence(row, test),
+                    sentence=sentence,
                     since=since,
-                    began=began,
+                    began="" if day in sentence else f"It began about {day}.",
                     breakdown=scores.breakdown(row, test) if scores.breakdown else None,
                 )
 

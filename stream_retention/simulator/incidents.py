@@ -26,7 +26,7 @@ _TURNOVER, _REPLACED = 3 * DAY, 2**29
 _GOLDEN = (5**0.5 - 1) / 2
 
 
-class Incident(NamedTuple):
+class StagedEvent(NamedTuple):
     """A change in the traffic, from `start` on. A crowd has come before, and is then going."""
 
     kind: str
@@ -34,7 +34,7 @@ class Incident(NamedTuple):
     start: int
 
 
-def with_outliers(site: Sequence[Item], incidents: Sequence[Incident]) -> list[Item]:
+def with_outliers(site: Sequence[Item], incidents: Sequence[StagedEvent]) -> list[Item]:
     """An outlier is a state and no change. It keeps its regular visitors, and always was so."""
     places = {each.item for each in incidents if each.kind == "one_time_outlier"}
     return [
@@ -57,7 +57,7 @@ class Staging:
     """
 
     def __init__(
-        self, site: Sequence[Item], incidents: Sequence[Incident], random: np.random.Generator
+        self, site: Sequence[Item], incidents: Sequence[StagedEvent], random: np.random.Generator
     ) -> None:
         self._site, self._incidents, self._random = site, incidents, random
         self._newest_regular, self._next_extra = -1, _FIRST_EXTRA

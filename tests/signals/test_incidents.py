@@ -71,7 +71,9 @@ def test_the_alert_is_on_from_raised_until_after_the_repair_whoever_looks(plain,
     (incident,) = tracker.snapshot().incidents
     assert [incident] == incidents_in(damaged.where(damaged.within(0, 47.5)))
     days = [day for day, *_ in states]
-    assert days == list(range(int(day_of(incident.raised)), days[-1] + 1)) and 41 <= days[-1] <= 45
+    assert (
+        days == list(range(round(day_of(incident.raised)), days[-1] + 1)) and 41 <= days[-1] <= 45
+    )
     assert {(item, since) for _, item, since in states} == {(None, incident.since)}
 
 
@@ -84,9 +86,9 @@ def test_only_many_true_newcomers_can_show_that_a_fall_is_a_dip(passers_by, is_t
 
 
 def test_rare_regulars_who_look_new_do_not_excuse_a_loss():
-    """Under a memory of two windows, most of this site's newcomers have been there before."""
+    """All of this site's newcomers are such, and they fall with the others."""
     visits = site(70, regulars=9000, passers_by=0).thinned(0.9, 0)
-    (incident,) = incidents_in(visits.with_loss(60, of=visits.who % 2 == 0, share=1), cohorts=0)
+    (incident,) = incidents_in(visits.with_loss(60, of=visits.who % 2 == 0, share=1))
     assert (incident.signal, incident.scope) == (DROP, "site")
 
 

@@ -9,7 +9,7 @@ from stream_retention import RetentionCollector, Tracker, fit
 from stream_retention.core.units import DAY, HOUR
 from stream_retention.signals.scores import evidence_of
 from stream_retention.signals.shapes import _z_against
-from stream_retention.simulator.incidents import Incident, Staging, with_outliers
+from stream_retention.simulator.incidents import StagedEvent, Staging, with_outliers
 from stream_retention.simulator.site import make_site
 from stream_retention.simulator.traffic import traffic
 from tests.support import prometheus
@@ -28,7 +28,7 @@ TURNOVER = "audience_turnover"
 def clicks(*incidents, days=19, items=6, visitors=1500):
     """Incidents are (kind, the item's place or None, the day on which it begins)."""
     random = np.random.default_rng(0)
-    staged = [Incident(kind, place, START + int(day * DAY)) for kind, place, day in incidents]
+    staged = [StagedEvent(kind, place, START + int(day * DAY)) for kind, place, day in incidents]
     site = with_outliers(make_site(random, items, visitors, 0.82, 0.45), staged)
     drawn = traffic(site, random, START, START + days * DAY, [Staging(site, staged, random)])
     times, who, what = map(np.concatenate, zip(*drawn, strict=True))

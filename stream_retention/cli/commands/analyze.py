@@ -79,7 +79,7 @@ def analyze(
         elif output == "html":
             from stream_retention.outputs.page import page_with
 
-            file.buffer.write(page_with(report, str(reading.timezone)))
+            file.buffer.write(page_with(report))
         elif output == "csv":
             from stream_retention.outputs.reports.csv_report import write_csv
             from stream_retention.outputs.reports.left_out import describe_events, describe_robots
@@ -94,7 +94,7 @@ def analyze(
         else:
             from stream_retention.outputs.reports.table_report import write_table
 
-            write_table(report, file, top, reading.timezone)
+            write_table(report, file, top)
 
 
 def _distinct(files: list[str]) -> list[str]:

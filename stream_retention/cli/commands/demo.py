@@ -36,7 +36,7 @@ def demo(
         from stream_retention.app.service import Service, Timing
         from stream_retention.compiled.hashing import HashKey
         from stream_retention.engine.sketch import Sketch
-        from stream_retention.simulator.incidents import Incident, Staging, with_outliers
+        from stream_retention.simulator.incidents import StagedEvent, Staging, with_outliers
         from stream_retention.simulator.origins import CAMPAIGNS, values_of, with_churn
         from stream_retention.simulator.site import make_site
         from stream_retention.simulator.traffic import Change, traffic
@@ -55,7 +55,7 @@ def demo(
         history = min(max(_HISTORY, 2 * max(serving.windows) + DAY), _LONGEST_HISTORY)
         names = [item.name for item in site]
         staged = incidents.at(names, now()) or [
-            Incident(kind, names.index(name), now() - incidents.age) for kind, name in _STAGED
+            StagedEvent(kind, names.index(name), now() - incidents.age) for kind, name in _STAGED
         ]
         site = with_outliers(site, staged)
         changes: list[Change] = [Staging(site, staged, random), with_churn]

@@ -10,7 +10,7 @@ from stream_retention.cli.options.declaring import checked, one_of, option
 from stream_retention.core.units import parse_duration
 
 if TYPE_CHECKING:
-    from stream_retention.simulator.incidents import Incident
+    from stream_retention.simulator.incidents import StagedEvent
 
 _OF_AN_ITEM = (
     *("retention_drop", "one_time_surge", "one_time_outlier", "model_misfit"),
@@ -28,9 +28,9 @@ class Incidents:
     wanted: list[tuple[str, str]]  # kind, and item if one was named
     age: int
 
-    def at(self, names: Sequence[str], end: int) -> list["Incident"]:
+    def at(self, names: Sequence[str], end: int) -> list["StagedEvent"]:
         """By default each kind hits another item, from the second on."""
-        from stream_retention.simulator.incidents import Incident
+        from stream_retention.simulator.incidents import StagedEvent
 
         incidents = []
         for kind, name in self.wanted:
@@ -47,7 +47,7 @@ class Incidents:
                 )
             elif name:
                 place = names.index(name)
-            incidents.append(Incident(kind, place, end - self.age))
+            incidents.append(StagedEvent(kind, place, end - self.age))
         return incidents
 
 

@@ -1,21 +1,15 @@
 """An alert in words, for someone who reads nothing else: what, how much, since when, among whom."""
 
-from collections.abc import Sequence
-
 from stream_retention.compiled.arrays import Floats
 from stream_retention.events.dimensions import BREAKDOWN, breakdown_rows
-from stream_retention.results.incidents import Incident
 from stream_retention.results.whom import where_it_lies
 from stream_retention.signals.scores import DROP
 from stream_retention.signals.verdicts import Explanation
 from stream_retention.web.arrivals import UNKNOWN
 
 
-def alert_text(alert: Explanation, incidents: Sequence[Incident]) -> str:
-    sentences = [alert.sentence]
-    # An incident's sentence names its start. One that compares two windows does not.
-    if not any(incident.summary.startswith(alert.sentence) for incident in incidents):
-        sentences.append(alert.began)
+def alert_text(alert: Explanation) -> str:
+    sentences = [alert.sentence, alert.began]
     if alert.kind == DROP and alert.breakdown is not None:
         sentences.append(where_it_lies(alert.breakdown) or _none_stands_out(alert.breakdown))
     return " ".join(filter(None, sentences))

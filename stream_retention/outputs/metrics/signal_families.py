@@ -65,7 +65,7 @@ def _alert_families(report: Report, chooser: Chooser) -> Iterator[Metric]:
         window = str(snapshot.window)
         for alert in snapshot.items.verdicts.explained_alerts:
             own = [shown(alert.name), window, alert.kind]
-            text = alert_text(alert, report.incidents)
+            text = alert_text(alert)
             sentences.append(([*own, chooser.steady((window, alert.name, alert.kind), text)], 1))
             if alert.since is not None:
                 starts.append((own, alert.since // SECOND))

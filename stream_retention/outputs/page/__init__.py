@@ -38,7 +38,7 @@ def _parts() -> tuple[bytes, bytes]:
     return before, after
 
 
-def page_with(report: Report | None, zone: str | None = None) -> bytes:
+def page_with(report: Report | None) -> bytes:
     """Without a report, the page fetches it from the service, again and again."""
-    data = page_data(report, None, zone).replace(b"<", b"\\u003c") if report else b"null"
+    data = page_data(report, None).replace(b"<", b"\\u003c") if report else b"null"
     return data.join(_parts())

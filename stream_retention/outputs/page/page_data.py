@@ -120,8 +120,8 @@ def _view(snapshot: Snapshot, most: int, names: dict[str, int]) -> dict[str, Any
     }
 
 
-def page_data(report: Report, live: dict[str, Any] | None, zone: str | None = None) -> bytes:
-    """All that the page shows, as JSON. NaN becomes null. `zone` defaults to that of the days."""
+def page_data(report: Report, live: dict[str, Any] | None) -> bytes:
+    """All that the page shows, as JSON. NaN becomes null."""
     names: dict[str, int] = {}
     most_past = min(_MOST_ITEMS, _MOST_ROWS // max(len(report.past), 1))
     views = [_view(each, _MOST_ITEMS, names) for each in report.snapshots if each.end]
@@ -129,7 +129,7 @@ def page_data(report: Report, live: dict[str, Any] | None, zone: str | None = No
     tried = backtest(report.past)
     data = {
         "live": live,
-        "zone": zone or report.settings.timezone,
+        "zone": report.settings.timezone,
         "figures": {"item": _declarations(ITEM_FIGURES), "arrival": _declarations(ARRIVAL_FIGURES)},
         "dimensions": _dimensions(),
         "fewest_compared": FEWEST_COMPARED,

@@ -23,9 +23,8 @@ from stream_retention.results.refit import Report
 from stream_retention.results.snapshot import Snapshot
 
 
-def write_table(report: Report, file: TextIO, top: int, zone: tzinfo | None = None) -> None:
-    """Times are written in `zone`, which by default is that of the report's days."""
-    zone = zone or report.settings.zone
+def write_table(report: Report, file: TextIO, top: int) -> None:
+    zone = report.settings.zone
     console = console_for(file)
     snapshots = [snapshot for snapshot in report.periods if snapshot.end]
     if snapshots:

@@ -64,13 +64,16 @@ def days_of_reset(counts: Floats, usual: Expectation, errors: float) -> Bools:
     due = expected * np.minimum(visitors / np.maximum(expected_visitors, 1e-9), 1)
     are_gone = regulars <= _REGULARS_LEFT * due
     is_certain = root(due) - root(regulars) >= errors * np.sqrt(usual.noise[:, REGULARS])
-    is_certain &= root(expected) - root(regulars) >= _CLEARLY * error
+    is_certain &= root(expected) - root(regulars) >= min(errors, _CLEARLY) * error
 
     strangers = visitors - regulars
     expected_strangers = np.maximum(expected_visitors - expected, 0)
-    is_filled = strangers - expected_strangers >= _LEAST_FILLED * (due - regulars)
+    fills_the_hole = strangers - expected_strangers >= _LEAST_FILLED * (due - regulars)
     stranger_error = np.sqrt(usual.noise[:, NEW] + usual.swings[:, NEW] * expected_strangers)
-    is_filled &= root(strangers) - root(expected_strangers) >= 2 * stranger_error
-    is_total = (regulars <= _NEARLY_NONE * due) & (strangers >= expected_strangers)
+    is_filled = fills_the_hole & (root(strangers) - root(expected_strangers) >= 2 * stranger_error)
+    # Among very many strangers, the hole is too small to be seen filled. Then they need only stay.
+    is_unseen = root(expected_strangers + due) - root(expected_strangers) < 2 * stranger_error
+    have_stayed = is_unseen & (root(expected_strangers) - root(strangers) < stranger_error)
+    is_total = (regulars <= _NEARLY_NONE * due) & (fills_the_hole | have_stayed)
     days: Bools = are_gone & is_certain & (is_filled | is_total)
     return days

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_retention.compiled.arrays import Floats
+from stream_retention.compiled.arrays import Bools, Floats, Ints
 from stream_retention.core.units import DAY, WEEK
 from stream_retention.signals.daily import causes
 from stream_retention.signals.daily.expectation import Expectation, expect
@@ -18,10 +18,11 @@ from stream_retention.sketch.views.day_record import NEW, REGULARS, RETURNING, S
 RECOVERED, NEW_NORMAL = "recovered", "new_normal"
 NEW_NORMAL_AFTER = 21 * DAY
 _SETTLED_DAYS = 14  # the last ones of a new normal, which set its level
-_ABOVE_TYPICAL = 1.25  # A level that is higher still may be a peak, whose end is no loss.
+_ABOVE_TYPICAL = 1.15  # A level that is higher still may be a peak, whose end is no loss.
 _BACK = 2.0  # standard errors above an episode's own level, for it to be over
 _PEERS_ASSUMED = 20  # visitors. With few others, a row is judged by itself.
-_RESET_WITHIN = 4 * DAY  # A loss that turns out so soon to be a reset was one from the start.
+_A_HINT = 2.0  # standard errors, on a day with too few visitors to prove a reset
+_RESET_WITHIN = 2 * DAY  # A loss that turns out so soon to be a reset was one from the start.
 _STEADY = 0.7  # of the week before. What was already fading has no usual level to lose.
 
 
@@ -36,13 +37,14 @@ class Bar(NamedTuple):
         return stretch.expected >= self.least_a_day * length / DAY
 
 
-class Surroundings(NamedTuple):
+class SiteCounts(NamedTuple):
     """The site's returning visitors on the days of one of its parts."""
 
     observed: Floats
     expected: Floats
     observed_hours: Floats
     expected_hours: Floats
+    is_odd: Bools  # by day, whether it lies in a fall
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,19 +54,24 @@ class Episode:
     kind: str  # a signal, or `DIP`
     since: int
     raised: int
-    last_off: int  # the end of the last step at which the evidence was full
-    ended: int | None = None
+    last_off: int  # the end of the last step at which the evidence was full, and of its counts
     cleared: int | None = None  # when its end was known
     outcome: str | None = None
     returning: Stretch
     newcomers: Stretch | None = None
+    is_easing: bool = False
     is_doubtful: bool = False  # Whether newcomers are too few to rule out a dip.
 
     @property
-    def level_resumes(self) -> int:
-        """For one that is over, from when on the days show the usual level again."""
-        assert self.cleared is not None
-        return self.cleared - (_SETTLED_DAYS * DAY if self.outcome == NEW_NORMAL else 0)
+    def ended(self) -> int | None:
+        return None if self.cleared is None else self.last_off
+
+    def odd_days(self, edges: Ints) -> Bools:
+        """Which of these days say nothing of the usual level. A new normal's last ones do."""
+        end = self.cleared or int(edges[-1])
+        if self.outcome == NEW_NORMAL:
+            end -= _SETTLED_DAYS * DAY
+        return (edges[1:] > self.since) & (edges[:-1] < end)
 
     def overlaps(self, start: int, end: int) -> bool:
         return self.since < end and (self.ended is None or self.ended > start)
@@ -73,7 +80,7 @@ class Episode:
         """If it lasts when its row begins anew, the new counts are what is normal."""
         if self.cleared is not None:
             return self
-        return replace(self, ended=time, cleared=time, outcome=NEW_NORMAL)
+        return replace(self, cleared=time, outcome=NEW_NORMAL, is_easing=False)
 
 
 class Course(NamedTuple):
@@ -97,7 +104,7 @@ class _Tracks:
     """The kinds of count that one expectation gives, in the steps of a series."""
 
     def __init__(
-        self, series: Series, steps: Steps, usual: Expectation, site: Surroundings | None
+        self, series: Series, steps: Steps, usual: Expectation, site: SiteCounts | None
     ) -> None:
         self._series = series
         self.steps = steps
@@ -124,7 +131,7 @@ class _Tracks:
         return causes.odds_for_a_dip(returning, newcomers, second_timers, known_for)
 
 
-def _beside_the_others(own: Track, site: Surroundings) -> Track:
+def _beside_the_others(own: Track, site: SiteCounts) -> Track:
     """What a part shares with the rest of the site is the site's fall, and expected of the part."""
     observed = own.steps.totals(site.observed, site.observed_hours) - own.observed
     expected = own.steps.totals(site.expected, site.expected_hours) - own.expected
@@ -135,7 +142,7 @@ def _beside_the_others(own: Track, site: Surroundings) -> Track:
 class FallFinder:
     """The walk through one series, from each episode of too few returning visitors to the next."""
 
-    def __init__(self, series: Series, bar: Bar, site: Surroundings | None = None) -> None:
+    def __init__(self, series: Series, bar: Bar, site: SiteCounts | None = None) -> None:
         self._series = series
         self._bar = bar
         self._site = site
@@ -178,6 +185,8 @@ class FallFinder:
         """The first one after `resume`. Also where the evidence for a loss stood at last."""
         steps, climb = self._steps, None
         reset = self._next_reset(tracks.usual, resume)
+        may_be_reset = causes.days_of_reset(self._series.counts, tracks.usual, _A_HINT)
+        may_be_reset[1:] &= ~may_be_reset[:-1].copy()
         first = int(steps.starts.searchsorted(resume))
         for climb in climbs(tracks.returning.scores(FALL), first, self._bar.height):
             since, now = int(steps.starts[climb.first]), int(steps.ends[climb.step])
@@ -190,9 +199,10 @@ class FallFinder:
                 continue
             if not self._bar.is_large_enough(returning, now - since):
                 continue
-            is_reset = reset and reset.raised <= since + _RESET_WITHIN
-            if is_reset or causes.are_replaced(returning, newcomers):
+            if causes.are_replaced(returning, newcomers):
                 return Alarm(TURNOVER, since, now), None
+            if may_be_reset[steps.days[climb.step]]:  # The next day will tell.
+                continue
             is_dip = tracks.odds_for_a_dip(since, now) >= causes.CLEAR_ODDS
             return Alarm(DIP if is_dip or self._was_fading(since) else DROP, since, now), None
         return reset, climb
@@ -216,7 +226,9 @@ class FallFinder:
         """The alarm's episode. A dip that turns into a loss gives that too."""
         track = tracks.regulars if alarm.kind == TURNOVER else tracks.returning
         episode = until_over(alarm, track, FALL, self._bar)
-        end = episode.ended or int(track.steps.ends[-1])
+        if alarm.kind != TURNOVER and (interrupted := self._with_a_reset(episode, tracks)):
+            return interrupted
+        end = episode.last_off
         # After a reset the new ids are soon known, so its first steps show it best.
         counted_until = alarm.raised if alarm.kind == TURNOVER else end
         returning, newcomers = tracks.between(alarm.since, counted_until)
@@ -227,6 +239,26 @@ class FallFinder:
         if alarm.kind == DIP and (loss := self._loss_within(episode, tracks)):
             return self._follow(loss, tracks)
         return [episode]
+
+    def _with_a_reset(self, fall: Episode, tracks: _Tracks) -> list[Episode]:
+        """The episodes if a reset comes while that one lasts. From then on, no loss can be seen."""
+        reset = self._next_reset(tracks.usual, fall.since)
+        if not reset or reset.raised > (fall.cleared or reset.raised):
+            return []
+        if reset.raised <= fall.raised + _RESET_WITHIN:
+            since = max(fall.since, reset.since - _RESET_WITHIN)
+            return self._follow(Alarm(TURNOVER, since, min(fall.raised, reset.raised)), tracks)
+        returning, newcomers = tracks.between(fall.since, reset.since)
+        cut_short = replace(
+            fall,
+            last_off=reset.since,
+            cleared=reset.since,
+            outcome=NEW_NORMAL,
+            returning=returning,
+            newcomers=newcomers,
+            is_easing=False,
+        )
+        return [cut_short, *self._follow(reset, tracks)]
 
     def _loss_within(self, dip: Episode, tracks: _Tracks) -> Alarm | None:
         """The moment at which newcomers no longer explain it: all of it, or its last days."""
@@ -269,30 +301,28 @@ def until_over(alarm: Alarm, track: Track, direction: int, bar: Bar) -> Episode:
     """It has recovered once the sum of scores is back at 0. If that stays up, it is normal now."""
     steps = track.steps
     first = int(steps.ends.searchsorted(alarm.since, "right"))
-    last_high = int(steps.ends.searchsorted(alarm.raised))
-    ended = cleared = outcome = None
-    end = len(steps.ends)
-    for climb in climbs(track.scores(direction), last_high + 1, bar.height, bar.height):
-        now = int(steps.ends[climb.step])
-        if climb.height == bar.height:
-            last_high = climb.step
-        if climb.height == 0:
-            level = track.over(first, last_high + 1).ratio
-            if -direction * track.over(last_high + 1, climb.step + 1).errors_from(level) >= _BACK:
-                ended, cleared, outcome = int(steps.ends[last_high]), now, RECOVERED
+    last_off = int(steps.ends.searchsorted(alarm.raised))
+    height, cleared, outcome = bar.height, None, None
+    for step, _, height in climbs(track.scores(direction), last_off + 1, bar.height, bar.height):
+        now = int(steps.ends[step])
+        if height == bar.height:
+            last_off = step
+        if height == 0:
+            level = track.over(first, last_off + 1).ratio
+            if -direction * track.over(last_off + 1, step + 1).errors_from(level) >= _BACK:
+                cleared, outcome = now, RECOVERED
                 break
-        lasted = now - alarm.raised
-        if lasted >= NEW_NORMAL_AFTER + (0 if climb.height == bar.height else WEEK):
-            ended, cleared, outcome = now, now, NEW_NORMAL
-            end = climb.step + 1
+        patience = NEW_NORMAL_AFTER if height == bar.height else NEW_NORMAL_AFTER + WEEK
+        if now - alarm.raised >= patience:
+            cleared, outcome, last_off = now, NEW_NORMAL, step
             break
     return Episode(
         kind=alarm.kind,
         since=alarm.since,
         raised=alarm.raised,
-        ended=ended,
+        last_off=int(steps.ends[last_off]),
         cleared=cleared,
         outcome=outcome,
-        last_off=int(steps.ends[last_high]),
-        returning=track.over(first, last_high + 1 if outcome == RECOVERED else end),
+        returning=track.over(first, last_off + 1),
+        is_easing=cleared is None and height < bar.height / 2,
     )

@@ -8,8 +8,8 @@ import numpy as np
 
 from stream_retention.compiled.arrays import Floats
 from stream_retention.core.units import DAY, WEEK
-from stream_retention.events.dimensions import is_marked
-from stream_retention.signals.daily.episodes import Bar, Episode, Surroundings
+from stream_retention.events.dimensions import breakdown_rows, is_marked
+from stream_retention.signals.daily.episodes import Bar, Episode, SiteCounts
 from stream_retention.signals.daily.expectation import WEEKS
 from stream_retention.signals.daily.rows import RowResult, expect_row, judge_row
 from stream_retention.signals.daily.series import WARM_UP, TrustedRecord, hour_edges
@@ -61,7 +61,7 @@ class Review:
         names, cells = record.record.days.names, record.record.days.cells
         self._returning = dict(zip(names, cells[..., RETURNING].astype(float), strict=True))
         site = judge_row(record, SITE_ROW, SITE_BAR, None)
-        self._site = self._surroundings(site)
+        self._site = self._site_counts(site)
         self.judged = {SITE_ROW: site}
         if site.standing or site.episodes:
             for name in self._parts_to_judge():
@@ -73,17 +73,21 @@ class Review:
         if name in self.judged:
             return self.judged[name]
         if name not in self._shown:
-            falls = [each for each in self.judged[SITE_ROW].episodes if each.kind != LASTING_RISE]
-            self._shown[name] = expect_row(self.record, name, falls)
+            self._shown[name] = expect_row(self.record, name, self._site)
         return self._shown[name]
 
-    def _surroundings(self, site: RowResult) -> Surroundings:
+    def _site_counts(self, site: RowResult) -> SiteCounts:
         record = self.record
         hours = record.record.hours.row(SITE_ROW)
         assert hours is not None
         observed_hours = np.where(record.is_hour_known, hours[..., RETURNING], np.nan)
         expected = site.usual.counts[:, RETURNING]
-        return Surroundings(
+        is_odd = np.zeros(len(expected), np.bool_)
+        for episode in site.episodes:
+            if episode.kind != LASTING_RISE:
+                is_odd |= episode.odd_days(record.edges)
+        return SiteCounts(
+            is_odd=is_odd,
             observed=np.where(record.is_day_judged, self._returning[SITE_ROW], np.nan),
             expected=np.where(record.is_day_judged, expected * record.shares, np.nan),
             observed_hours=observed_hours,
@@ -111,7 +115,7 @@ class Review:
     def totals(self, name: str, episode: Episode) -> tuple[float, float]:
         """A row's returning visitors on the days of an episode, and how many were expected."""
         edges = self.record.edges
-        is_within = (edges[1:] > episode.since) & (edges[:-1] < (episode.ended or edges[-1]))
+        is_within = (edges[1:] > episode.since) & (edges[:-1] < episode.last_off)
         observed = self._returning[name]
         expected = self.result_of(name).usual.counts[:, RETURNING] * self.record.shares
         is_within[:-1] &= self.record.is_day_judged[:-1]
@@ -120,7 +124,11 @@ class Review:
 
     def breakdown(self, episode: Episode) -> Floats:
         """For an episode of the site: those totals by `dimensions.BREAKDOWN`."""
-        return np.array([self.totals(name, episode) for name in GROUP_ROWS])
+        counts = np.array([self.totals(name, episode) for name in GROUP_ROWS])
+        _, expected = self.totals(SITE_ROW, episode)
+        for rows in breakdown_rows().values():  # Each group's was expected by itself.
+            counts[rows, 1] *= expected / max(counts[rows, 1].sum(), 1e-9)
+        return counts
 
     def weeks_known(self, end: int) -> int:
         """How many weeks the site's expectation goes by, up to that time. 0 while it has none."""
@@ -177,7 +185,7 @@ class Review:
         """Whether one part has most of the change, and the rest clearly lacks it."""
         parts = [name for name in self.judged if self.is_part_of(name, change.name)]
         # As it stood when it was raised, so that it does not change its owner later.
-        episode = replace(change.episode, ended=change.episode.raised)
+        episode = replace(change.episode, last_off=change.episode.raised)
         whole = self.totals(change.name, episode)
         return any(_explains(self.totals(name, episode), whole) for name in parts)
 

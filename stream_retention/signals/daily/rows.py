@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_retention.compiled.arrays import Floats
-from stream_retention.signals.daily.episodes import Bar, Episode, FallFinder, Surroundings
+from stream_retention.signals.daily.episodes import Bar, Episode, FallFinder, SiteCounts
 from stream_retention.signals.daily.expectation import Expectation, expect
 from stream_retention.signals.daily.rises import find_rises
 from stream_retention.signals.daily.series import Series, TrustedRecord
@@ -33,11 +33,12 @@ _remembered: OrderedDict[bytes, RowResult] = OrderedDict()
 _lock = Lock()
 
 
-def judge_row(record: TrustedRecord, name: str, bar: Bar, site: Surroundings | None) -> RowResult:
+def judge_row(record: TrustedRecord, name: str, bar: Bar, site: SiteCounts | None) -> RowResult:
     """`site` is None for the site itself."""
     episodes, usual, standing = [], _unknown(record.record.length), None
-    for series in record.series_of(name):
-        own_site = site and Surroundings(*(column[series.days] for column in site))
+    is_odd = site.is_odd if site else np.zeros(record.record.length, np.bool_)
+    for series in record.series_of(name, is_odd):
+        own_site = site and SiteCounts._make(column[series.days] for column in site)
         result = _judge_remembered(series, bar, own_site)
         for column, own in zip(usual, result.usual, strict=True):
             column[series.days] = own
@@ -51,17 +52,11 @@ def judge_row(record: TrustedRecord, name: str, bar: Bar, site: Surroundings | N
     return RowResult(episodes, usual, standing)
 
 
-def expect_row(record: TrustedRecord, name: str, site_episodes: list[Episode]) -> RowResult:
-    """For a row that is only shown. In the site's episodes, it too keeps its earlier level."""
+def expect_row(record: TrustedRecord, name: str, site: SiteCounts) -> RowResult:
+    """For a row that is only shown."""
     usual = _unknown(record.record.length)
-    for series in record.series_of(name):
-        history = series.history()
-        for episode in site_episodes:
-            is_within = series.edges[1:] > episode.since
-            if episode.cleared is not None:
-                is_within &= series.edges[:-1] < episode.level_resumes
-            history[is_within] = np.nan
-        for column, own in zip(usual, expect(history, series.weights), strict=True):
+    for series in record.series_of(name, site.is_odd):
+        for column, own in zip(usual, expect(series.history(), series.weights), strict=True):
             column[series.days] = own
     return RowResult([], usual, None)
 
@@ -70,7 +65,7 @@ def _unknown(days: int) -> Expectation:
     return Expectation(*np.full((len(Expectation._fields), days, KINDS), np.nan))
 
 
-def _judge_remembered(series: Series, bar: Bar, site: Surroundings | None) -> RowResult:
+def _judge_remembered(series: Series, bar: Bar, site: SiteCounts | None) -> RowResult:
     key = _digest(series, bar, site)
     with _lock:
         if key in _remembered:
@@ -86,7 +81,7 @@ def _judge_remembered(series: Series, bar: Bar, site: Surroundings | None) -> Ro
     return result
 
 
-def _digest(series: Series, bar: Bar, site: Surroundings | None) -> bytes:
+def _digest(series: Series, bar: Bar, site: SiteCounts | None) -> bytes:
     """Of all that the result depends on."""
     inputs: list[Floats] = [
         np.array([*bar, series.memory]),
@@ -96,7 +91,7 @@ def _digest(series: Series, bar: Bar, site: Surroundings | None) -> bytes:
     ]
     inputs.append(series.shares[np.isfinite(series.counts[:, 0])])
     if site:
-        inputs += [site.observed, site.expected]
+        inputs += [site.observed, site.expected, site.is_odd / 1]
     if series.hours is not None and may_step_by_hour(series):
         inputs.append(series.hours)
         if site:

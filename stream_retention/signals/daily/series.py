@@ -30,6 +30,7 @@ class Series(NamedTuple):
     hours: Floats | None  # by day, hour and hourly kind
     weights: Floats
     shares: Floats  # of each day's usual visitors that its counts can hold. Only today's is not 1.
+    is_odd: Bools  # by day, whether it is nothing to go by, as the whole site was not as usual
     memory: int  # for how long visitors are remembered
 
     def known_for(self, time: int) -> int:
@@ -37,10 +38,10 @@ class Series(NamedTuple):
         return min(time - int(self.edges[0]), self.memory)
 
     def history(self) -> Floats:
-        """A copy of the counts, without the first days."""
+        """A copy of the counts, without the first days and the odd ones."""
         has_visitors = self.counts[:, NEW] + self.counts[:, RETURNING] > 0
         is_early = has_visitors.cumsum() - has_visitors < WARM_UP
-        return np.where(is_early[:, None], np.nan, self.counts)
+        return np.where((is_early | self.is_odd)[:, None], np.nan, self.counts)
 
 
 class TrustedRecord:
@@ -80,7 +81,7 @@ class TrustedRecord:
         """The evening's hour at which the day that ends then could be judged."""
         return int(self._ripe_at[self.edges.searchsorted(day_end) - 1])
 
-    def series_of(self, name: str) -> Iterator[Series]:
+    def series_of(self, name: str, is_odd: Bools) -> Iterator[Series]:
         """One for each run of days that can be compared with each other."""
         counts = self.record.days.row(name)
         assert counts is not None
@@ -98,6 +99,7 @@ class TrustedRecord:
                 hours=None if hours is None else hours[days],
                 weights=self.record.weights[days],
                 shares=self.shares[days],
+                is_odd=is_odd[days],
                 memory=self._memory,
             )
 

@@ -66,6 +66,8 @@ def sentence_of(name: str, episode: Episode, dates: Dates) -> str:
     if episode.outcome == NEW_NORMAL:
         how = "It has lasted" if episode.kind == LASTING_RISE else "They did not come back"
         sentences.append(f"{how}, so that is the usual level from then on.")
+    if episode.is_easing:
+        sentences.append("The latest counts are nearer the usual.")
     if episode.is_doubtful:
         sentences.append("Newcomers are too few to tell a loss from a dip.")
     return " ".join(sentences)
