@@ -7,11 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.noisy_site import KEY, START
-from benchmarks.real_losses import new_sketch
+from benchmarks.real_losses import alerts_of, new_sketch
 from stream_retention.compiled.rows import Rows
 from stream_retention.core.units import DAY, HOUR, WEEK
 from stream_retention.engine.sketch import Sketch
-from stream_retention.results.refit import refit
 from stream_retention.signals.daily.review import review_of
 from stream_retention.signals.scores import DROP, SITE_NAME, TURNOVER
 from stream_retention.simulator.site import Item
@@ -92,8 +91,7 @@ def _timing(sketch: Sketch, visits: Rows, start: int, repair: int) -> Timing:
     for now in range(start // HOUR * HOUR + HOUR + HOUR // 12, repair + DAY, HOUR):
         _add(sketch, _between(visits, reached, now))
         reached = now
-        verdicts = refit(sketch.read(), sketch.settings, sketch.latches).snapshots[0].items.verdicts
-        alerts = [x for x in verdicts.explained_alerts if (x.name, x.kind) == (SITE_NAME, DROP)]
+        alerts = [x for x in alerts_of(sketch) if (x.name, x.kind) == (SITE_NAME, DROP)]
         if alerts and timing.raised == np.inf:
             error = abs((alerts[0].since or 0) - start) / HOUR
             timing = timing._replace(raised=(now - start) / HOUR, dating_error=error)

@@ -17,6 +17,7 @@ from stream_retention.events.clicks import Clicks
 from stream_retention.events.dimensions import MARK
 from stream_retention.results.refit import refit
 from stream_retention.signals.scores import DROP, SITE_NAME, TURNOVER
+from stream_retention.signals.verdicts import Explanation
 from stream_retention.sketch.views.day_record import NEW
 
 HALVING, SECTION_HALVING, RESET, DIP = STAGINGS = ("halving", "section", "reset", "dip")
@@ -32,7 +33,7 @@ class Outcome(NamedTuple):
 
     delay: float  # in days, until the right alert. Infinite without one.
     dating_error: float  # of that alert's `since`, in days
-    is_called_a_loss: bool  # anywhere on the site
+    is_called_a_loss: bool  # anywhere on the site, by an alert that was not on before
 
 
 def with_sections(name: str) -> Clicks:
@@ -44,6 +45,11 @@ def with_sections(name: str) -> Clicks:
 
 def new_sketch() -> Sketch:
     return Sketch(Tracker()._sketch.settings, KEY)
+
+
+def alerts_of(sketch: Sketch) -> list[Explanation]:
+    report = refit(sketch.read(), sketch.settings, sketch.latches)
+    return report.snapshots[0].items.verdicts.explained_alerts
 
 
 def _between(clicks: Clicks, start: int, end: int) -> Clicks:
@@ -69,13 +75,15 @@ def _outcome(kind: str, sketch: Sketch, week: Clicks, start: int) -> Outcome:
     name = f"{MARK}{_HIT_SECTION}*" if kind == SECTION_HALVING else SITE_NAME
     wanted = (name, TURNOVER if kind == RESET else DROP)
     outcome = Outcome(np.inf, np.inf, False)
+    earlier = {(alert.name, alert.kind) for alert in alerts_of(sketch)}
     for end in range(start + _LOOKS, start + WEEK + 1, _LOOKS):
         clicks = _between(week, end - _LOOKS, end)
         if not len(clicks):
             continue
         sketch.add(clicks)
-        verdicts = refit(sketch.read(), sketch.settings, sketch.latches).snapshots[0].items.verdicts
-        for alert in verdicts.explained_alerts:
+        for alert in alerts_of(sketch):
+            if (alert.name, alert.kind) in earlier:
+                continue
             if alert.kind == DROP:
                 outcome = outcome._replace(is_called_a_loss=True)
             if (alert.name, alert.kind) == wanted and outcome.delay == np.inf:

@@ -5,6 +5,7 @@ import threading
 from pathlib import Path
 
 import msgspec
+import pytest
 
 from stream_retention.cluster.transport.clients import Clients
 from stream_retention.cluster.transport.membership import Membership
@@ -53,13 +54,14 @@ def restore_topics(broker, fixture):
             broker.send(name, records, number)
 
 
-def test_a_groups_format_3_opens_whole_and_goes_on(broker, serve):
-    """Of the log of format 3's checkpoint, with clicks that are repartitioned but not counted."""
-    expected = json.loads((FIXTURES / "format-3-group.json").read_text())
-    lines = json.loads((FIXTURES / "format-3.json").read_text())["logs"]["a.log"].splitlines()
-    topic = broker.create_topic(1, "fixture3")
-    broker.send(topic, ((None, line.encode()) for line in lines[expected["read"] :]))
-    restore_topics(broker, "format-3-group.topics")
+@pytest.mark.parametrize("version", [3, 4])
+def test_a_groups_later_format_opens_whole_and_goes_on(broker, serve, version):
+    """Of the log of its checkpoint, with clicks that are repartitioned but not counted."""
+    expected = json.loads((FIXTURES / f"format-{version}-group.json").read_text())
+    log = json.loads((FIXTURES / f"format-{version}.json").read_text())["logs"]["a.log"]
+    topic = broker.create_topic(1, f"fixture{version}")
+    broker.send(topic, ((None, line.encode()) for line in log.splitlines()[expected["read"] :]))
+    restore_topics(broker, f"format-{version}-group.topics")
     group = Processes(serve, topic, *expected["flags"])
     merger, _, _ = map(group.start, ("merge", "count", "repartition"))
     merged(merger, expected["after"]["events"]["read"])

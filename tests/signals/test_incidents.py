@@ -210,3 +210,11 @@ def test_dates_are_worded_in_their_zone(start, end, text):
     midnight = START - 9 * HOUR
     dates = Dates(zone_named("Asia/Tokyo"), START + 30 * DAY)
     assert dates.span(midnight + start * HOUR, midnight + end * HOUR) == text
+
+
+def test_a_growing_site_hears_a_loss_that_takes_it_back_only_a_few_weeks():
+    visits = site(98, regulars=3000)
+    share = 0.2 * 1.07 ** ((visits.times - START) / (7 * DAY))
+    growing = visits.where(np.random.default_rng(0).random(len(share)) < share)
+    (loss,) = (each for each in incidents_in(growing.with_loss(91)) if each.signal == DROP)
+    assert day_of(loss.since) == approx(91, abs=1)

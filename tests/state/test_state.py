@@ -110,11 +110,12 @@ def test_format_1_opens_whole_and_goes_on():
     assert restored == expected["offsets"]
 
 
-@pytest.mark.parametrize("version", [2, 3])
+@pytest.mark.parametrize("version", [2, 3, 4])
 def test_a_services_checkpoint_opens_whole_and_goes_on(start, tmp_path, version):
     """`serve` wrote format 2 midway through a robot's first minute and after another's, with a
     rotated and a live W3C log. Format 3 was added to several times, and has late clicks, robots,
-    sections and cohorts. The JSON has those logs, what follows, and an unbroken run's result.
+    sections and cohorts. Format 4 has closed days with an incident, absent visitors and a click
+    that came early. The JSON has those logs, what follows, and an unbroken run's result.
     """
     expected = json.loads((FIXTURES / f"format-{version}.json").read_text())
     (tmp_path / "state").mkdir()

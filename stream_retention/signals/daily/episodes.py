@@ -18,7 +18,7 @@ from stream_retention.sketch.views.day_record import NEW, REGULARS, RETURNING, S
 RECOVERED, NEW_NORMAL = "recovered", "new_normal"
 NEW_NORMAL_AFTER = 21 * DAY
 _SETTLED_DAYS = 14  # the last ones of a new normal, which set its level
-_ABOVE_TYPICAL = 1.15  # A level that is higher still may be a peak, whose end is no loss.
+_ABOVE_SETTLED = 1.15  # A level that is higher still may be a peak, whose end is no loss.
 _BACK = 2.0  # standard errors above an episode's own level, for it to be over
 _PEERS_ASSUMED = 20  # visitors. With few others, a row is judged by itself.
 _A_HINT = 2.0  # standard errors, on a day with too few visitors to prove a reset
@@ -109,7 +109,7 @@ class _Tracks:
         self._series = series
         self.steps = steps
         self.usual = usual
-        without_peaks = np.fmin(usual.counts, _ABOVE_TYPICAL * usual.typical)
+        without_peaks = np.fmin(usual.counts, _ABOVE_SETTLED * usual.settled)
         modest = usual._replace(counts=without_peaks)
         self.newcomers = Track.of(steps, modest, NEW)
         self.regulars = Track.of(Steps.by_day(series), modest, REGULARS)

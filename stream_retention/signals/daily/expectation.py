@@ -10,6 +10,7 @@ from stream_retention.compiled.arrays import Floats, Ints
 WEEKS = 8
 _DAYS = 7 * WEEKS
 _LEFT_OUT = 3  # the last days. A loss that has not been noticed yet must not set the level.
+_LASTING_DAYS = 21
 _AGES = np.arange(_DAYS, 0, -1)
 _LEVEL_WEIGHTS = np.where(_AGES > _LEFT_OUT, 0.5 ** (_AGES / 7), 0)
 # A swing is a variance of √(observed / expected), beyond counting noise. 0.06² is 12% a day.
@@ -25,7 +26,7 @@ class Expectation(NamedTuple):
     """What each day should bring, by day and kind. NaN without an earlier day of its weekday."""
 
     counts: Floats
-    typical: Floats  # the weekday's, before the recent level is allowed for
+    settled: Floats  # the same at the level that has lasted for weeks, which a peak does not move
     noise: Floats  # the variance of a count's root, from counting alone
     swings: Floats  # of ordinary days, which the alarm goes by
     overall_swings: Floats
@@ -57,11 +58,12 @@ def expect(history: Floats, weights: Floats) -> Expectation:
     """`history` goes by day and kind, with NaN for the days that are nothing to go by."""
     # A week more, so that each day finds what is typical of all seven weekdays as of then.
     typical, weeks = typical_of_weekday(np.pad(history, ((0, 7), (0, 0)), constant_values=np.nan))
-    counts = typical[:-7] * _levels(history, typical)
+    recent, lasting = _levels(history, typical)
+    counts, settled = typical[:-7] * recent, typical[:-7] * np.maximum(lasting, 1)
     noise = weights[:, None] / 4 * (1 + 1 / np.maximum(weeks[:-7], 1))
     swings, overall = swings_of(history, counts, noise, np.arange(len(counts)), len(counts))
     return Expectation(
-        counts=counts, typical=typical[:-7], noise=noise, swings=swings, overall_swings=overall
+        counts=counts, settled=settled, noise=noise, swings=swings, overall_swings=overall
     )
 
 
@@ -81,16 +83,22 @@ def _days_before(values: Floats) -> Floats:
     return sliding_window_view(np.concatenate([padding, values[:-1]]), _DAYS, axis=0)
 
 
-def _levels(history: Floats, typical: Floats) -> Floats:
-    """For each day, how the days before it stood to what is typical of their weekdays."""
+def _levels(history: Floats, typical: Floats) -> tuple[Floats, Floats]:
+    """For each day, how the days before it stood to what is typical of their weekdays.
+
+    The first goes most by the latest days. The second is the median of the last weeks' days.
+    """
     observed = _days_before(history)
     coming_week = sliding_window_view(typical[:-1], 7, axis=0)
     usual = np.tile(coming_week, WEEKS)
     is_known = np.isfinite(observed + usual)
     had = np.where(is_known, observed, 0) @ _LEVEL_WEIGHTS
     due = np.where(is_known, usual, 0) @ _LEVEL_WEIGHTS
-    levels: Floats = (had + 1e-3) / (due + 1e-3)
-    return np.where(due > 0, levels, 1)
+    recent = np.where(due > 0, (had + 1e-3) / (due + 1e-3), 1)
+
+    last_weeks = slice(-_LASTING_DAYS - _LEFT_OUT, -_LEFT_OUT)
+    ratios = (observed[..., last_weeks] + 1) / (usual[..., last_weeks] + 1)
+    return recent, np.median(np.nan_to_num(ratios, nan=1), axis=-1)
 
 
 def swings_of(
