@@ -41,13 +41,14 @@ def _incident(review: Review, change: Change) -> Incident:
     if episode.kind == DROP and name == SITE_NAME:
         lies_with = where_it_lies(review.breakdown(episode))
     missing = episode.returning.expected - episode.returning.observed
+    now = review.record.counted_until  # Today may be judged before it is over.
     return Incident(
         signal=episode.kind,
         scope=scope_of(name),
         item=shown(name) or None,
         since=to_datetime(episode.since),
-        raised=to_datetime(episode.raised),
-        ended=None if episode.ended is None else to_datetime(episode.ended),
+        raised=to_datetime(min(episode.raised, now)),
+        ended=None if episode.ended is None else to_datetime(min(episode.ended, now)),
         outcome=episode.outcome,
         visits_lost=0 if episode.kind == TURNOVER else round(missing),
         lies_with=lies_with or None,

@@ -9,8 +9,9 @@ import numpy as np
 from stream_retention.compiled.arrays import Floats
 from stream_retention.core.units import DAY, WEEK
 from stream_retention.events.dimensions import breakdown_rows, is_marked
-from stream_retention.signals.daily.episodes import Bar, Episode, SiteCounts
+from stream_retention.signals.daily.episodes import Bar, Episode
 from stream_retention.signals.daily.expectation import WEEKS
+from stream_retention.signals.daily.row_tracks import SiteCounts
 from stream_retention.signals.daily.rows import RowResult, expect_row, judge_row
 from stream_retention.signals.daily.series import WARM_UP, TrustedRecord, hour_edges
 from stream_retention.signals.daily.steps import hourly_shares

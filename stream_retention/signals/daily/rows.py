@@ -9,9 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_retention.compiled.arrays import Floats
-from stream_retention.signals.daily.episodes import Bar, Episode, FallFinder, SiteCounts
+from stream_retention.signals.daily.episodes import Bar, Episode
 from stream_retention.signals.daily.expectation import Expectation, expect
+from stream_retention.signals.daily.finder import FallFinder
 from stream_retention.signals.daily.rises import find_rises
+from stream_retention.signals.daily.row_tracks import SiteCounts
 from stream_retention.signals.daily.series import Series, TrustedRecord
 from stream_retention.signals.daily.standing import Standing, standing_of
 from stream_retention.signals.daily.steps import may_step_by_hour

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_retention.signals.daily.episodes import Bar, Course, Episode
+from stream_retention.signals.daily.episodes import Bar, Episode
+from stream_retention.signals.daily.finder import Course
 from stream_retention.signals.daily.track import FALL, Track
 from stream_retention.signals.scores import EVIDENCE_TO_FIRE
 

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_retention.compiled.arrays import Floats, Ints
+from stream_retention.compiled.arrays import Bools, Floats, Ints
 from stream_retention.signals.daily.expectation import typical_of_weekday
 from stream_retention.signals.daily.series import Series, hour_edges
-from stream_retention.sketch.views.day_record import HOURS, RETURNING
+from stream_retention.sketch.views.day_record import HOURLY_KINDS, HOURS, RETURNING
 
 _LEAST_IN_A_STEP = 150  # returning visitors, as sampled
 
@@ -47,23 +47,36 @@ class Steps(NamedTuple):
         returning = shares[..., RETURNING]
         moved = (np.roll(returning, 1, axis=1) - np.roll(returning, -1, axis=1)) / 2
         step_shares = _sums(shares, first_hours)
+        days = first_hours // HOURS
+        # A day of one step goes by its own counts, which are known also where its hours are not.
+        is_whole_day = _are_whole_days(days)[:, None]
+        by_day = series.counts[days, :HOURLY_KINDS]
         return cls(
-            days=first_hours // HOURS,
+            days=days,
             starts=starts.ravel()[first_hours],
             ends=ends.ravel()[np.append(first_hours[1:], ends.size) - 1],
-            observed=_sums(series.hours, first_hours),
-            shares=step_shares,
+            observed=np.where(is_whole_day, by_day, _sums(series.hours, first_hours)),
+            shares=np.where(is_whole_day, series.shares[days, None], step_shares),
             slopes=_sums(moved, first_hours) / step_shares[:, RETURNING],
             first_hours=first_hours,
         )
 
     def totals(self, by_day: Floats, by_hour: Floats) -> Floats:
         """By step, from the same counts of another row by day and by hour."""
-        return by_day if self.first_hours is None else _sums(by_hour, self.first_hours)
+        if self.first_hours is None:
+            return by_day
+        of_hours = _sums(by_hour, self.first_hours)
+        return np.where(_are_whole_days(self.days), by_day[self.days], of_hours)
+
+
+def _are_whole_days(days: Ints) -> Bools:
+    is_alone: Bools = np.bincount(days)[days] == 1
+    return is_alone
 
 
 def may_step_by_hour(series: Series) -> bool:
-    return bool((series.counts[:, RETURNING] >= 2 * _LEAST_IN_A_STEP * series.weights).any())
+    is_large = series.counts[:, RETURNING] >= 2 * _LEAST_IN_A_STEP * series.weights
+    return series.hours is not None and bool(is_large.any())
 
 
 def hourly_shares(hours: Floats) -> Floats:

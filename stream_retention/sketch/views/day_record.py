@@ -46,6 +46,8 @@ class Sheet(Struct, frozen=True):
 
     def with_rows(self, names: Sequence[str]) -> "Sheet":
         """A row that it lacks counts as unlisted."""
+        if names == self.names:
+            return self
         cells = np.empty((len(names), *self.cells.shape[1:]), np.float32)
         np.moveaxis(cells, 1, -1)[:] = self.unlisted
         own = {name: row for row, name in enumerate(self.names)}
