@@ -93,4 +93,4 @@ def test_a_sentence_with_no_start_gets_one(groups, ending):
         began="It began about 3 March.",
         breakdown=np.outer(has_counts, [100.0, 200.0]),
     )
-    assert alert_text(alert, []) == f"/a had fewer. It began about 3 March.{ending}"
+    assert alert_text(alert) == f"/a had fewer. It began about 3 March.{ending}"

@@ -161,7 +161,7 @@ def test_every_page_fits_a_phone_and_follows_the_dark_mode(visit, report):
     expect(page.locator("body")).to_have_css("background-color", "rgb(17, 21, 27)")
 
 
-def test_the_live_page_updates_and_keeps_the_readers_place(visit, start, socket_path):
+def test_the_live_page_updates_and_keeps_the_readers_place(start, socket_path, visit):
     service = start("serve", "--socket", socket_path, "--refit-interval", "200ms").ready()
     page = visit(service.url + "/", viewport={"width": 900, "height": 500})
     expect(page.locator("h1")).to_have_text("No visit has been counted yet")

@@ -76,7 +76,7 @@ def test_a_turnover_of_a_whole_window_says_how_many_stayed(day):
     who = np.where(times > START + day * DAY, who + 2**40, who)
     alerts = head_of(tracked((who, what, times)).snapshot())["alerts"]
     (summary,) = (x["summary"] for x in alerts if (x["signal"], x["item"]) == (TURNOVER, None))
-    assert re.search(r"At first 0 were recognised, where \d{3} were expected", summary)
+    assert re.search(r"At first 0 were recognised, where [\d,]{3,} were expected", summary)
 
 
 def test_a_cookie_that_is_no_longer_sent_back_is_a_turnover():

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -99,12 +101,14 @@ def test_a_flood_of_visitors_neither_fills_the_memory_nor_hides_a_robot():
     assert outcome(sketch)[2] == 220
 
 
-def test_a_quiet_site_forgets_visitors_after_two_windows(tmp_path):
+@pytest.mark.parametrize(("cohorts", "memory"), [(0, 14), (None, 91)])
+def test_a_quiet_site_forgets_visitors_when_their_time_is_over(tmp_path, cohorts, memory):
     def is_saved(days):
         later = [(READER, 0, hour * HOUR) for hour in range(1, 24 * days)]
-        sketch = counted(clicks_of([*burst(hashed, 0, pages=3), *later]))
+        clicks = clicks_of([*burst(hashed, 0, pages=3), *later])
+        sketch = counted(clicks, replace(SETTINGS, cohorts=cohorts))
         container.write(tmp_path / "state", tmp_path / "new", capture(sketch, None, {}))
         return hashed.to_bytes(8, "little") in (tmp_path / "state").read_bytes()
 
     hashed = 0x1234_5678_9ABC_DEF0
-    assert is_saved(13) and not is_saved(15)
+    assert is_saved(memory - 1) and not is_saved(memory + 1)

@@ -1,6 +1,5 @@
 """`serve --state-dir` through kills, damage and bad disks."""
 
-import os
 import random
 import shutil
 import signal
@@ -44,7 +43,8 @@ def kill_while_writing(service, state):
     while time.monotonic() < deadline:
         if is_writing():
             service.process.send_signal(signal.SIGSTOP)
-            os.waitpid(service.process.pid, os.WUNTRACED)
+            status = Path(f"/proc/{service.process.pid}/status")
+            wait_for(lambda status=status: "(stopped)" in status.read_text(), "the stop")
             if is_writing():
                 break
             service.process.send_signal(signal.SIGCONT)

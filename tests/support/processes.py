@@ -13,6 +13,8 @@ import urllib.request
 
 from prometheus_client.parser import text_string_to_metric_families
 
+from tests.support.forking import ForkedCommand
+
 COMMAND = [sys.executable, "-m", "stream_retention"]
 # These take over signals, leave threads behind or start processes themselves.
 _NEED_A_PROCESS = {"serve", "demo", "compile", "--kafka"}
@@ -93,17 +95,19 @@ def samples(scrape):
 
 
 class Service:
-    """A running `serve` or `demo`."""
+    """A running `serve` or `demo`. With `env`, even an empty one, it gets a new interpreter."""
 
     def __init__(self, arguments, log_path, env=None, command=COMMAND, cwd=None):
         self._log_path = log_path
-        with log_path.open("wb") as log:
-            self.process = subprocess.Popen(
-                [*command, *map(str, arguments), "--listen", "127.0.0.1:0"],
-                stderr=log,
-                env=os.environ | (env or {}),
-                cwd=cwd,
-            )
+        arguments = [*map(str, arguments), "--listen", "127.0.0.1:0"]
+        is_measured = "coverage" in sys.modules
+        if env is None and command is COMMAND and cwd is None and not is_measured:
+            self.process = ForkedCommand(arguments, log_path)
+        else:
+            with log_path.open("wb") as log:
+                self.process = subprocess.Popen(
+                    [*command, *arguments], stderr=log, env=os.environ | (env or {}), cwd=cwd
+                )
         self.url = self.wait(lambda: re.search(r"listening on (\S+)", self.log), "a port")[1]
 
     @property

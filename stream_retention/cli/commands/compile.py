@@ -22,6 +22,7 @@ _RUNS = (
     "analyze other.json other.array other.alb other.w3c other.csv",
     "analyze other.pasted --log-format $time_iso8601|$remote_addr|$request|$status|$http_referer",
     "analyze site.log site.json --period 7d --max-visitors 1000 --censor-above 5 --output json",
+    "serve --file site.more --listen 127.0.0.1:0",
     f"{_SERVE} --max-items 6",
     f"{_SERVE} --max-memory 1MiB",
     "demo --listen 127.0.0.1:0",
@@ -32,6 +33,9 @@ _OTHER_FILES = {
 {{"visitor": 17, "item": 4711, "time": 1772400000}}
 {{"ip": "10.0.0.1", "x_real_ip": "192.0.2.1", "uri": "/a", "args": "b", "time": "{_TIME}"}}
 {{"visitor": "late", "item": "/a", "time": "2026-03-01T10:00Z"}}
+{{"visitor": 17, "item": "/a", "time": "2026-03-02T10:10Z"}}
+{{"visitor": 18, "item": "/a", "time": "2026-03-02T10:20Z"}}
+{{"visitor": 17, "item": "/late", "time": "2026-03-02T10:05Z"}}
 """,
     "other.json": '{"ts": 1772400000.5, "request": {"client_ip": "192.0.2.1", "uri": "\\/a"}}\n'
     * 3,
