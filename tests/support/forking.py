@@ -1,6 +1,6 @@
 """The command in a process of its own, forked from one that has loaded the code already.
 
-A start then costs a tenth of a new interpreter's. The process has its own id, signals and exit code.
+That spares most of a start's cost. The process has its own id, signals and exit code.
 """
 
 import multiprocessing
