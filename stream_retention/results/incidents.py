@@ -6,7 +6,8 @@ from datetime import datetime
 from stream_retention.core.units import to_datetime
 from stream_retention.events.dimensions import shown
 from stream_retention.results.whom import where_it_lies
-from stream_retention.signals.daily.review import Change, Review
+from stream_retention.signals.daily.owners import Change
+from stream_retention.signals.daily.review import Review
 from stream_retention.signals.daily.wording import sentence_of
 from stream_retention.signals.scores import DROP, SITE_NAME, TURNOVER, scope_of
 

@@ -218,3 +218,14 @@ def test_a_growing_site_hears_a_loss_that_takes_it_back_only_a_few_weeks():
     growing = visits.where(np.random.default_rng(0).random(len(share)) < share)
     (loss,) = (each for each in incidents_in(growing.with_loss(91)) if each.signal == DROP)
     assert day_of(loss.since) == approx(91, abs=1)
+
+
+def test_a_fall_that_the_site_notices_first_is_at_once_the_parts():
+    visits = site(60, regulars=700)
+    is_shop = visits.who % 5 < 3
+    visits = visits._replace(what=np.where(is_shop, "/shop" + visits.what, visits.what))
+    visits, tracker, found = visits.with_loss(49, of=is_shop, share=0.9), Tracker(), []
+    for first, end in zip([0, *range(50, 56)], range(50, 57), strict=True):
+        tracker.observe_many(*visits.where(visits.within(first, end)))
+        found.append([each.item for each in tracker.snapshot().incidents])
+    assert found == 2 * [[]] + 5 * [["/shop/*"]]

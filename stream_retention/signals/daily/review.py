@@ -1,16 +1,15 @@
-"""The whole record through the detector. Each fall has one owner: a page, a section or the site."""
+"""Takes the whole record through the detector."""
 
 from collections.abc import Iterator
-from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from stream_retention.compiled.arrays import Floats
-from stream_retention.core.units import DAY, WEEK
+from stream_retention.core.units import WEEK
 from stream_retention.events.dimensions import breakdown_rows, is_marked
 from stream_retention.signals.daily.episodes import Bar, Episode
 from stream_retention.signals.daily.expectation import WEEKS
+from stream_retention.signals.daily.owners import Owners
 from stream_retention.signals.daily.row_tracks import SiteCounts
 from stream_retention.signals.daily.rows import RowResult, expect_row, judge_row
 from stream_retention.signals.daily.series import WARM_UP, TrustedRecord, hour_edges
@@ -34,15 +33,6 @@ SITE_BAR = Bar(height=5.0, errors=3.5, least_a_day=0)
 SECTION_BAR = Bar(height=8.0, errors=4.0, least_a_day=5)
 PAGE_BAR = Bar(height=11.0, errors=4.7, least_a_day=5)
 _NEARLY_ALL = 0.9  # A section that is so much of the site, or so much one page, is that again.
-_MOST_OF_IT, _CLEARLY = 0.7, 3.0  # of a change that a part explains; standard errors
-_DEEPER = 0.7  # the ratio of a part's change to its whole's, for it to be its own
-
-
-class Change(NamedTuple):
-    """An episode, and the row whose it is."""
-
-    name: str
-    episode: Episode
 
 
 def bar_of(name: str) -> Bar:
@@ -68,7 +58,10 @@ class Review:
             for name in self._parts_to_judge():
                 self.judged[name] = judge_row(record, name, bar_of(name), self._site)
         self._shown: dict[str, RowResult] = {}
-        self.changes = self._with_one_owner()
+        episodes = {name: result.episodes for name, result in self.judged.items()}
+        shown = record.edges[[self.first_shown_day, -1]].tolist()
+        changes = Owners(episodes, self.totals, self.is_part_of).changes()
+        self.changes = [each for each in changes if each.episode.overlaps(*shown)]
 
     def result_of(self, name: str) -> RowResult:
         if name in self.judged:
@@ -165,64 +158,13 @@ class Review:
         )
         return Stretch(float(observed.sum()), float(expected.sum()), float(variance))
 
-    def _with_one_owner(self) -> list[Change]:
-        found = [
-            Change(name, episode)
-            for name, result in self.judged.items()
-            for episode in result.episodes
-        ]
-        of_wholes = [each for each in found if not self._is_a_parts(each)]
-        own = [each for each in of_wholes if not self._is_a_wholes(each, of_wholes)]
-        shown = self.record.edges[[self.first_shown_day, -1]].tolist()
-        changes = [x for x in own if x.episode.kind != DIP and x.episode.overlaps(*shown)]
-        return sorted(changes, key=lambda each: (each.episode.since, each.name))
-
     def is_part_of(self, name: str, whole: str) -> bool:
         if whole == SITE_ROW:
             return name != SITE_ROW
         return bool(name) and not is_marked(name) and self._section_of(name) == whole
-
-    def _is_a_parts(self, change: Change) -> bool:
-        """Whether one part has most of the change, and the rest clearly lacks it."""
-        parts = [name for name in self.judged if self.is_part_of(name, change.name)]
-        # As it stood when it was raised, so that it does not change its owner later.
-        episode = replace(change.episode, last_off=change.episode.raised)
-        whole = self.totals(change.name, episode)
-        return any(_explains(self.totals(name, episode), whole) for name in parts)
-
-    def _is_a_wholes(self, change: Change, others: list[Change]) -> bool:
-        """Whether its section or the site had the same change then."""
-        own = change.episode
-        for name, whole in others:
-            has_begun = whole.since - 3 * DAY <= own.since or whole.since <= own.raised
-            if not (has_begun and self.is_part_of(change.name, name)):
-                continue
-            if own.since >= (whole.cleared or self.record.edges[-1]):
-                continue
-            if (own.kind == LASTING_RISE) != (whole.kind == LASTING_RISE):
-                continue
-            if own.kind != DROP or whole.kind not in (DROP, DIP):
-                return True
-            observed, expected = self.totals(change.name, own)
-            whole_observed, whole_expected = self.totals(name, own)
-            if observed * whole_expected > _DEEPER * whole_observed * expected:
-                return True
-        return False
 
 
 def review_of(reading: Reading, settings: Settings) -> Review | None:
     if not reading.days or reading.end is None:
         return None
     return Review(TrustedRecord(reading.days, reading.end, reading.delay, settings), settings)
-
-
-def _explains(part: tuple[float, float], whole: tuple[float, float]) -> bool:
-    """Each is the observed and the expected. Visitors of a part may also visit the others."""
-    (own_observed, own_expected), (observed, expected) = part, whole
-    if observed == expected or (own_observed - own_expected) / (observed - expected) < _MOST_OF_IT:
-        return False
-    own_ratio = own_observed / max(own_expected, 1)
-    # The rest is a difference of two counts that were expected apart, so it is less certain.
-    rest = Stretch(max(observed - own_observed, 0), max(expected - own_expected, 0), variance=1.0)
-    is_unlike = abs(rest.errors_from(own_ratio)) >= _CLEARLY
-    return is_unlike and abs(rest.ratio - 1) < abs(own_ratio - 1) / 2
