@@ -53,7 +53,8 @@ class Owners:
                 handed_over.append(self._as_the_parts(part, change.episode))
             else:
                 kept.append(change)
-        own = [each for each in kept if not self._is_a_wholes(each, kept)] + handed_over
+        kept += handed_over
+        own = [each for each in kept if not self._is_a_wholes(each, kept)]
         changes = [each for each in own if each.episode.kind != DIP]
         return sorted(changes, key=lambda each: (each.episode.since, each.name))
 
