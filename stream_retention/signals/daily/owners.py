@@ -84,9 +84,7 @@ class Owners:
                 continue
             if own.kind != DROP or whole.kind not in (DROP, DIP):
                 return True
-            observed, expected = self._totals(change.name, own)
-            whole_observed, whole_expected = self._totals(name, own)
-            if observed * whole_expected > _DEEPER * whole_observed * expected:
+            if not _is_deeper(self._totals(change.name, own), self._totals(name, own)):
                 return True
         return False
 
@@ -100,6 +98,12 @@ def _are_alike(first: Episode, second: Episode) -> bool:
     end = min(first.cleared or -LONG_AGO, second.cleared or -LONG_AGO)
     is_one_way = (first.kind == LASTING_RISE) == (second.kind == LASTING_RISE)
     return is_one_way and max(first.since, second.since) < end
+
+
+def _is_deeper(part: Totals, whole: Totals) -> bool:
+    own = Stretch(*part, variance=0.5)
+    whole_ratio = Stretch(*whole, variance=0.5).ratio
+    return own.ratio <= _DEEPER * whole_ratio and own.errors_from(whole_ratio) <= -_CLEARLY
 
 
 def _explains(part: Totals, whole: Totals) -> bool:
