@@ -10,10 +10,11 @@ from zlib import crc32
 
 import numpy as np
 
-from stream_retention.compiled.arrays import Bools, Ints
+from stream_retention.compiled.arrays import Bools, Codes, Ints
+from stream_retention.core.parallel import THREADS
 from stream_retention.events.clicks import Clicks, ValueCodes
 from stream_retention.events.dimensions import ARRIVALS, Dimension, shown
-from stream_retention.sketch.store.keys import State
+from stream_retention.sketch.store.keys import State, grown
 from stream_retention.sketch.store.packing import BitField, lay_out
 
 ITEM_BITS = 26  # An item's number lies in the first word's lowest bits.
@@ -39,6 +40,8 @@ class ValueList:
     def _set_names(self, names: list[str]) -> None:
         self.values = [*self._fixed, *names]
         self._numbers = {name: len(self._fixed) + place for place, name in enumerate(names)}
+        # The last vocabularies with their names' numbers, so that each is looked up only once.
+        self._translations: list[tuple[Sequence[str], Codes]] = []
 
     @property
     def names(self) -> list[str]:
@@ -54,13 +57,24 @@ class ValueList:
         named = np.flatnonzero(codes < 0)
         if not len(named):
             return codes
-        used, firsts, places = np.unique(~codes[named], return_index=True, return_inverse=True)
-        numbers = np.zeros(len(used), np.int32)
-        for at in np.argsort(firsts).tolist():
-            numbers[at] = self._number_of_name(shown(vocabulary[used[at]]))
+        places = ~codes[named]
+        translation = self._translation_of(vocabulary)
+        for place in dict.fromkeys(places[translation[places] == 0].tolist()):
+            translation[place] = self._number_of_name(shown(vocabulary[place]))
         codes = codes.copy()
-        codes[named] = numbers[places]
+        codes[named] = translation[places]
         return codes
+
+    def _translation_of(self, vocabulary: Sequence[str]) -> Codes:
+        """0 for a name that has not been looked up. Each reading thread has its own vocabulary."""
+        known = self._translations
+        translation = next((own for whose, own in known if whose is vocabulary), None)
+        if translation is None or len(translation) < len(vocabulary):
+            earlier = np.zeros(0, np.int32) if translation is None else translation
+            translation = grown(earlier, len(vocabulary))
+            others = [pair for pair in known if pair[0] is not vocabulary]
+            self._translations = [*others, (vocabulary, translation)][-THREADS:]
+        return translation
 
     def _number_of_name(self, name: str) -> int:
         if name not in self._numbers and len(self._numbers) < self.most_names:
