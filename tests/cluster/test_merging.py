@@ -52,6 +52,7 @@ def test_the_merged_figures_and_alerts_are_one_sketchs(with_drop):
 
 
 @pytest.mark.parametrize("lateness", [0, 2 * MINUTE])
+@pytest.mark.slow
 def test_shares_that_ran_ahead_or_fell_quiet_answer_for_the_same_end(with_drop, lateness):
     settings = settings_with(windows=TWO_WINDOWS.windows, lateness=lateness)
     owners = (with_drop.visitors >> 32) % 4
@@ -122,6 +123,7 @@ def test_sampled_shares_merge_without_bias():
 @pytest.mark.parametrize(
     ("strays", "is_spoiled"), [(0, False), (0.001, False), (0.1, True), (1, True)]
 )
+@pytest.mark.slow
 def test_visitors_in_several_partitions_are_noticed(with_drop, strays, is_spoiled):
     random = np.random.default_rng(0)
     is_stray = random.random(len(with_drop)) < strays

@@ -139,6 +139,7 @@ def test_how_a_visitor_came_is_forgotten_with_their_visits(tmp_path):
     assert tracker._sketch.counts.people.codes.name_count == 0
 
 
+@pytest.mark.slow
 def test_a_flood_of_campaigns_and_sections_stays_within_the_limit():
     tracker, count = Tracker(max_memory="4MiB"), 60_000
     numbers = np.arange(count)

@@ -89,6 +89,7 @@ def summary_at(clicks, settings, end):
 
 
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.slow
 def test_the_summaries_of_any_split_of_the_visitors_add_up_to_the_whole(seed):
     generator, settings = np.random.default_rng(seed), settings_with(windows=WINDOWS)
     clicks = read_lines(b"".join(web_record(*each)[1] + b"\n" for each in browsing(seed, 20)))

@@ -37,6 +37,7 @@ def from_topic(records, keys=None):
 
 
 @pytest.mark.parametrize(("name", "line"), ALL, ids=[name for name, _ in ALL])
+@pytest.mark.slow
 def test_each_producers_page_view_is_the_same_click(name, line):
     agent = "-" if name == "heroku" else AGENT
     expected = read([log_line(agent=agent) if (name, line) in BY_ADDRESS else NATIVE])
@@ -56,6 +57,7 @@ def test_every_built_in_format_has_a_sample():
 
 
 @pytest.mark.parametrize("wrapper", WRAPPERS)
+@pytest.mark.slow
 def test_wrapped_records_mean_the_same(wrapper):
     lines = [line for _, line in ALL] + ["junk"]
     wrapped = list(map(WRAPPERS[wrapper], lines))

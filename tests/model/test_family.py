@@ -52,6 +52,7 @@ def optimum(histogram, model, limit=np.inf):
         ("nbd-otb", (0.3, 0.9, 0.7)),
     ],
 )
+@pytest.mark.slow
 def test_nbd_fits_recover_the_truth_and_agree_with_another_optimiser(model, truth):
     histogram = drawn(0, 200_000, *truth)
     result = fit(histogram, model)

@@ -29,6 +29,7 @@ def drawn(visitors, q, pi, model="lsd-otb"):
 
 @pytest.mark.parametrize("q", [0.6, 0.8, 0.95])
 @pytest.mark.parametrize("pi", [0, 0.02, 0.1, 0.4, 0.8])
+@pytest.mark.slow
 def test_cover_at_1000_visitors(q, pi):
     column = drawn(1000, q, pi)
     assert 0.93 <= covered(column, "q", q) <= 0.97

@@ -34,6 +34,7 @@ def told(columns, days):
         (("fading", 1, 15), ("peak_ended", "/docs")),
     ],
 )
+@pytest.mark.slow
 def test_an_everyday_fall_is_shown_and_is_no_alert(incident, shown):
     found = told(clicks(incident, days=25), days=9)
     assert shown in found and {kind for kind, _ in found} <= {"dip", "peak_ended"}
@@ -63,6 +64,7 @@ def test_with_too_few_newcomers_a_dip_is_an_alert_that_says_so():
     assert alert["summary"].endswith("are too few to tell a loss from a dip.")
 
 
+@pytest.mark.slow
 def test_a_turnover_is_found_and_a_drop_or_an_outage_is_none():
     assert (TURNOVER, None) in told(clicks((TURNOVER, None, 15), days=20), days=4)
     assert (TURNOVER, "/docs") in told(clicks((TURNOVER, 1, 15), days=20), days=4)

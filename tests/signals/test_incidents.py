@@ -60,6 +60,7 @@ def test_a_loss_that_is_never_mended_becomes_the_new_normal_and_says_so(plain):
     assert first == incident and day_of(second.since) == approx(85, abs=1)
 
 
+@pytest.mark.slow
 def test_the_alert_is_on_from_raised_until_after_the_repair_whoever_looks(plain, tmp_path):
     damaged, tracker, states = plain.with_loss(31, 40), Tracker(), []
     for day in range(48):

@@ -65,6 +65,7 @@ def alerts(tracker):
         ([(MISFIT, 3, 16)], {"/blog": [MISFIT]}),
     ],
 )
+@pytest.mark.slow
 def test_an_incident_raises_its_own_alert_and_no_other(incidents, expected):
     assert alerts(tracked(clicks(*incidents))) == expected
 

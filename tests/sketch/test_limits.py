@@ -78,6 +78,7 @@ def test_a_sample_scales_totals_and_keeps_its_own_errors():
     assert sampled.observed_return == approx(exact.observed_return, abs=0.03)
 
 
+@pytest.mark.slow
 def test_one_off_urls_push_out_no_established_item_and_keep_out_no_popular_one():
     site = simulated(2, days=5, items=50, visitors=30)
     # One visitor in 1,500 events: hardly ever two between one review and the next.
@@ -142,11 +143,13 @@ def peak_growth(limit):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads Linux's /proc")
+@pytest.mark.slow
 def test_resident_memory_stays_under_the_limit():
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
         assert 16 << 20 < pool.submit(peak_growth, 64 << 20).result() < 64 << 20
 
 
+@pytest.mark.slow
 def test_sampling_for_memory_recovers():
     stream = merged(simulated(4, days=12, items=3), flood(200_000, T0 + DAY, T0 + 2 * DAY, "/"))
     tracker = Tracker("2d", max_memory="4MiB")

@@ -423,6 +423,7 @@ def test_what_cannot_be_followed_is_named(log, caplog):
 
 
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.slow
 def test_any_mix_of_rotations_and_restarts_counts_each_line_once(log, follow, seed):
     generator, written = random.Random(seed), 0
     log.touch()

@@ -177,6 +177,7 @@ class CheckedSource:
 
 
 @pytest.mark.parametrize("seed", range(SEEDS))
+@pytest.mark.slow
 def test_rotations_at_any_moment_lose_double_and_reorder_nothing(tmp_path, caplog, seed):
     random = Random(seed)
     site = Site(tmp_path, random)

@@ -125,6 +125,7 @@ def test_rotated_logs_of_several_servers(seed, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("seed", SEEDS[:3])
+@pytest.mark.slow
 def test_a_growing_log_whose_reads_end_on_the_wrong_dates(seed, tmp_path):
     log, counting, saved = Log(seed), Counting(), {}
     (lines,) = log.dealt(1)
